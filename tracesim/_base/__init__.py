@@ -1,0 +1,5 @@
+"""What every layer may use: errors, units, settings, expressions, progress, safe output and the Numba helpers."""
+
+__version__ = "0.1.0"
+
+DEFAULT_SEED = 1

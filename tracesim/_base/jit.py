@@ -1,0 +1,181 @@
+"""All that tracesim asks of Numba: three ways to compile, the cache, and access to memory by address.
+
+`inline` marks a helper of compiled code, `kernel` a function that Python calls, and `Handler` a function that the
+engine calls through a pointer. Kernels and handlers compile on first use, each alone, so a run pays only for what it
+uses. Compiled code allocates nothing: its caller brings the arrays.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+import threading
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, ParamSpec, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import event
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from . import progress
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Record = Any  # one element of a structured array, inside compiled code
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_compiling = threading.RLock()
+
+
+def array_type(dtype: Any, dimensions: int = 1, readonly: bool = False) -> Any:
+    """The Numba type of a contiguous array: the metadata of an annotation that `kernel` understands."""
+    return types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C", readonly=readonly)
+
+
+Bytes = Annotated[NDArray[np.uint8], array_type(np.uint8, readonly=True)]
+Ints = Annotated[NDArray[np.int64], array_type(np.int64, readonly=True)]
+Offsets = Annotated[NDArray[np.int32], array_type(np.int32, readonly=True)]
+BytesOut = Annotated[NDArray[np.uint8], array_type(np.uint8)]
+IntsOut = Annotated[NDArray[np.int64], array_type(np.int64)]
+
+
+def inline(function: Callable[P, R]) -> Callable[P, R]:
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile for the one signature that the annotations give. The GIL is released while it runs."""
+
+    @functools.cache
+    def compiled() -> Any:
+        hints = typing.get_type_hints(function, include_extras=True)
+        hints.pop("return")
+        scalars = {int: types.int64, float: types.float64, bool: types.boolean}
+        signature = tuple(scalars.get(hint) or hint.__metadata__[0] for hint in hints.values())
+        return _build(
+            lambda cache: numba.njit(signature, cache=cache, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        )
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        with _compiling:
+            ready = compiled()
+        return ready(*args, **kwargs)
+
+    return call
+
+
+class Handler:
+    """A function of (the simulation's address, a component's address, a job) that the engine calls by pointer."""
+
+    def __init__(self, function: Callable[[int, int, int], None]) -> None:
+        self._function = function
+
+    @functools.cached_property
+    def _compiled(self) -> Any:
+        signature = types.void(types.int64, types.int64, types.int64)
+        return _build(lambda cache: numba.cfunc(signature, cache=cache, **_OPTIONS)(self._function))
+
+    @property
+    def address(self) -> int:
+        with _compiling:
+            return self._compiled.address
+
+
+def _build(compile_with: Callable[[bool], Any]) -> Any:
+    users_folder = numba.config.CACHE_DIR
+    with event.install_listener("numba:compile", _Announcer()):
+        try:
+            if folder := _cache_folder():
+                numba.config.CACHE_DIR = str(folder)
+                try:
+                    return compile_with(True)
+                except numba.NumbaError:
+                    raise
+                except Exception:  # a damaged cache fails in many ways; the next process rebuilds it
+                    for index in folder.rglob("*.nbi"):
+                        with contextlib.suppress(OSError):
+                            index.unlink()
+            return compile_with(False)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """A folder named for all compiled sources, since Numba does not notice a change in a callee's file."""
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if b"jit" in source or path.parent.name == "_base":
+            digest.update(source)
+    try:
+        named = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+        home = named or Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
+        folder = Path(os.environ.get("TRACESIM_CACHE") or Path(home, "tracesim"), digest.hexdigest()[:16])
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder
+
+
+class _Announcer(event.Listener):
+    def on_start(self, _: object) -> None:
+        _announce()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@functools.cache
+def _announce() -> None:
+    later = "later runs skip this" if _cache_folder() else "set TRACESIM_CACHE to a writable folder to keep the result"
+    progress.notice(f"Compiling for this machine, which takes some seconds; {later}.")
+
+
+def record_at(dtype: np.dtype[Any]) -> Callable[[int], Record]:
+    """Make a compiled function that takes an address for a record of `dtype`."""
+    record = numba.from_dtype(dtype)
+
+    @intrinsic
+    def cast(_: Any, address: Any) -> Any:
+        return record(types.int64), lambda context, builder, _, args: builder.inttoptr(
+            args[0], context.get_value_type(record)
+        )
+
+    return cast
+
+
+def element_at(dtype: np.dtype[Any]) -> Callable[[int, int, int], Record]:
+    """Make a compiled function from (address, length, index) to a record. It honours NUMBA_BOUNDSCHECK."""
+    cast, size, checked = record_at(dtype), dtype.itemsize, bool(numba.config.BOUNDSCHECK)
+
+    @inline
+    def element(address: int, length: int, index: int) -> Record:
+        if checked and not 0 <= index < length:
+            raise IndexError("index is out of bounds")
+        return cast(address + index * size)
+
+    return element
+
+
+@intrinsic
+def call_handler(_: Any, handler: Any, simulation: Any, component: Any, job: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 3).as_pointer()
+        builder.call(builder.inttoptr(args[0], pointer), args[1:])
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 4), generate
+
+
+@intrinsic
+def float_bits(_: Any, value: Any) -> Any:
+    return types.int64(types.float64), lambda context, builder, _, args: builder.bitcast(args[0], ir.IntType(64))
