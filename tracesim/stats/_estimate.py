@@ -1,0 +1,55 @@
+"""A number together with how far it can be trusted."""
+
+import dataclasses
+import math
+from typing import Any
+
+from .._base.units import show_number
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """A value with its confidence interval.
+
+    `low` and `high` are None where no interval has a meaning, and `value` too where there were no data. `reliable`
+    says whether the interval passed the checks of its method; if not, `note` says why and what would help. `n` counts
+    the observations.
+    """
+
+    value: float | None
+    low: float | None
+    high: float | None
+    reliable: bool
+    method: str
+    n: int
+    note: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    def __float__(self) -> float:
+        return math.nan if self.value is None else self.value
+
+    def __str__(self) -> str:
+        text = "no value" if self.value is None else show_number(self.value, 4)
+        if self.low is not None and self.high is not None:
+            text += f" [{show_number(self.low, 4)}, {show_number(self.high, 4)}]"
+        unreliable = "unreliable: " if self.low is not None and not self.reliable else ""
+        return f"{text}  {unreliable}{self.note}" if self.note else text
+
+
+def bare(value: float | None, n: int, why: str) -> Estimate:
+    """A value for which no interval has a meaning."""
+    return Estimate(None if value is None else float(value), None, None, False, "none", n, why)
+
+
+def divided(estimate: Estimate, divisor: float) -> Estimate:
+    value, low, high = (None if x is None else x / divisor for x in (estimate.value, estimate.low, estimate.high))
+    return dataclasses.replace(estimate, value=value, low=low, high=high)
+
+
+def doubted(estimate: Estimate, why: str | None) -> Estimate:
+    """The same estimate, marked unreliable if there is a reason."""
+    if not why:
+        return estimate
+    return dataclasses.replace(estimate, reliable=False, note="; ".join(filter(None, (why, estimate.note))))

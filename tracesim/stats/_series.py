@@ -1,0 +1,237 @@
+"""Estimates for a series that is all at hand: cut it into blocks as a run would, and pass those on.
+
+Options that the functions share:
+
+- `times`: when each value was observed (seconds or dates, in order). Daily and weekly cycles are then looked for.
+- `batch_size`: use batches of this many values, in place of the automatic choice.
+- `independent`: the values are independent, as the results of separate replications are.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._base.errors import TracesimError
+from .._base.units import SECOND
+from ._batches import Scheme, by_cycles, ratio_estimate, share_estimate
+from ._estimate import Estimate, bare, doubted
+from ._formulas import Floats, clopper_pearson, even_starts
+from ._input import floats, share, usable
+from ._percentiles import Sample, exact_quantile, quantile_estimate
+from ._steadiness import find_cycles
+
+BLOCKS = 512
+MAX_STATES = 1000
+
+
+@dataclasses.dataclass(frozen=True)
+class _Blocks:
+    """A series with its weights, cut into blocks."""
+
+    values: Floats
+    weights: Floats
+    starts: NDArray[np.int64]
+    scheme: Scheme
+    left_out: str | None
+
+    def sum(self, values: NDArray[Any]) -> Floats:
+        return np.add.reduceat(values, self.starts, dtype=np.float64)
+
+    def average(self, values: Floats) -> Estimate:
+        return self.ratio(values * self.weights)
+
+    def ratio(self, sums: Floats) -> Estimate:
+        if not len(sums):
+            return self.empty()
+        least = 0 if sums.min() >= 0 else -math.inf
+        estimate = ratio_estimate(self.sum(sums), self.sum(self.weights), len(sums), self.scheme, least)
+        return doubted(estimate, self.left_out)
+
+    def share(self, hits: NDArray[np.bool_]) -> Estimate:
+        if not len(hits):
+            return self.empty()
+        estimate = share_estimate(self.sum(hits * self.weights), self.sum(self.weights), len(hits), self.scheme)
+        return doubted(estimate, self.left_out)
+
+    def empty(self) -> Estimate:
+        return doubted(bare(None, 0, "the series is empty"), self.left_out)
+
+
+def _cut(
+    series: ArrayLike,
+    confidence: float,
+    times: ArrayLike | None = None,
+    batch_size: int | None = None,
+    independent: bool = False,
+    weights: ArrayLike | None = None,
+) -> _Blocks:
+    named = {name: x for name, x in {"series": series, "weights": weights, "times": times}.items() if x is not None}
+    arrays, left_out = usable(**(named or {"series": series}))
+    given = dict(zip(named, arrays, strict=True))
+    values, scheme = given["series"], Scheme(share(confidence, "confidence"))
+    n, starts = len(values), even_starts(len(values), BLOCKS) if len(values) else np.empty(0, np.int64)
+    weight = given.get("weights", np.ones(n))
+    if (weight < 0).any():
+        raise TracesimError("A weight is negative. Durations and denominators must be 0 or more.")
+    if independent:
+        starts, scheme = np.arange(n), Scheme(scheme.confidence, "independent values", "value", independent=True)
+    elif batch_size is not None:
+        if not isinstance(batch_size, int | np.integer) or batch_size < 1:
+            raise TracesimError(f"batch_size is {batch_size!r}, but it must be a whole number of at least 1.")
+        starts = np.arange(max(n // batch_size, 1)) * batch_size  # the last batch takes what is left over
+        scheme = Scheme(scheme.confidence, f"batches of {batch_size:,}", "batch")
+    elif "times" in given and n:
+        if (np.diff(given["times"]) < 0).any():
+            raise TracesimError("times are not in order. Sort the series by time first.")
+        lengths = np.diff(given["times"][starts], append=given["times"][-1]) * SECOND
+        sums, totals = (np.add.reduceat(x, starts) for x in (values * weight, weight))
+        if cycles := find_cycles(lengths, (sums, totals), (totals, lengths)):
+            scheme = by_cycles(cycles, scheme.confidence)
+    return _Blocks(values, weight, starts, scheme, left_out)
+
+
+def mean(
+    series: ArrayLike,
+    confidence: float = 0.95,
+    *,
+    times: ArrayLike | None = None,
+    batch_size: int | None = None,
+    independent: bool = False,
+) -> Estimate:
+    """The mean of a series, in the order in which it was observed."""
+    blocks = _cut(series, confidence, times, batch_size, independent)
+    return blocks.ratio(blocks.values)
+
+
+def quantile(
+    series: ArrayLike,
+    p: float,
+    confidence: float = 0.95,
+    *,
+    times: ArrayLike | None = None,
+    batch_size: int | None = None,
+    independent: bool = False,
+) -> Estimate:
+    """The ceil(p * n)-th smallest of n values, for p between 0 and 1."""
+    p, blocks = share(p, "p"), _cut(series, confidence, times, batch_size, independent)
+    if not len(blocks.values):
+        return blocks.empty()
+    if independent:
+        return doubted(exact_quantile(blocks.values, p, blocks.scheme.confidence), blocks.left_out)
+    return doubted(quantile_estimate(Sample(blocks.values, blocks.starts), p, blocks.scheme), blocks.left_out)
+
+
+def probability(
+    events: ArrayLike,
+    confidence: float = 0.95,
+    *,
+    times: ArrayLike | None = None,
+    batch_size: int | None = None,
+    independent: bool = False,
+) -> Estimate:
+    """The share of true values, as in `probability(response > 0.2)`. Independent trials get the exact interval."""
+    blocks = _cut(events, confidence, times, batch_size, independent)
+    hits, n = blocks.values == 1, len(blocks.values)
+    if (~hits & (blocks.values != 0)).any():
+        raise TracesimError("events must be true or false. Pass a condition, like response > 0.2.")
+    if not independent or not n:
+        return blocks.share(hits)
+    low, high = clopper_pearson(int(hits.sum()), n, blocks.scheme.confidence)
+    return doubted(Estimate(float(hits.mean()), low, high, True, "Clopper-Pearson", n), blocks.left_out)
+
+
+def ratio(
+    numerators: ArrayLike,
+    denominators: ArrayLike,
+    confidence: float = 0.95,
+    *,
+    batch_size: int | None = None,
+    independent: bool = False,
+) -> Estimate:
+    """sum(numerators) / sum(denominators), such as bytes over seconds."""
+    blocks = _cut(numerators, confidence, None, batch_size, independent, denominators)
+    return blocks.ratio(blocks.values)
+
+
+def time_average(levels: ArrayLike, durations: ArrayLike, confidence: float = 0.95) -> Estimate:
+    """The average over time of a state that held each of `levels` for the matching one of `durations`."""
+    blocks = _held(levels, durations, confidence)
+    return blocks.average(blocks.values)
+
+
+def distribution(
+    levels: ArrayLike, durations: ArrayLike | None = None, confidence: float = 0.95
+) -> dict[float, Estimate]:
+    """For each value of a discrete state, such as a queue's length: its share of the time, or else of the values."""
+    blocks = _cut(levels, confidence) if durations is None else _held(levels, durations, confidence)
+    states = np.unique(blocks.values)
+    if len(states) > MAX_STATES:
+        raise TracesimError(f"The series has {len(states):,} distinct values; the limit is {MAX_STATES:,}. Round them.")
+    return {
+        int(state) if state.is_integer() else state: blocks.share(blocks.values == state) for state in states.tolist()
+    }
+
+
+def _held(levels: ArrayLike, durations: ArrayLike, confidence: float) -> _Blocks:
+    lengths = floats(durations, "durations")
+    times = np.cumsum(np.maximum(np.nan_to_num(lengths, posinf=0), 0))
+    return _cut(levels, confidence, times, weights=lengths)
+
+
+def variance(
+    series: ArrayLike, confidence: float = 0.95, *, batch_size: int | None = None, independent: bool = False
+) -> Estimate:
+    """The variance of the values, with the jackknife's interval. Correlated pseudo-values are batched."""
+    blocks = _cut(series, confidence, None, batch_size, independent)
+    n = len(blocks.values)
+    if n < 3:
+        return doubted(bare(blocks.values.var(ddof=1) if n == 2 else None, n, "it needs 3 values"), blocks.left_out)
+    squares = (blocks.values - blocks.values.mean()) ** 2
+    # n * s2 - (n - 1) * (s2 without value j), in closed form
+    estimate = blocks.ratio((n * squares - squares.sum() / (n - 1)) / (n - 2))
+    low = None if estimate.low is None else max(estimate.low, 0.0)
+    return dataclasses.replace(estimate, low=low, method="none" if low is None else f"jackknife, {estimate.method}")
+
+
+def regenerative(
+    states: ArrayLike,
+    confidence: float = 0.95,
+    *,
+    at: float = 0,
+    durations: ArrayLike | None = None,
+    reward: Callable[[Floats], ArrayLike] | ArrayLike | None = None,
+) -> Estimate:
+    """The long-run mean of `reward`, from the cycles between visits to the state `at`.
+
+    `states` is a Markov chain, such as the waits at one server (each wait of 0 starts a cycle), or with `durations` a
+    path over time. `reward` is a function of the array of states, or a value for each; by default it is the state.
+    What comes before the first visit and after the last is left out. Short cycles are grouped, and since only the
+    caller knows that `at` is a point of regeneration, the groups are tested for independence.
+    """
+    path = floats(states, "states")
+    rewards = path if reward is None else reward(path) if callable(reward) else reward
+    weights = np.ones(len(path)) if durations is None else durations
+    (path, values, weight), left_out = usable(states=path, reward=rewards, durations=weights)
+    visits = np.flatnonzero(path == at)
+    if len(visits) < 2:
+        return doubted(bare(None, len(path), f"no whole cycle: the state {at:g} must occur at least twice"), left_out)
+    cycles, span = len(visits) - 1, slice(visits[0], visits[-1])
+    starts = visits[even_starts(cycles, BLOCKS)] - visits[0]
+    blocks = _Blocks(values[span], weight[span], starts, by_regeneration(cycles, confidence), left_out)
+    return blocks.average(blocks.values)
+
+
+def by_regeneration(cycles: int, confidence: float) -> Scheme:
+    # Cycles are very skewed: with fewer than this, the few long ones that carry the mean are often not seen.
+    needed = 500
+    doubt = f"only {cycles:,} regeneration cycles; at least {needed} are needed" if cycles < needed else None
+    return Scheme(share(confidence, "confidence"), f"regenerative, {cycles:,} cycles", "cycle group", doubt=doubt)
+
+
+def trajectory(replications: ArrayLike, confidence: float = 0.95) -> list[Estimate]:
+    """The mean at each step of independent replications, one a row. The band holds step by step, not as a whole."""
+    return [mean(step, confidence, independent=True) for step in floats(replications, "replications", (2,)).T]

@@ -1,0 +1,72 @@
+"""Recognise what is not a steady state: a drift, and cycles of a day or a week."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.units import DAY, WEEK
+from ._formulas import Floats, regroup
+
+_STRETCHES = 16
+_TREND_T = 6.0  # a steady series gets past this about once in 30,000 times
+_LEAST_CHANGE = 0.1  # of the level: with enough data any trend or cycle is significant
+_CYCLE_P = 0.001
+
+
+def drift(sums: Floats, weights: Floats) -> str | None:
+    """`rises` or `falls`, where a ratio does so from one end of the data to the other."""
+    sums, weights = regroup(sums, _STRETCHES), regroup(weights, _STRETCHES)
+    place = np.flatnonzero(weights > 0)
+    if len(place) < _STRETCHES // 2:
+        return None
+    levels, centred = sums[place] / weights[place], place - place.mean()
+    slope = (centred * levels).sum() / (centred**2).sum()
+    scatter = ((levels - levels.mean() - slope * centred) ** 2).sum() / (len(place) - 2)
+    threshold = _TREND_T * math.sqrt(_STRETCHES / len(place))  # fewer stretches, heavier tails of t
+    significant = slope**2 * (centred**2).sum() > threshold**2 * scatter
+    if not significant or abs(slope) * len(sums) <= _LEAST_CHANGE * abs(levels.mean()):
+        return None
+    return "rises" if slope > 0 else "falls"
+
+
+@dataclass(frozen=True)
+class Cycles:
+    unit: str  # day or week
+    starts: NDArray[np.int64]  # the block nearest to the start of each; the last takes what is left over
+
+
+def find_cycles(lengths: Floats, *series: tuple[Floats, Floats]) -> Cycles | None:
+    """The longest cycle in any of the ratios `series`, for blocks that last `lengths` nanoseconds."""
+    edges = np.concatenate([[0], np.cumsum(lengths)])
+    for unit, period, slots in (("week", WEEK, 7), ("day", DAY, 8)):
+        # A recording of n days ends a little before the n-th midnight, or on the evening before it.
+        whole = int(edges[-1] / period + 0.02)
+        count = int(edges[-1] / period + 0.5)
+        if whole < 2 or len(lengths) < 4 * whole:
+            continue
+        grid = np.linspace(0, whole * period, whole * slots + 1)
+        if any(_repeats(_on_grid(sums, weights, edges, grid), slots) for sums, weights in series):
+            wanted = np.arange(count) * float(period)
+            starts = np.rint(np.interp(wanted, edges, np.arange(len(edges)))).astype(np.int64)
+            return Cycles(unit, np.unique(np.minimum(starts, len(lengths) - 1)))
+    return None
+
+
+def _on_grid(sums: Floats, weights: Floats, edges: Floats, grid: Floats) -> Floats:
+    top, bottom = (np.diff(np.interp(grid, edges, np.concatenate([[0], np.cumsum(x)]))) for x in (sums, weights))
+    overall = top.sum() / bottom.sum() if bottom.sum() > 0 else 0.0
+    return np.divide(top, bottom, out=np.full(len(top), overall), where=bottom > 0)
+
+
+def _repeats(levels: Floats, slots: int) -> bool:
+    """Whether the first harmonic is the same in every cycle. Correlated noise has one too, but of random phase."""
+    by_cycle = levels.reshape(-1, slots)
+    count = len(by_cycle)
+    slope = np.polyfit(np.arange(count), by_cycle.mean(axis=1), 1)[0] / slots  # a trend looks like a sawtooth
+    harmonics = ((by_cycle - slope * np.arange(slots)) * np.exp(-2j * np.pi * np.arange(slots) / slots)).sum(axis=1)
+    common, scatter = abs(harmonics.mean()), float((np.abs(harmonics - harmonics.mean()) ** 2).sum())
+    if 4 * common / slots <= _LEAST_CHANGE * abs(levels.mean()) or common == 0:
+        return False
+    return bool((scatter / (scatter + count * common**2)) ** (count - 1) < _CYCLE_P)  # the tail of F(2, 2(count - 1))
