@@ -1,0 +1,131 @@
+"""What a trace holds, and what is odd about it, from one streamed pass."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from .._base.errors import counted
+from .._base.units import DAY, SECOND
+from ..stats._steadiness import drift, find_cycles
+from .arrays import Ints, arrow, as_text, filled, values_of
+from .export import show_time
+from .shaping import whole_ticks
+from .trace import Trace
+
+_SHOWN_BINS = 60
+_BINS = _SHOWN_BINS * 1024
+_LISTED_GAPS = 10
+_LISTED_CLASSES = 64
+
+
+def audit(trace: Trace) -> dict[str, Any]:
+    rows, recorded, warnings = trace._rows, trace._recorded, list(trace.warnings)
+    found: dict[str, Any] = {
+        "format": ", ".join(dict.fromkeys(reader.source.format for reader in trace._readers)),
+        "rows": rows.rows,
+        "first_ns": rows.first if rows.rows else None,
+        "last_ns": rows.last if rows.rows else None,
+        "calendar": trace._calendar,
+        "columns": trace._roles,
+        "other_columns": list(trace._other_types()),
+        "classes": {label: count for label, count in rows.classes.most_common(_LISTED_CLASSES) if label is not None},
+        "missing": dict(trace._missing()),
+        "skipped": sum(reader.tally.skipped for reader in trace._readers),
+        "out_of_order": sum(reader.tally.out_of_order for reader in trace._readers),
+        "tick_ns": recorded.tick if rows.rows else None,
+        "coarse": trace._coarse is not None,
+        "duplicates": _duplicates(trace._with_others()) if rows.ties else 0,
+    }
+    found["mean_service"] = None if rows.mean_service is None else rows.mean_service / SECOND
+    found |= {"rate": None, "offered_load": None, "rate_over_time": [], "burstiness": None, "cycle": None}
+    found |= {"drift": None, "stray": 0, "gaps": []}
+    if rows.rows and rows.last > rows.first:
+        found |= _timing(trace, found["mean_service"], warnings)
+    if found["duplicates"]:
+        warnings.append(
+            f"{counted(found['duplicates'], 'duplicate row')}, equal to an earlier one in every column; kept."
+        )
+    return found | {"notes": list(trace.notes), "warnings": warnings}
+
+
+def _times(trace: Trace) -> Iterable[Ints]:
+    return (values_of(batch["time"]) for batch in trace._rows.batches(False))
+
+
+def _timing(trace: Trace, mean_service: float | None, warnings: list[str]) -> dict[str, Any]:
+    """The figures leave out stray times, each of which would otherwise stretch the span."""
+    start, end, stray = _bulk(trace)
+    if stray:
+        first, last = (show_time(time, trace._calendar) for time in (start, end))
+        warnings.append(
+            f"{counted(stray, 'stray time')} far from the rest, which run from {first} to {last}. "
+            "They stretch every rate and time average of a run; cut them with --from and --to."
+        )
+    count, span = len(trace) - stray, end - start
+    counts, squares, before = np.zeros(_BINS), 0.0, start
+    silences: list[tuple[int, int]] = []
+    for times in _times(trace):
+        times = times[(times >= start) & (times <= end)]
+        gaps = np.diff(times, prepend=before)
+        counts += np.bincount(np.minimum((times - start) / span * _BINS, _BINS - 1).astype(np.int64), minlength=_BINS)
+        squares += float((gaps.astype(np.float64) ** 2).sum())
+        long = np.flatnonzero(gaps > max(span // 100, 50 * span // count, trace._recorded.tick))
+        silences += zip((times[long] - gaps[long]).tolist(), times[long].tolist(), strict=True)
+        before = int(times[-1]) if len(times) else before
+    rate, lengths = (count - 1) / span * SECOND, np.full(_BINS, span / _BINS)
+    cycles = find_cycles(lengths, (counts, lengths))
+    # Windows that expect at least 10, 100 and 1,000 arrivals, while there are 30 of them. Poisson arrivals give 1.
+    windows = {max(1, -(-expected * _BINS // count)) for expected in (10, 100, 1000) if count >= 30 * expected}
+    dispersion = [
+        {"window": width * span / _BINS / SECOND, "index": float(sums.var(ddof=1) / sums.mean())}
+        for width in sorted(windows)
+        if (sums := counts[: _BINS // width * width].reshape(-1, width).sum(axis=1)).any()
+    ]
+    longest = sorted(sorted(silences, key=lambda gap: gap[0] - gap[1])[:_LISTED_GAPS])
+    return {
+        "rate": rate,
+        "offered_load": None if mean_service is None else rate * mean_service,
+        "rate_over_time": (counts.reshape(_SHOWN_BINS, -1).sum(axis=1) / span * _SHOWN_BINS * SECOND).tolist(),
+        "burstiness": {"gap_cv": max(squares * (count - 1) / span**2 - 1, 0) ** 0.5, "dispersion": dispersion},
+        "cycle": cycles and cycles.unit,
+        "drift": drift(counts, lengths),
+        "stray": stray,
+        "gaps": [{"start_ns": begin, "end_ns": finish} for begin, finish in longest],
+    }
+
+
+def _bulk(trace: Trace) -> tuple[int, int, int]:
+    """The first and last times that belong with the rest, and how many do not.
+
+    A few rows at either end are stray if a silence of over half the span of the others cuts them off.
+    """
+    count = len(trace)
+    few = min(max(count // 1000, min(3, count // 10)), 10_000) + 1
+    head, tail = np.empty(0, np.int64), np.empty(0, np.int64)
+    for times in _times(trace):
+        head, tail = np.concatenate([head, times[: few - len(head)]]), np.concatenate([tail, times[-few:]])[-few:]
+    core = int(tail[0]) - int(head[-1])
+    reach = max(core // 2, DAY if trace._calendar else 10 * core)
+    before, after = (np.flatnonzero((np.diff(ends) > reach) & (core > 0)) for ends in (head, tail))
+    early, late = int(before[-1]) + 1 if len(before) else 0, few - 1 - int(after[0]) if len(after) else 0
+    return int(head[early]), int(tail[few - 1 - late]), early + late
+
+
+def _duplicates(batches: Iterable[pa.RecordBatch]) -> int:
+    """Rows that equal an earlier one. Only rows with the same time can."""
+    total = 0
+    for batch in whole_ticks(batches, "time"):
+        same = np.diff(values_of(batch["time"])) == 0
+        tied = batch.drop_columns(["row"]).filter(arrow(np.append(same, False) | np.append(False, same)))
+        identity = np.zeros(len(tied), np.int64)
+        for column in tied.columns:
+            codes = filled(
+                (column if pa.types.is_integer(column.type) else as_text(column)).dictionary_encode().indices,
+                np.int32,
+                -1,
+            )
+            identity = np.unique(identity * (len(tied) + 1) + codes + 1, return_inverse=True)[1]
+        total += len(tied) - int(identity.max(initial=-1)) - 1
+    return total

@@ -1,0 +1,62 @@
+"""From a wall clock in some zone to UTC. The machine's own zone is never consulted."""
+
+import datetime
+import functools
+import re
+import zoneinfo
+
+import numpy as np
+
+from ..._base.units import MISSING
+from ..arrays import Ints
+from . import LOWEST_VALUE, SKIPPED_HOUR
+
+# Only those that mean one thing. CST, IST and BST each mean several, and need --timezone.
+_ABBREVIATIONS = {
+    **{"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3},
+    **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "HST": -10, "JST": 9, "KST": 9},
+    **{"HKT": 8, "SGT": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+}
+
+
+@functools.cache
+def zone_names() -> list[str]:
+    return sorted(zoneinfo.available_timezones() - {"localtime"})
+
+
+def find_zone(name: str) -> datetime.tzinfo | None:
+    """The zone for `+02:00`, `PST` or `Europe/Oslo`. An offset wins over a name that follows it."""
+    name = name.strip()
+    if offset := re.match(r"(?:UTC|GMT)?\s*([-+])(\d\d?):?([0-5]\d)?(?!\d)", name):
+        minutes = (int(offset[2]) * 60 + int(offset[3] or 0)) * (-1 if offset[1] == "-" else 1)
+        return datetime.timezone(datetime.timedelta(minutes=minutes)) if abs(minutes) <= 18 * 60 else None
+    if name.upper() in _ABBREVIATIONS:
+        return datetime.timezone(datetime.timedelta(hours=_ABBREVIATIONS[name.upper()]))
+    return zoneinfo.ZoneInfo(name.strip("[]")) if name.strip("[]") in zone_names() else None
+
+
+def to_utc(wall: Ints, zone: datetime.tzinfo) -> tuple[Ints, Ints]:
+    """The earlier and the later instant at which the zone's clocks showed each time. They differ in a repeated hour."""
+    valid = wall >= LOWEST_VALUE
+    if isinstance(zone, datetime.timezone):
+        utc = np.where(valid, wall - int(zone.utcoffset(None).total_seconds()) * 10**9, wall)
+        return utc, utc
+    import pandas as pd
+
+    index = pd.DatetimeIndex(np.where(valid, wall, 0).view("M8[ns]"))
+    one, other = (
+        index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").asi8
+        for summer in (True, False)
+    )
+    codes = np.where(valid, SKIPPED_HOUR, wall)
+    exists = valid & (one != MISSING)
+    return np.where(exists, np.minimum(one, other), codes), np.where(exists, np.maximum(one, other), codes)
+
+
+def abbreviated(name: str, zone: datetime.tzinfo, year: int) -> datetime.tzinfo | None:
+    """The offset that an abbreviation such as CST stands for in this zone."""
+    for month in (1, 7):
+        moment = datetime.datetime(year, month, 15, tzinfo=zone)
+        if moment.tzname() == name.strip().upper():
+            return datetime.timezone(moment.utcoffset() or datetime.timedelta())
+    return None

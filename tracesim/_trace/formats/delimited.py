@@ -1,0 +1,138 @@
+"""CSV and its kin. Every cell is read as text: its meaning is settled later, for the whole column, and exactly."""
+
+import dataclasses
+from collections.abc import Generator, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from ..._base.errors import counted
+from ..arrays import arrow, buffers_of, text_from, whole
+from ..options import ReadOptions
+from ..source import Chunk, Source, numbered
+from ..text import MAX_LINE, Text, unix
+from . import known_tables, splitter
+from .dialect import BLANKS, Dialect, sniff
+
+
+def open_table(text: Text, sample: str, options: ReadOptions) -> Source:
+    dialect = sniff(text.origin.name, sample, options)
+    name, preset = known_tables.recognise(dialect.columns)
+    source = Delimited(text, sample, dataclasses.replace(dialect, quoted=name != known_tables.SACCT))
+    source.format, source.preset = name or source.format, preset
+    return source
+
+
+class Delimited(Source):
+    format = "CSV"
+
+    def __init__(self, text: Text, sample: str, dialect: Dialect) -> None:
+        super().__init__(text.origin, [name or f"#{place}" for place, name in enumerate(dialect.columns, 1)])
+        self._text, self._dialect, self.separator = text, dialect, dialect.separator
+        self._head = sample.encode()
+        self._first: Chunk | None = None
+        if not any(dialect.columns):
+            self.notes.append("there is no header, so the columns are #1, #2 and so on (see --header)")
+        if dialect.titles:
+            self.notes.append(f"passed over {counted(dialect.titles, 'title line')} above the table")
+
+    def sample(self, position: int) -> pa.Array:
+        if self._first is None:
+            self._first = next(self._chunks(iter([self._head]), range(len(self.columns))), None)
+        return self._first.columns[position][:1000] if self._first else super().sample(position)
+
+    def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
+        comments = yield from self._chunks(self._text.pieces(), wanted)
+        if comments and (note := f"passed over {counted(comments, 'comment line')} among the rows") not in self.notes:
+            self.notes.append(note)
+
+    def _chunks(self, pieces: Iterator[bytes], wanted: Sequence[int]) -> Generator[Chunk, None, int]:
+        """Returns the number of comment lines."""
+        skip, row, comments, rest = self._dialect.skip, 0, 0, b""
+        line, piece = skip + 1, next(pieces, None)
+        while piece is not None:
+            following = next(pieces, None)
+            piece, skip = _without_lines(piece, skip)
+            if not rest and piece and (columns := self._by_arrow(piece, wanted)):
+                count = len(next(iter(columns.values())))
+                yield Chunk(columns, np.arange(row, row + count), line - row)
+                row, line = row + count, line + count
+            elif piece := rest + unix(piece):
+                last = following is None or len(rest) > MAX_LINE
+                chunk, taken, lines, passed = self._by_splitter(piece, wanted, row, line, last)
+                yield chunk
+                row, line, comments, rest = (
+                    row + len(chunk) + len(chunk.rejected),
+                    line + lines,
+                    comments + passed,
+                    piece[taken:],
+                )
+            piece = following
+        return comments
+
+    def _by_arrow(self, piece: bytes, wanted: Sequence[int]) -> dict[int, pa.Array] | None:
+        """The fast way, for a piece in which each line is one complete row."""
+        dialect = self._dialect
+        mark = dialect.comment.encode()
+        if dialect.separator == BLANKS or b"`" in piece or (dialect.quoted and b'"' in piece):
+            return None
+        if mark and mark in piece and (piece.startswith(mark) or b"\n" + mark in piece or b"\r" + mark in piece):
+            return None
+        names = [str(position) for position in wanted or [0]]
+        try:
+            table = csv.read_csv(
+                pa.py_buffer(piece),
+                csv.ReadOptions(
+                    column_names=map(str, range(len(self.columns))), block_size=len(piece) + 1, use_threads=False
+                ),
+                csv.ParseOptions(delimiter=dialect.separator, quote_char=False, ignore_empty_lines=False),
+                csv.ConvertOptions(
+                    check_utf8=False, include_columns=names, column_types=dict.fromkeys(names, pa.string())
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns = {int(name): whole(table[name]) for name in names}
+        blank = np.ones(len(table), np.bool_)
+        for cells in columns.values():
+            offsets, data = buffers_of(cells)
+            if len(data):
+                blank &= (offsets[1:] == offsets[:-1]) | (data.take(offsets[:-1], mode="clip") <= ord(" "))
+            if not blank.any():
+                return columns
+        return None
+
+    def _by_splitter(
+        self, piece: bytes, wanted: Sequence[int], row: int, line: int, last: bool
+    ) -> tuple[Chunk, int, int, int]:
+        dialect, width, text = self._dialect, len(self.columns), np.frombuffer(piece, np.uint8)
+        cells, offsets = np.empty(len(text), np.uint8), np.empty(len(text) + width + 1, np.int32)
+        lines, counts = np.empty((2, piece.count(b"\n")), np.int64)
+        quote = ord('"') if dialect.quoted else splitter.NONE
+        comment = ord(dialect.comment) if dialect.comment else splitter.NONE
+        rows, taken, spanned, comments = splitter.split(
+            text, ord(dialect.separator), quote, comment, width, last, cells, offsets, lines, counts
+        )
+        lines, good = lines[:rows] + line, counts[:rows] == width
+        every = text_from(offsets[: int(good.sum()) * width + 1], cells)
+        columns = {position: every.take(arrow(np.arange(position, len(every), width))) for position in wanted}
+        causes = {count: self._cause(count) for count in set(counts[:rows][~good].tolist())}
+        rejected = list(zip(lines[~good].tolist(), map(causes.__getitem__, counts[:rows][~good].tolist()), strict=True))
+        return numbered(columns, row, lines[good], rejected), taken, spanned, comments
+
+    def _cause(self, count: int) -> str:
+        if count == splitter.STRAY_QUOTE:
+            return "a quote opens here and is not closed where its cell ends"
+        hint = (
+            " (decimal commas among commas need quotes)" if count > len(self.columns) and self.separator == "," else ""
+        )
+        return f"the row has {counted(count, 'cell')}, but the table has {counted(len(self.columns), 'column')}{hint}"
+
+
+def _without_lines(piece: bytes, count: int) -> tuple[bytes, int]:
+    """The piece without its first lines, and how many of those it did not hold."""
+    if not count:
+        return piece, 0
+    *dropped, rest = unix(piece).split(b"\n", count)
+    return rest, count - len(dropped)

@@ -1,0 +1,65 @@
+"""DataFrames, Arrow tables, and mappings of names to columns."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..._base.errors import TraceError
+from ..arrays import whole
+from ..source import Chunk, Source
+
+_ROWS = 1 << 17
+
+
+class Memory(Source):
+    format = "table"
+    place_word = "row"
+    typed = True
+
+    def __init__(self, data: Any) -> None:
+        table = _to_arrow(data)
+        super().__init__(None, table.column_names)
+        self._table, self.row_count = table, len(table)
+
+    def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
+        for start in range(0, len(self._table), _ROWS):
+            part = self._table.slice(start, _ROWS)
+            yield Chunk(
+                {position: whole(part[position]) for position in wanted}, np.arange(start, start + len(part)), 0
+            )
+
+    def sha256(self) -> str:
+        digest = hashlib.sha256()
+        for batch in self._table.replace_schema_metadata().to_batches(_ROWS):
+            sink = pa.BufferOutputStream()
+            with pa.ipc.new_stream(sink, batch.schema) as writer:
+                writer.write_batch(batch)
+            digest.update(sink.getvalue())
+        return digest.hexdigest()
+
+
+def _to_arrow(data: Any) -> pa.Table:
+    if hasattr(data, "reset_index") and hasattr(data, "columns"):
+        if data.index.dtype.kind in "mM" or any(data.index.names):
+            data = data.reset_index(
+                names=data.index.name or "time" if data.index.nlevels == 1 else None, allow_duplicates=True
+            )
+        columns = [_column(data.iloc[:, place].copy()) for place in range(data.shape[1])]  # the frame may change later
+        return pa.table(columns, names=[str(name) for name in data.columns])
+    try:
+        if isinstance(data, Mapping):
+            columns = [_column(cells.copy() if hasattr(cells, "copy") else cells) for cells in data.values()]
+            return pa.table(columns, names=[str(name) for name in data])
+        return pa.table(data)
+    except (pa.ArrowException, TypeError) as error:
+        raise TraceError(f"The table cannot be read: {error}. Pass columns of equal length.") from None
+
+
+def _column(cells: Any) -> pa.Array:
+    try:
+        return pa.array(cells, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # cells of several types: the reader will name those it cannot use
+        return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())

@@ -1,0 +1,95 @@
+"""Parquet, a batch at a time and only the columns that are wanted."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+
+from ..._base import progress
+from ..._base.errors import TraceError, printable
+from ..arrays import arrow, mask_of, texts, values_of
+from ..cells import OUT_OF_RANGE
+from ..inputs import Input
+from ..source import Chunk, Preset, Source
+
+METADATA_KEY = b"tracesim"
+TRACE_VERSION = 1
+_ROWS = 1 << 17
+
+
+def recognise(origin: Input, head: bytes) -> Source | None:
+    return Parquet(origin) if head.startswith(b"PAR1") else None
+
+
+class Parquet(Source):
+    format = "Parquet"
+    place_word = "row"
+    typed = True
+
+    def __init__(self, origin: Input) -> None:
+        super().__init__(origin, [])
+        self._origin = origin
+        with self._open() as file:
+            self._stored, self.row_count = file.schema_arrow.names, file.metadata.num_rows
+            self._int96 = {column.path for column in file.schema if column.physical_type == "INT96"}
+            own = (file.schema_arrow.metadata or {}).get(METADATA_KEY)
+        self.columns = self._stored + [name for name in origin.partition if name not in self._stored]
+        if own:
+            self._take_own_roles(own)
+
+    def _take_own_roles(self, metadata: bytes) -> None:
+        try:
+            own = json.loads(metadata)
+            version, roles = int(own["version"]), [role for role in own.get("roles", []) if role in self.columns]
+        except (ValueError, KeyError, TypeError):
+            raise TraceError(f"{self.name} has damaged tracesim metadata. Convert its source again.") from None
+        if version > TRACE_VERSION:
+            raise TraceError(f"{self.name} has format version {version}, from a later release. Upgrade tracesim.")
+        if "time" in roles:
+            self.format, self.preset = "tracesim's Parquet", Preset({role: role for role in roles})
+
+    @contextmanager
+    def _open(self, int96_unit: str = "ns") -> Iterator[Any]:
+        import pyarrow.parquet as pq
+
+        try:
+            with self._origin.seekable() as handle:
+                yield pq.ParquetFile(
+                    handle, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit=int96_unit
+                )
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            raise TraceError(
+                f"{self.name} is a cut or damaged Parquet file ({printable(error)[:200]}). Write or copy it again."
+            ) from None
+
+    def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
+        names = list(dict.fromkeys(self._stored[position] for position in wanted if position < len(self._stored)))
+        old = [name for name in names if name in self._int96]
+        with (
+            self._open() as file,
+            self._open("ms") as coarse,
+            progress.task(f"Reading {self.name}", self.row_count) as advance,
+        ):
+            start, checks = 0, coarse.iter_batches(_ROWS, columns=names) if old else None
+            for batch in file.iter_batches(_ROWS, columns=names or self._stored[:1]):
+                columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+                if checks:
+                    check = next(checks)
+                    columns |= {name: _in_range(columns[name], check.column(name)) for name in old}
+                for name in self.columns[len(self._stored) :]:
+                    columns[name] = pa.repeat(texts([unquote(self._origin.partition[name])])[0], len(batch))
+                yield Chunk({at: columns[self.columns[at]] for at in wanted}, np.arange(start, start + len(batch)), 0)
+                start += len(batch)
+                advance(len(batch))
+
+
+def _in_range(nanoseconds: pa.Array, milliseconds: pa.Array) -> pa.Array:
+    """INT96 reaches far past 64 bits of nanoseconds, where Arrow wraps around. A second, coarser reading shows it."""
+    wrapped = np.abs(values_of(nanoseconds) // 10**6 - values_of(milliseconds)) > 1
+    return arrow(
+        np.where(wrapped, OUT_OF_RANGE, values_of(nanoseconds)), nanoseconds.type, mask_of(nanoseconds.is_valid())
+    )

@@ -1,0 +1,110 @@
+"""How a trace is to be read: the keywords of `read_trace`, the flags of the same names, and a scenario's [trace]."""
+
+import codecs
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, field_validator, model_validator
+
+from .._base import DEFAULT_SEED
+from .._base.errors import TraceError, quoted, suggest
+from .._base.settings import Positive, Settings, Whole
+from .roles import ROLES, unit_size
+
+_Text = Annotated[str, BeforeValidator(str)]
+
+
+class ReadOptions(Settings):
+    _error = TraceError
+
+    # Each role takes a column's name, its position, or arithmetic over columns.
+    time: _Text | None = None
+    gap: _Text | None = None
+    service: _Text | None = None
+    size: _Text | None = None
+    key: _Text | None = None
+    job_class: _Text | None = None
+    priority: _Text | None = None
+    client: _Text | None = None
+    patience: _Text | None = None
+    deadline: _Text | None = None
+    width: _Text | None = None
+    estimate: _Text | None = None
+    measured_wait: _Text | None = None
+    measured_response: _Text | None = None
+    synthetic: _Text | None = None
+    protocol: _Text | None = None
+    src: _Text | None = None
+    dst: _Text | None = None
+    src_port: _Text | None = None
+    dst_port: _Text | None = None
+    dscp: _Text | None = None
+    flow: _Text | None = None
+
+    units: dict[str, str] = {}  # noqa: RUF012 - pydantic copies it
+    time_format: str | None = None
+    timezone: str | None = None
+    repeated_hour: Literal["first", "second"] | None = None
+    time_is: Literal["start", "end"] | None = None
+    spread_ties: bool = False
+    seed: Whole = DEFAULT_SEED
+
+    where: str | None = None
+    from_time: _Text | None = None
+    to_time: _Text | None = None
+    speedup: Positive = 1.0
+    bad_rows: Literal["error", "skip"] = "error"
+
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    header: Whole | None = None  # the header's line, or 0 for none
+
+    @field_validator("units")
+    @classmethod
+    def _known_units(cls, units: dict[str, str]) -> dict[str, str]:
+        for role, unit in units.items():
+            if role not in ROLES:
+                raise ValueError(f"{quoted(role)} is not a role. {suggest(role, ROLES)}")
+            unit_size(role, unit)
+        return units
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, separator: str | None) -> str | None:
+        separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator)
+        if separator is not None and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n'):
+            raise ValueError(f"{quoted(separator)} cannot separate columns. Give one character, tab or space")
+        return separator
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"{quoted(encoding)} is not an encoding. Name one like cp1252 or utf-16") from None
+        return encoding and codecs.lookup(encoding).name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        from .cells.zones import find_zone, zone_names
+
+        if zone is not None and find_zone(zone) is None:
+            near = suggest(zone, zone_names())
+            raise ValueError(f"{quoted(zone)} is not a zone. {near if near[0] == 'D' else 'Name one like Europe/Oslo'}")
+        return zone
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "ReadOptions":
+        if self.time and self.gap:
+            raise ValueError("time and gap both say when jobs arrive. Give one of them")
+        if not 1e-6 <= self.speedup <= 1e9:
+            raise ValueError(f"speedup is {self.speedup:g}, but it must be from 1e-6 to 1e9")
+        return self
+
+    def roles(self) -> dict[str, str]:
+        return {role: text for role in ROLES if (text := getattr(self, role, None)) is not None}
+
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(exclude_defaults=True)

@@ -1,0 +1,87 @@
+"""Write a table batch by batch, as Parquet or CSV, so that it appears whole or not at all."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._base.errors import TracesimError, counted, printable
+from .._base.output import atomic
+from .arrays import arrow, as_text, matches, texts
+from .formats.parquet import METADATA_KEY
+
+_GROUP_ROWS = 1 << 18
+
+
+class TableWriter:
+    def __init__(self, file: Any, is_csv: bool, schema: pa.Schema, about: Mapping[str, object]) -> None:
+        self._is_csv, self._escaped = is_csv, 0
+        self._waiting: list[pa.RecordBatch] = []
+        if is_csv:
+            from pyarrow import csv
+
+            self._names = self._harmless(texts(schema.names)).to_pylist()
+            self._writer = csv.CSVWriter(file, self._for_csv([pa.nulls(0, kind) for kind in schema.types]).schema)
+        else:
+            from pyarrow import parquet
+
+            self._writer = parquet.ParquetWriter(
+                file, schema.with_metadata({METADATA_KEY: json.dumps(about)}), compression="zstd"
+            )
+
+    def write(self, batch: pa.RecordBatch) -> None:
+        self._waiting.append(self._for_csv(batch.columns) if self._is_csv else batch)
+        if sum(map(len, self._waiting)) >= _GROUP_ROWS:
+            self._flush()
+
+    def warnings(self) -> list[str]:
+        if not self._escaped:
+            return []
+        return [
+            f"Put an apostrophe before {counted(self._escaped, 'CSV cell')} that a spreadsheet would run as a formula. "
+            "Write Parquet to keep them as they are."
+        ]
+
+    def _flush(self) -> None:
+        if self._waiting:
+            self._writer.write_table(pa.Table.from_batches(self._waiting))
+        self._waiting = []
+
+    def _for_csv(self, columns: list[pa.Array]) -> pa.RecordBatch:
+        return pa.record_batch([self._cells(column) for column in columns], names=self._names)
+
+    def _cells(self, column: pa.Array) -> pa.Array:
+        if pa.types.is_duration(column.type):  # exact seconds
+            counts = pc.cast(pc.cast(column, pa.duration("ns")), pa.int64())
+            return pc.cast(counts, pa.decimal128(19, 0)).view(pa.decimal128(19, 9))
+        return column if pa.types.is_primitive(column.type) else self._harmless(as_text(column))
+
+    def _harmless(self, text: pa.Array) -> pa.Array:
+        risky = matches(text, r"^[=+\-@\t\r]") & ~matches(text, r"^[-+][\d.,]*([eE][-+]?\d+)?$")
+        self._escaped += int(risky.sum())
+        return pc.if_else(arrow(risky), pc.utf8_replace_slice(text, 0, 0, "'"), text) if risky.any() else text
+
+
+def is_csv(path: str | os.PathLike[str]) -> bool:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".parquet", ".pq"):
+        raise TracesimError(f"{printable(path)}: the format to write is unclear. End the name with .parquet or .csv.")
+    return suffix == ".csv"
+
+
+@contextmanager
+def table_writer(path: str | os.PathLike[str], schema: pa.Schema, about: Mapping[str, object]) -> Iterator[TableWriter]:
+    """`about` holds the format's version, and goes into a Parquet file's metadata."""
+    as_csv = is_csv(path)
+    with atomic(path) as file:
+        writer = TableWriter(file, as_csv, schema, about)
+        try:
+            yield writer
+            writer._flush()
+        finally:
+            writer._writer.close()

@@ -1,0 +1,203 @@
+"""A recording, read and checked."""
+
+import functools
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from .._base.errors import TraceError, counted, listed, quoted
+from .._base.units import NEVER, show_duration
+from . import export, ordering, shaping
+from .arrays import as_text
+from .formats import open_source
+from .formats.memory import Memory
+from .inputs import find_inputs
+from .options import ReadOptions
+from .ordering import Ordered
+from .reader import Reader, Unusable
+from .source import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_trace(source: Any, **options: Any) -> "Trace":
+    """Read a file, a folder, a glob, a list of those, `-` for standard input, a DataFrame or an Arrow table.
+
+    Each role (`time`, `service`, `size`, `job_class` and so on) takes a column's name, its position (`#1`) or
+    arithmetic over columns; columns with telling names are taken unasked. docs/traces.md lists all options.
+    Every row is checked now, and the first bad one raises TraceError unless `bad_rows="skip"`.
+    """
+    if isinstance(source, Trace) and not options:
+        return source
+    return Trace(source.to_arrow() if isinstance(source, Trace) else source, ReadOptions(**options))
+
+
+class Trace:
+    """Rows in time order. Make one with `read_trace`.
+
+    `notes` lists the choices that were made in reading it, and `warnings` what was changed or may be wrong.
+    """
+
+    __module__ = "tracesim"
+
+    def __init__(self, source: Any, options: ReadOptions, series: str | None = None) -> None:
+        self._options = options
+        self._readers = [Reader(each, options, series) for each in _open(source, options)]
+        self._name = listed([reader.source.name for reader in self._readers], 3)
+        self._rows = self._recorded = self._read()
+        self.notes = list(dict.fromkeys(note for reader in self._readers for note in reader.notes()))
+        self.warnings = [warning for reader in self._readers for warning in reader.warnings()]
+        self._check_alike()
+        self._coarse = None if options.spread_ties else self._judge_stamps()
+        if len(self):
+            self._shape()
+
+    def __len__(self) -> int:
+        return self._rows.rows
+
+    def __repr__(self) -> str:
+        span = f" over {show_duration(self._rows.last - self._rows.first)}" if len(self) else ""
+        return f"<Trace of {self._name}: {counted(len(self), 'row')}{span}; {', '.join(self._roles)}>"
+
+    def to_arrow(self) -> pa.Table:
+        """The roles under their own names, beside the source's other columns."""
+        return export.to_arrow(self._with_others(), self._layout())
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """As `to_arrow`. Whole numbers with missing values are Int64, never floats."""
+        return export.to_pandas(self.to_arrow())
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write a .parquet or .csv file that reads back as this trace with no options."""
+        self.warnings += export.write(path, self._with_others, self._layout())
+
+    @property
+    def _roles(self) -> dict[str, str]:
+        """The roles that every input has, with their source."""
+        first, *rest = (reader.fields for reader in self._readers)
+        shared = {role: field.text for role, field in first.items() if all(role in fields for fields in rest)}
+        gap = shared.pop("gap", None)
+        return ({"time": f"sum of {gap}"} if gap else {}) | shared
+
+    @functools.cached_property
+    def _inputs(self) -> list[dict[str, str]]:
+        sources = (reader.source for reader in self._readers)
+        return [{"name": source.name, "format": source.format, "sha256": source.sha256()} for source in sources]
+
+    def _missing(self) -> Counter[str]:
+        return sum((reader.tally.missing for reader in self._readers), Counter())
+
+    def _read(self) -> Ordered:
+        sources = [reader.source for reader in self._readers]
+        size = sum((source.row_count or 0) for source in sources) * 8 * (len(self._roles) + 1)
+        keep = None if not sources[0].origin else ordering.KEPT_BYTES if size <= ordering.KEPT_BYTES else 0
+        while True:
+            by_stamp = self._options.spread_ties and all(reader.end_stamps for reader in self._readers)
+            try:
+                return Ordered(self._passes, keep, "stamp" if by_stamp else "time")
+            except Unusable:
+                continue
+
+    def _passes(self, with_others: bool) -> Iterator[pa.RecordBatch]:
+        """The inputs one after another, with one schema. Rows are numbered on from one to the next."""
+        if len(self._readers) == 1:
+            yield from self._readers[0].batches(with_others)
+            return
+        names = dict.fromkeys(
+            ["time", *self._roles, "row"] + ["stamp"] * all(reader.end_stamps for reader in self._readers)
+        )
+        others, first_row = self._other_types() if with_others else {}, 0
+        for reader in self._readers:
+            for batch in reader.batches(with_others, first_row):
+                columns = {name: as_text(batch[name]) if name in export.LABELS else batch[name] for name in names}
+                yield pa.record_batch(columns | {name: _conformed(batch, name, kind) for name, kind in others.items()})
+            first_row += reader.tally.rows
+
+    def _other_types(self) -> dict[str, pa.DataType]:
+        kinds: dict[str, pa.DataType] = {}
+        for reader in self._readers:
+            for name, position in reader.others().items():
+                kind = reader.source.sample(position).type
+                kinds[name] = kind if kinds.get(name, kind) == kind else pa.string()
+        return kinds
+
+    def _check_alike(self) -> None:
+        filled = [reader for reader in self._readers if reader.tally.last_stamp is not None] or self._readers
+        self._calendar = filled[0].calendar
+        if odd := next((reader for reader in filled if reader.calendar != self._calendar), None):
+            raise TraceError(
+                f"{filled[0].source.name} and {odd.source.name} are on two clocks: one has dates, the other counts "
+                "from some start. Convert one of them, or read them apart."
+            )
+        for role in {role for reader in self._readers for role in reader.fields} - self._roles.keys() - {"gap"}:
+            lacking = next(reader.source.name for reader in self._readers if role not in reader.fields)
+            self.warnings.append(f"{lacking} has no {role}, so that of the other files is not used.")
+        if len(self._readers) > 1:
+            self.notes.append(f"merged {len(self._readers)} files by time")
+
+    def _judge_stamps(self) -> str | None:
+        """Why the stamps are too coarse to replay, if they are: every tick's rows would arrive as one burst."""
+        rows = self._rows
+        typical = rows.mean_service or 0
+        if rows.ties < max(20, rows.rows // 100) or not 0 < typical <= 2 * rows.tick:
+            return None
+        self.warnings.append(
+            f"{self._name}: the timestamps are coarse. They tick by {show_duration(rows.tick)} while a job takes "
+            f"{show_duration(typical)}, so smooth traffic looks like bursts. Pass --spread-ties."
+        )
+        return "coarse timestamps; see --spread-ties"
+
+    def _shape(self) -> None:
+        options, stamped = self._options, self._rows
+        if options.spread_ties:
+            key = "stamp" if all(reader.end_stamps for reader in self._readers) else "time"
+            self._rows = Ordered(
+                lambda others: shaping.spread(stamped.batches(others), key, stamped.tick, options.seed),
+                stamped.keep_bytes,
+            )
+            self.notes.append(f"spread {counted(len(self), 'row')} over their ticks of {show_duration(stamped.tick)}")
+        if options.from_time is None and options.to_time is None and options.speedup == 1:
+            return
+        whole = self._rows
+        start, end = (
+            default if text is None else shaping.instant(text, flag, whole.first, self._calendar, options)
+            for text, flag, default in ((options.from_time, "--from", -NEVER), (options.to_time, "--to", NEVER))
+        )
+        self._rows = Ordered(
+            lambda others: shaping.window(whole.batches(others), start, end, options.speedup), whole.keep_bytes
+        )
+        if not len(self):
+            first, last = (export.show_time(time, self._calendar) for time in (whole.first, whole.last))
+            raise TraceError(f"{self._name} has no rows between --from and --to. It runs from {first} to {last}.")
+        if len(self) < whole.rows:
+            self.notes.append(f"left out {counted(whole.rows - len(self), 'row')} outside --from and --to")
+        if options.speedup != 1:
+            self.notes.append(f"arrivals come {options.speedup:g} times as fast as recorded")
+
+    def _with_others(self) -> Iterator[pa.RecordBatch]:
+        return iter(self._rows.batches(bool(self._other_types())))
+
+    def _layout(self) -> export.Layout:
+        textual = {name for reader in self._readers if not reader.source.typed for name in reader.others()}
+        return export.Layout(list(self._roles), self._calendar, self._other_types(), textual)
+
+
+def _open(source: Any, options: ReadOptions) -> list[Source]:
+    names = source if isinstance(source, list | tuple) else [source]
+    if names and all(isinstance(name, str | os.PathLike) for name in names):
+        return [open_source(origin, options) for name in names for origin in find_inputs(name)]
+    if isinstance(source, Sequence | int | float | None) or hasattr(source, "read"):
+        raise TraceError(
+            f"{quoted(source)} is not a trace. Pass a path, a list of paths, a DataFrame or an Arrow table."
+        )
+    return [Memory(source)]
+
+
+def _conformed(batch: pa.RecordBatch, name: str, kind: pa.DataType) -> pa.Array:
+    if name not in batch.schema.names:
+        return pa.nulls(len(batch), kind)
+    return batch[name] if batch[name].type == kind else as_text(batch[name])
