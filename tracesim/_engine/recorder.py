@@ -1,0 +1,188 @@
+"""The recorder cuts the measured window into blocks of arrivals, and keeps bounded summaries for each.
+
+A job counts in the block in which it arrived, so two runs on one trace pair up block by block. States are integrated
+over the time from one block's first arrival to the next one's. When the blocks run out, neighbours are merged.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.units import NEVER
+from .ledger import Ledger
+from .simulation import Column, Observer, Simulation
+from .state import OUTCOMES, OUTSIDE
+
+BLOCKS = 512
+MAX_CLASSES = 64
+
+
+class Probe(Observer):
+    """An observer that sums things of its own for each block: `totals` is [block, thing, sum or weight]."""
+
+    def __init__(self, simulation: Simulation, blocks: int, things: int) -> None:
+        self.simulation = simulation
+        self.totals = np.zeros((blocks, things, 2))
+
+    def settle(self) -> None:
+        """Bring the totals up to the present. Called before and after the recorder changes the current block."""
+
+
+@dataclass
+class Recording:
+    """Sums by block. The first `blocks` of every array are in use; further replications add to them."""
+
+    blocks: int
+    block_size: int
+    start: int  # of the window
+    counts: dict[str, int]  # jobs by outcome, inside the window or not
+    cycles: int
+    lengths: NDArray[np.float64]  # the nanoseconds that each block lasts
+    areas: dict[str, NDArray[np.float64]]  # by gauge: level times nanoseconds
+    overall: Ledger
+    by_class: Ledger | None
+    probes: list[NDArray[np.float64]]
+
+    def merge_neighbours(self) -> None:
+        self.blocks, self.block_size = -(-self.blocks // 2), 2 * self.block_size
+        for array in (self.lengths, *self.areas.values(), *self.probes):
+            _merge(array)
+        for ledger in filter(None, (self.overall, self.by_class)):
+            ledger.merge_neighbours()
+
+    def absorb(self, other: "Recording", block: int) -> None:
+        """Add the blocks of `other` to those from `block` on."""
+        self.blocks = max(self.blocks, block + other.blocks)
+        self.cycles += other.cycles
+        self.counts = {outcome: count + other.counts[outcome] for outcome, count in self.counts.items()}
+        mine, theirs = ((each.lengths, *each.areas.values(), *each.probes) for each in (self, other))
+        for total, part in zip(mine, theirs, strict=True):
+            total[block : block + len(part)] += part
+        self.overall.absorb(other.overall, block)
+        if self.by_class and other.by_class:
+            self.by_class.absorb(other.by_class, block >> self.by_class.fold)
+
+    def emptied(self) -> "Recording":
+        """A recording of the same things with nothing in it, and room for all blocks."""
+        return Recording(
+            blocks=0,
+            block_size=self.block_size,
+            start=self.start,
+            counts=dict.fromkeys(self.counts, 0),
+            cycles=0,
+            lengths=np.zeros(BLOCKS),
+            areas={name: np.zeros(BLOCKS) for name in self.areas},
+            overall=Ledger(1, BLOCKS),
+            by_class=_class_ledger(len(self.by_class.sums), BLOCKS) if self.by_class else None,
+            probes=[np.zeros((BLOCKS, *totals.shape[1:])) for totals in self.probes],
+        )
+
+
+def _class_ledger(classes: int, blocks: int) -> Ledger:
+    return Ledger(classes, blocks, fold=min(2, (classes - 1).bit_length() // 2))
+
+
+def _merge(array: NDArray[np.float64]) -> None:
+    half = len(array) // 2
+    array[:half] = array[0::2] + array[1::2]
+    array[half:] = 0
+
+
+class Recorder(Observer):
+    """With `blocks` = 1 the whole window is one block, as in one replication among many."""
+
+    def __init__(self, simulation: Simulation, blocks: int, classes: int, probes: Sequence[Probe]) -> None:
+        self._simulation, self._sim, self._probes = simulation, simulation.record, probes
+        self._overall = Ledger(1, blocks)
+        self._by_class = _class_ledger(classes, blocks) if classes else None
+        self._edges = simulation.bind("edges", np.zeros(blocks + 1, np.int64))
+        self._areas = simulation.bind("areas", np.zeros((blocks + 1, len(simulation.gauges))))
+        self._counts = np.zeros(len(OUTCOMES), np.int64)
+        self._first = self._blocks = 0
+        simulation.observers += [self, *probes]
+
+    def open(self, block_size: int) -> None:
+        """Start measuring, now."""
+        self._settle()
+        self._first = self._simulation.arrived
+        self._sim["block"], self._sim["block_size"] = 0, block_size
+        self._sim["next_edge"] = min(self._first + block_size, NEVER) if len(self._edges) > 2 else NEVER
+        self._mark(0)
+        self._settle()
+
+    def close(self) -> None:
+        """Stop measuring, now. Jobs that arrived in the window are still followed to their end."""
+        self._end_block()
+        self._sim["block"], self._sim["next_edge"] = OUTSIDE, NEVER
+        self._settle()
+
+    def expect(self, arrivals: int) -> None:
+        """Make sure that there are blocks for so many more arrivals."""
+        sim, room = self._sim, len(self._edges) - 1
+        while sim["next_edge"] != NEVER and sim["arrived"] + arrivals - self._first > room * int(sim["block_size"]):
+            self._settle()
+            for array in (self._edges, self._areas):
+                array[: room // 2 + 1] = array[0::2].copy()
+            for ledger in filter(None, (self._overall, self._by_class)):
+                ledger.merge_neighbours()
+            for probe in self._probes:
+                _merge(probe.totals)
+            self._simulation.jobs["block"] >>= 1
+            sim["block"] >>= 1
+            sim["block_size"] *= 2
+            sim["next_edge"] = self._first + (sim["block"] + 1) * sim["block_size"]
+            self._settle()
+
+    def departures(self, slots: Column) -> None:
+        self._enter(slots, self._overall, self._by_class, self._counts)
+
+    def recording(self) -> Recording:
+        """All that was seen up to now, with the jobs in the system as unfinished. It is stale once the run goes on."""
+        self._end_block()
+        overall, by_class = self._overall.with_own_sums(), self._by_class and self._by_class.with_own_sums()
+        counts = self._counts.copy()
+        self._enter(self._simulation.unfinished(), overall, by_class, counts)
+        if counts.sum() != self._simulation.arrived or counts[-1] != self._sim["population"]:
+            raise AssertionError(f"{self._simulation.arrived} jobs arrived, but the outcomes are {counts}")
+        areas = self._by_block(self._areas)
+        return Recording(
+            blocks=self._blocks,
+            block_size=int(self._sim["block_size"]),
+            start=int(self._edges[0]),
+            counts=dict(zip(OUTCOMES, counts.tolist(), strict=True)),
+            cycles=int(self._sim["cycles"]),
+            lengths=self._by_block(self._edges),
+            areas=dict(zip(self._simulation.gauge_names, areas.T, strict=True)),
+            overall=overall,
+            by_class=by_class,
+            probes=[probe.totals.copy() for probe in self._probes],
+        )
+
+    def _enter(self, slots: Column, overall: Ledger, by_class: Ledger | None, counts: Column) -> None:
+        if len(slots):
+            counts += overall.add(self._simulation.jobs, slots)
+            if by_class:
+                by_class.add(self._simulation.jobs, slots, self._simulation.columns["group"])
+
+    def _by_block(self, running: NDArray[Any]) -> NDArray[np.float64]:
+        steps = np.diff(running, axis=0).astype(np.float64)
+        steps[self._blocks :] = 0
+        return steps
+
+    def _end_block(self) -> None:
+        self._settle()
+        if self._sim["block"] != OUTSIDE:
+            self._blocks = int(self._sim["block"]) + 1
+            self._mark(self._blocks)
+
+    def _mark(self, edge: int) -> None:
+        gauges, now = self._simulation.gauges, self._simulation.now
+        self._edges[edge] = now
+        self._areas[edge] = gauges["area"] + gauges["level"] * (now - gauges["since"]).astype(np.float64)
+
+    def _settle(self) -> None:
+        for probe in self._probes:
+            probe.settle()
