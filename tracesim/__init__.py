@@ -1,0 +1,72 @@
+"""Trace-driven simulation with confidence intervals that cover.
+
+The names load on first use, so that `import tracesim` and `tracesim --help` are instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from ._base import __version__
+from ._base.errors import ModelError, TraceError, TracesimError
+
+if TYPE_CHECKING:
+    from . import stats
+    from ._components.model import Model
+    from ._components.station import Station
+    from ._study.analysis import Analysis, analyze
+    from ._study.inspection import Inspection, inspect
+    from ._study.run import RunResult, run
+    from ._study.scenario import Scenario, read_scenario
+    from ._study.sources import Source
+    from ._trace.trace import Trace, read_trace
+    from .stats import Estimate
+
+_HOMES = {
+    "Analysis": "_study.analysis",
+    "Estimate": "stats",
+    "Inspection": "_study.inspection",
+    "Model": "_components.model",
+    "RunResult": "_study.run",
+    "Scenario": "_study.scenario",
+    "Source": "_study.sources",
+    "Station": "_components.station",
+    "Trace": "_trace.trace",
+    "analyze": "_study.analysis",
+    "inspect": "_study.inspection",
+    "read_scenario": "_study.scenario",
+    "read_trace": "_trace.trace",
+    "run": "_study.run",
+}
+
+__all__ = [
+    "Analysis",
+    "Estimate",
+    "Inspection",
+    "Model",
+    "ModelError",
+    "RunResult",
+    "Scenario",
+    "Source",
+    "Station",
+    "Trace",
+    "TraceError",
+    "TracesimError",
+    "__version__",
+    "analyze",
+    "inspect",
+    "read_scenario",
+    "read_trace",
+    "run",
+    "stats",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'tracesim' has no attribute {name!r}")
+    module = importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
+    return getattr(module, name) if name in _HOMES else module
+
+
+def __dir__() -> list[str]:
+    return __all__

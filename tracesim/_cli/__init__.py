@@ -1,0 +1,35 @@
+"""The command line: arguments in, text out. It imports the heavy layers only once a command needs them."""
+
+import gc
+import os
+import signal
+import sys
+
+from .._base import progress
+from .._base.errors import TracesimError
+from .terminal import Terminal, say
+
+
+def main() -> None:
+    # Nothing here multiplies matrices, and BLAS's idle threads would spin. Importing makes many objects and no garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(1_000_000)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that drafts of output files are removed
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    progress.show_on(Terminal())
+    try:
+        invoke(sys.argv[1:])
+    finally:
+        gc.freeze()  # spares the collection at exit
+
+
+def invoke(arguments: list[str]) -> None:
+    """Always ends in SystemExit."""
+    from .commands import app
+
+    try:
+        app(arguments, prog_name="tracesim")
+    except TracesimError as error:
+        say("error", str(error))
+        sys.exit(2)

@@ -1,0 +1,168 @@
+"""The flags that commands share. A value is passed on as it was typed; the layer that uses it checks it."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from .._base.errors import TracesimError, quoted
+from .._trace.roles import flag as flag_of_role
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+
+@dataclass(frozen=True)
+class Flag:
+    setting: str
+    value: str  # what to call its value in the help; empty for a switch
+    help: str
+    name: str = ""  # if it is not the setting's
+    repeats: bool = False
+    hidden: bool = False
+
+
+@dataclass(frozen=True)
+class Group:
+    title: str
+    flags: tuple[Flag, ...]
+
+    def given(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings among a command's values that belong here and were typed."""
+        given = {
+            flag.setting: values[flag.setting]
+            for flag in self.flags
+            if values.get(flag.setting) not in (None, False, [])
+        }
+        return given | ({"units": pairs(given["units"], "--unit", "service=ms")} if "units" in given else {})
+
+    def only(self, *settings: str) -> "Group":
+        return Group(self.title, tuple(flag for flag in self.flags if flag.setting in settings))
+
+
+def pairs(texts: Iterable[str], flag: str, example: str) -> dict[str, str]:
+    for text in texts:
+        if "=" not in text:
+            raise TracesimError(f"{flag} {quoted(text)} needs a name and a value, like {flag} {example}.")
+    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in texts)}
+
+
+def with_flags(*groups: Group) -> Callable[[Command], Command]:
+    """Give a command the flags of `groups`, which it receives as keywords."""
+
+    def add(command: Command) -> Command:
+        parameters = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        for group in groups:
+            for flag in group.flags:
+                name = flag.name or "--" + flag.setting.replace("_", "-")
+                option = typer.Option(
+                    name,
+                    help=flag.help,
+                    metavar=flag.value or None,
+                    rich_help_panel=group.title,
+                    hidden=flag.hidden,
+                    show_default=False,
+                )
+                kind = bool if not flag.value else list[str] | None if flag.repeats else str | None
+                default = None if flag.value else False
+                parameters.append(
+                    inspect.Parameter(
+                        flag.setting,
+                        inspect.Parameter.KEYWORD_ONLY,
+                        default=default,
+                        annotation=Annotated[kind, option],
+                    )
+                )
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
+
+    return add
+
+
+_ROLES = {
+    "time": "When each job arrived.",
+    "gap": "The time since the arrival before, in place of --time.",
+    "service": "The work that a job brings. For run also a distribution.",
+    "job_class": "A label to break results down by.",
+    "size": "Bytes.",
+    "key": "The object asked for.",
+    "measured_wait": "How long the real system made it wait.",
+    "measured_response": "How long the real system took in all.",
+    "priority": "The lower number goes first. Likewise --client, --patience, --deadline, --width, "
+    "--estimate and the roles of packets.",
+}
+_FURTHER_ROLES = "client patience deadline width estimate synthetic protocol src dst src_port dst_port dscp flow"
+
+ROLES = Group(
+    "Columns: a name, a position like #1, or arithmetic",
+    tuple(
+        Flag(role, "COLUMN", _ROLES.get(role, ""), flag_of_role(role), hidden=role not in _ROLES)
+        for role in (*_ROLES, *_FURTHER_ROLES.split())
+    ),
+)
+READING = Group(
+    "Reading",
+    (
+        Flag("units", "ROLE=UNIT", "A role's unit, like service=ms or time=filetime.", "--unit", repeats=True),
+        Flag("time_format", "FORMAT", "How dates are spelt, like '%d/%m/%Y %H:%M:%S'."),
+        Flag("timezone", "ZONE", "The zone of times that name none. Default: UTC."),
+        Flag("repeated_hour", "first|second", "Which is meant when daylight saving time ends."),
+        Flag("time_is", "start|end", "Whether the log stamps a job's arrival or its end."),
+        Flag("spread_ties", "", "Spread the rows of each coarse timestamp over its tick."),
+        Flag("where", "CONDITION", "Keep only some rows, like 'status == 200'."),
+        Flag("from_time", "TIME", "Start at a date and time, or so long after the first arrival.", "--from"),
+        Flag("to_time", "TIME", "End before this.", "--to"),
+        Flag("speedup", "FACTOR", "Let jobs arrive so many times as fast."),
+        Flag("bad_rows", "error|skip", "Stop at a bad row, or count it and go on."),
+        Flag("separator", "CHARACTER", "Between columns; also tab or space. Default: detected."),
+        Flag("decimal", ".|,", "The decimal mark. Default: detected."),
+        Flag("encoding", "NAME", "Like cp1252. Default: detected."),
+        Flag("header", "LINE", "The line of the columns' names, or 0 for none. Default: detected."),
+    ),
+)
+STATION = Group(
+    "The station",
+    (
+        Flag("servers", "N", "Default: 1."),
+        Flag("discipline", "NAME", "The order of service. Default: fifo."),
+        Flag("buffer", "N", "Waiting places; a job that finds them full is dropped. Default: no limit."),
+        Flag("speed", "FACTOR", "Serve so many times as fast."),
+        Flag("overhead", "DURATION", "Added to every job's service."),
+    ),
+)
+SEED = Group("Statistics", (Flag("seed", "N", "Of all random draws. Default: 1."),))
+RUNNING = Group(
+    "Statistics",
+    (
+        Flag(
+            "metrics", "NAME", "A further one, like response.p99.9 or 'P(response > 200ms)'.", "--metric", repeats=True
+        ),
+        Flag("confidence", "SHARE", "Default: 95%."),
+        Flag("until", "TIME|Njobs", "End at a time, like 10min, or after a count, like 5000jobs."),
+        Flag("warmup", "auto|TIME|Njobs", "Leave out the start. Also takes the name of a method."),
+        Flag("cooldown", "auto|TIME|Njobs", "Leave out the end; auto leaves out what follows the last arrival."),
+        Flag("initial", "N", "Jobs in the system at the start, or their service times, like 5ms,9ms."),
+        Flag("replications", "N", "Independent runs of a random model."),
+        Flag("antithetic", "", "Run the replications in mirrored pairs."),
+        Flag("precision", "SHARE", "Go on until the intervals are reliable and this tight, like 2%."),
+        Flag("budget", "N", "The most jobs that --precision may take. Default: 100 million."),
+        Flag("batch_size", "N", "Batch means of this size, in place of the automatic one."),
+        Flag("regenerate_at", "empty|N", "The regenerative method: a cycle starts at this population."),
+        Flag(
+            "trajectory", "NAME", "The mean over replications, step by step, like server.queue or wait.", repeats=True
+        ),
+        Flag("max_population", "N", "Stop when the system holds more jobs. Default: 10 million."),
+        *SEED.flags,
+    ),
+)
+ANALYSING = Group(
+    "Statistics",
+    (
+        Flag("metrics", "NAME", "A further one, like p99.9 or 'P(x > 200)'.", "--metric", repeats=True),
+        *RUNNING.only("confidence", "warmup", "batch_size").flags,
+        Flag("cooldown", "TIME|Njobs", "Leave out the end."),
+        Flag("independent", "", "The values are independent, as one from each replication would be."),
+    ),
+)

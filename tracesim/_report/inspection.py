@@ -1,0 +1,77 @@
+"""The sections of a trace's audit."""
+
+from typing import Any
+
+from .._base.errors import counted, listed
+from .._base.units import SECOND, show_duration, show_number
+from .._study.inspection import Inspection
+from .._trace.export import show_time
+from .tables import Section
+
+_BARS = " ▁▂▃▄▅▆▇█"
+
+
+def inspection_sections(result: Inspection) -> list[Section]:
+    found = result._content()
+    described = dict(note.split(" = ", 1) for note in result.notes if " = " in note)
+    roles = [
+        [role, described.get(role, described.get("gap", source) if role == "time" else source)]
+        for role, source in found["columns"].items()
+    ]
+    roles += [["not used", listed(found["other_columns"])]] if found["other_columns"] else []
+    sections = [Section([f"{counted(found['rows'], 'row')} of {found['format']}."]), Section(rows=roles)]
+    return [*sections, Section(rows=_timing(found)), Section(rows=_flaws(found))] if found["rows"] else sections
+
+
+def _timing(found: dict[str, Any]) -> list[list[str]]:
+    first, last = (show_time(found[end], found["calendar"]) for end in ("first_ns", "last_ns"))
+    rows = [["span", f"{show_duration(found['last_ns'] - found['first_ns'])}, from {first} to {last}"]]
+    if found["rate"] is not None:
+        rates, burstiness = found["rate_over_time"], found["burstiness"]
+        rows.append(
+            [
+                "rate",
+                f"{show_number(found['rate'])} /s, between {show_number(min(rates))} and {show_number(max(rates))}",
+            ]
+        )
+        rows.append(["rate over time", "|" + "".join(_BARS[-int(-rate / max(rates) * 8 // 1)] for rate in rates) + "|"])
+        counts = ", ".join(
+            f"{show_number(each['index'])} per {show_duration(each['window'] * SECOND)}"
+            for each in burstiness["dispersion"]
+        )
+        rows.append(
+            [
+                "burstiness",
+                f"gaps' CV {burstiness['gap_cv']:.2f}"
+                + (f"; variance/mean of counts {counts}" if counts else "")
+                + " (Poisson: 1)",
+            ]
+        )
+        pattern = [f"repeats each {found['cycle']}" if found["cycle"] else "no daily or weekly cycle found"]
+        rows.append(
+            ["cycles", "; ".join(pattern + ([f"the rate {found['drift']} throughout"] if found["drift"] else []))]
+        )
+    if found["mean_service"] is not None:
+        rows.append(["mean service", show_duration(found["mean_service"] * SECOND)])
+    if found["offered_load"] is not None:
+        rows.append(["offered load", f"{show_number(found['offered_load'])} busy servers"])
+    if found["classes"]:
+        rows.append(["classes", listed((f"{label[:30]} ({count:,})" for label, count in found["classes"].items()), 6)])
+    return rows
+
+
+def _flaws(found: dict[str, Any]) -> list[list[str]]:
+    gaps = sorted(found["gaps"], key=lambda gap: gap["start_ns"] - gap["end_ns"])
+    silences = (
+        f"{show_duration(gap['end_ns'] - gap['start_ns'])} after {show_time(gap['start_ns'], found['calendar'])}"
+        for gap in gaps
+    )
+    return [
+        [
+            "timestamps",
+            f"tick by {show_duration(found['tick_ns'])}" + (", too coarse for these jobs" if found["coarse"] else ""),
+        ],
+        *([name.replace("_", " "), f"{found[name]:,}"] for name in ("out_of_order", "duplicates", "stray", "skipped")),
+        ["missing values", listed(f"{count:,} {role}" for role, count in found["missing"].items()) or "0"],
+        ["long silences", listed(silences, 2) or "0"],
+    ]

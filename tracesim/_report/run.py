@@ -1,0 +1,79 @@
+"""The sections of a run and of an analysis."""
+
+from .._base.errors import counted
+from .._base.units import SECOND, show_duration, show_number
+from .._study.analysis import Analysis
+from .._study.run import RunResult
+from .tables import Section, cells, estimate_table
+
+_BY_CLASS = ("wait.mean", "response.mean", "response.p99")
+_TRAJECTORY_ROWS = 10
+
+
+def run_sections(result: RunResult) -> list[Section]:
+    plan, counts, window = result._plan, result.counts, result._window
+    options = plan.options
+    outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items() if count and outcome != "arrived")
+    each = f" in {options.replications:,} replications" if options.replications > 1 else ""
+    lines = [f"{counted(counts['arrived'], 'job')} arrived{each}: {outcomes or 'none done'}."]
+    lines[0] += f" Measured {window['jobs']:,} of them" if window["jobs"] < counts["arrived"] else " Measured"
+    lines[0] += f" over {show_duration(window['length'] * SECOND)}{' each' if each else ''}."
+    can_lose = counts["dropped"] or counts["abandoned"] or plan.station.buffer is not None or "loss" in options.metrics
+    shown = [
+        (_label(name), estimate, result._units[name])
+        for name, estimate in result.metrics.items()
+        if name != "loss" or can_lose
+    ]
+    sections = [Section(lines), Section(rows=estimate_table(shown, options.confidence), numeric=[1])]
+    if result.classes:
+        sections.append(_by_class(result, [*_BY_CLASS, *(["loss"] if can_lose else [])]))
+    for metric in plan.trajectories:
+        steps = result.trajectories[metric.name]
+        picked = steps[:: max(len(steps) // _TRAJECTORY_ROWS, 1)]
+        rows = [
+            (f"job {at:,}" if metric.of_jobs else show_duration(at * SECOND), estimate, metric.unit)
+            for at, estimate in picked
+        ]
+        sections.append(
+            Section([f"The trajectory of {metric.name}:"], estimate_table(rows, options.confidence, "at"), [0, 1])
+        )
+    methods = dict.fromkeys(
+        estimate.method for estimate in result.metrics.values() if estimate.low is not None and estimate.value
+    )
+    if methods:
+        sections.append(Section([f"An interval ({'; '.join(methods)}) describes {result.meaning}."]))
+    return sections
+
+
+def _label(name: str) -> str:
+    return name if "(" in name or "@" in name else " ".join(name.split(".", 1)).replace(".mean", " mean")
+
+
+def _by_class(result: RunResult, usual: list[str]) -> Section:
+    first = next(iter(result.classes.values()))
+    names = list(dict.fromkeys([*usual, *(name for name in result._plan.options.metrics if name in first)]))
+    rows, doubted = [["class", "jobs", *(cell for name in names for cell in (_label(name), ""))]], False
+    for label, estimates in result.classes.items():
+        row = [label if len(label) <= 40 else f"{label[:37]}...", f"{result._class_counts[label]['arrived']:,}"]
+        for name in names:
+            value, interval = cells(estimates[name], result._units[name])
+            doubted |= (unsure := bool(interval) and not estimates[name].reliable)
+            row += [value, interval + "?" * unsure]
+        rows.append(row)
+    title = "By class (? marks an unreliable interval; --json gives the reasons):" if doubted else "By class:"
+    return Section([title], rows, [1, *range(2, len(rows[0]), 2)])
+
+
+def analysis_sections(result: Analysis) -> list[Section]:
+    found = result._content()
+    line = f"{counted(found['n'], 'value')} of {found['column']}"
+    line += "".join(f", without a {name} of {count:,}" for name, count in found["dropped"].items() if count) + "."
+    if found["effective_size"] is not None:
+        line += (
+            f" Neighbours correlate by {found['lag_one']:.2f}, and all are worth about "
+            f"{show_number(round(found['effective_size']))} independent ones."
+        )
+    shown = [
+        (name, estimate, "share" if name.startswith("P(") else "number") for name, estimate in result.metrics.items()
+    ]
+    return [Section([line]), Section(rows=estimate_table(shown, found["confidence"]), numeric=[1])]

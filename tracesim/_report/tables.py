@@ -1,0 +1,60 @@
+"""Estimates as the cells of a table."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from .._base.units import display_unit, show_number
+from ..stats import Estimate
+
+
+@dataclass(frozen=True)
+class Section:
+    """Some lines, and perhaps a table under them."""
+
+    lines: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+    numeric: Sequence[int] = ()  # the columns that are set flush right
+
+
+def cells(estimate: Estimate, unit: str) -> tuple[str, str]:
+    """The value with its unit, and the interval in the same unit, with enough digits to tell its ends apart."""
+    value, low, high = estimate.value, estimate.low, estimate.high
+    if value is None:
+        return "-", ""
+    suffix, size = {"share": ("%", 0.01), "rate": (" /s", 1.0)}.get(unit, ("", 1.0))
+    if unit == "duration":
+        name, size = display_unit(value or high or 0)
+        suffix = f" {name}"
+    elif unit == "rate" and 0 < value < 0.1:
+        suffix, size = " /h", 1 / 3600
+    if low is None or high is None:
+        return show_number(value / size) + suffix, ""
+    digits = min(max(3, math.ceil(math.log10(abs(value) / (high - low))) + 1), 9) if value and high > low else 3
+    value_text, low_text, high_text = (show_number(x / size, digits) for x in (value, low, high))
+    return value_text + suffix, f"[{low_text}, {high_text}]"
+
+
+def remark(estimate: Estimate) -> str:
+    verdict = (
+        "" if estimate.reliable or estimate.value is None else "no interval" if estimate.low is None else "unreliable"
+    )
+    return ": ".join(filter(None, (verdict, estimate.note)))
+
+
+def estimate_table(
+    estimates: Iterable[tuple[str, Estimate, str]], confidence: float, first: str = ""
+) -> list[list[str]]:
+    """A row for each (label, estimate, unit). A remark that repeats the one above it is cut short."""
+    rows, above = [[first, "value", f"{100 * confidence:g}% interval", ""]], ""
+    for label, estimate, unit in estimates:
+        said = remark(estimate)
+        rows.append(
+            [
+                label,
+                *cells(estimate, unit),
+                f"{said.partition(':')[0]}: as above" if said == above != "" and ":" in said else said,
+            ]
+        )
+        above = said
+    return rows

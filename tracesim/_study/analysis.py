@@ -1,0 +1,135 @@
+"""The statistics of a run, for a series from any other simulator or load test."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import stats
+from .._base import expression
+from .._base.errors import ModelError, TraceError, counted, quoted, suggest
+from .._base.settings import Settings, Share
+from .._base.units import DURATION_UNITS, SECOND
+from .._trace.arrays import values_of
+from .._trace.options import ReadOptions
+from .._trace.roles import parse_header
+from .._trace.trace import Trace
+from ..stats import Estimate
+from ..stats._correlation import all_lags
+from ..stats._warmup import find_warmup
+from .metrics import PERCENTILES, percentile
+from .options import Count, Names, Point, Warmup, Where
+from .probes import Values
+from .result import Result
+
+Floats = NDArray[np.float64]
+_USUAL = ("mean", *PERCENTILES, "variance")
+
+
+class AnalysisOptions(Settings):
+    metrics: Names = ()
+    confidence: Share = 0.95
+    warmup: Warmup | None = None
+    cooldown: Where | None = None
+    batch_size: Count | None = None
+    independent: bool = False
+
+
+def analyze(source: Any, column: str | None = None, **options: Any) -> "Analysis":
+    """Estimates for one column of a file or a table, in time order if it has times, and in the column's own unit.
+
+    The options are `metrics`, `confidence`, `warmup`, `cooldown`, `batch_size` and `independent`, and those of
+    `read_trace`. For an array, call the functions of `tracesim.stats`.
+    """
+    reading = {name: options.pop(name) for name in options.keys() & ReadOptions.model_fields}
+    return Analysis(AnalysisOptions(**options), Trace(source, ReadOptions(**reading), series=column or ""))
+
+
+class Analysis(Result):
+    """`analysis["p99"]` is an Estimate; `metrics` holds them all."""
+
+    __module__ = "tracesim"
+    _kind = "analyze"
+
+    def __init__(self, options: AnalysisOptions, trace: Trace) -> None:
+        super().__init__(list(trace.notes), list(trace.warnings), trace, {"analyze": options.model_dump(mode="json")})
+        field = trace._readers[0].fields["value"]
+        self._options = options
+        self._column = field.text if field.direct is None else trace._readers[0].source.columns[field.direct]
+        self._unit = DURATION_UNITS.get(parse_header(self._column).unit or "", SECOND)
+        batches = list(trace._rows.batches(False))
+        times, values = (
+            np.concatenate([np.empty(0, kind), *(values_of(batch[name], kind) for batch in batches)])
+            for name, kind in (("time", np.int64), ("value", np.float64))
+        )
+        times = times - times[:1] if len(times) else times
+        timed = "time" in trace._roles
+        first = self._place(self._warmup(values), times, timed, "warmup")
+        last = len(values) - self._place(options.cooldown, (times[-1:] - times)[::-1], timed, "cooldown")
+        if len(values) and first >= last:
+            raise ModelError("The warm-up and the cool-down leave no value to analyse. Shorten them.")
+        self._values, self._times = values[first:last], times[first:last] / SECOND if timed else None
+        self._dropped = {"warmup": first, "cooldown": len(values) - last}
+        self.metrics = {name: self._estimate(name) for name in dict.fromkeys([*_USUAL, *options.metrics])}
+        finite = self._values[np.isfinite(self._values)]
+        varies = len(finite) > 1 and finite.min() < finite.max() < 1e150
+        self._memory = {
+            "lag_one": float(all_lags(finite)[1]) if varies else None,
+            "effective_size": stats.effective_size(finite) if varies else None,
+        }
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.metrics[name] if name in self.metrics else self._estimate(name)
+
+    def _warmup(self, values: Floats) -> Point | None:
+        method = self._options.warmup
+        if not isinstance(method, str):
+            return method
+        drop, doubt = find_warmup(values, method)
+        self.warnings += [f"Warm-up ({method}): {doubt}."] if doubt else []
+        drop = min(drop, len(values) // 2)
+        self.notes.append(f"the warm-up is {counted(drop, 'value')}, by the method {method}")
+        return Point(jobs=drop)
+
+    def _place(self, point: Point | None, times: NDArray[np.int64], timed: bool, name: str) -> int:
+        if point is None or not point.is_time:
+            return point.jobs if point else 0
+        if not timed:
+            raise TraceError(
+                f"--{name} is a time, but the series has no times. Name them with --time, or count: 1000jobs."
+            )
+        return int(np.searchsorted(times, point.time))
+
+    def _estimate(self, name: str) -> Estimate:
+        values, options = self._values, self._options
+        shared: dict[str, Any] = {
+            "confidence": options.confidence,
+            "batch_size": options.batch_size,
+            "independent": options.independent,
+        }
+        if name == "variance":
+            return stats.variance(values, **shared)
+        shared["times"] = self._times
+        if name == "mean":
+            return stats.mean(values, **shared)
+        if p := percentile(name):
+            return stats.quantile(values, p, **shared)
+        condition = re.fullmatch(r"P\((.*[<>=].*)\)", name)
+        if not condition:
+            raise ModelError(
+                f"{quoted(name)} is not a metric. {suggest(name, _USUAL)} One can also be written like 'P(x > 200)'."
+            )
+        try:
+            node = expression.parse(condition[1])
+            if not expression.names(node) or set(expression.names(node)) - {"x", self._column}:
+                raise ValueError("call the value x, as in 'P(x > 200)'")
+            events = expression.evaluate(node, Values({"x": values, self._column: values}, self._unit))
+        except ValueError as error:
+            raise ModelError(f"The metric {quoted(name)}: {error}.") from None
+        return stats.probability(np.where(np.isnan(values), np.nan, events), **shared)
+
+    def _content(self) -> dict[str, Any]:
+        metrics = {name: estimate.to_dict() for name, estimate in self.metrics.items()}
+        found = {"column": self._column, "n": len(self._values), "dropped": self._dropped, "metrics": metrics}
+        return found | self._memory | {"confidence": self._options.confidence}

@@ -1,0 +1,13 @@
+"""The sample that comes with the package."""
+
+from pathlib import Path
+
+INTRODUCTION = """\
+A real threaded server with 3 workers was recorded under bursty load: each request's arrival and service time.
+This is that workload replayed through a model of 3 servers. For a log of your own: tracesim run LOG.csv --servers 3"""
+
+
+def sample() -> Path:
+    """Its scenario: inside the package when that was installed from a wheel, else in the checkout."""
+    package = Path(__file__).parents[1]
+    return (package / "_traces" if (package / "_traces").is_dir() else package.parent / "traces") / "api.toml"

@@ -1,0 +1,143 @@
+"""From a recording to the Estimates of its metrics."""
+
+import dataclasses
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.units import SECOND
+from .._engine.ledger import SUMS
+from .._engine.recorder import Recording
+from .._engine.state import OUTCOMES
+from ..stats import Estimate
+from ..stats._batches import Scheme, ratio_estimate, share_estimate
+from ..stats._estimate import bare, divided, doubted
+from ..stats._formulas import clopper_pearson
+from ..stats._percentiles import Histogram, quantile_estimate
+from .metrics import Metric, Standard, Written, percentile
+from .plan import Plan
+from .probes import LEVELS
+
+Floats = NDArray[np.float64]
+
+
+class Estimator:
+    """For all jobs, or for those of the class `group`, which has no states of its own."""
+
+    def __init__(self, plan: Plan, recording: Recording, scheme: Scheme, group: int | None = None) -> None:
+        self._plan, self._recording, self._group = plan, recording, group
+        self._ledger = recording.overall if group is None or not recording.by_class else recording.by_class
+        fold = self._ledger.fold
+        self._starts = np.arange(0, recording.blocks, 1 << fold)
+        if scheme.starts is not None and fold:
+            nearest = np.minimum((scheme.starts + (1 << fold >> 1)) >> fold, len(self._starts) - 1)
+            scheme = dataclasses.replace(scheme, starts=np.unique(nearest))
+        self._scheme = scheme
+        self._sums = dict(zip(SUMS, self._ledger.sums[group or 0, : len(self._starts)].T, strict=True))
+        self._lengths = self._in_blocks(recording.lengths)
+        self._arrived = np.sum([self._sums[outcome] for outcome in OUTCOMES], axis=0)
+        self._histogram = functools.cache(
+            lambda quantity: Histogram(*self._ledger.histogram(group or 0, quantity, len(self._starts)))
+        )
+
+    def counts(self) -> dict[str, int]:
+        """Of the jobs that arrived in the window."""
+        return {"arrived": int(self._arrived.sum())} | {outcome: int(self._sums[outcome].sum()) for outcome in OUTCOMES}
+
+    def estimates(self, metric: Metric) -> dict[str, Estimate]:
+        """Usually one; none where the metric is not of this group; one for each level of a distribution."""
+        if isinstance(metric, Standard):
+            of_component = metric.subject in self._plan.model.components and metric.statistic.endswith(
+                ("utilization", ".mean")
+            )
+            if of_component:
+                return {metric.name: self._of_component(metric)} if self._group is None else {}
+            return {metric.name: self._of_jobs(metric)}
+        if self._group is not None and (metric.at or not metric.of_jobs):
+            return {}
+        if metric.by_level:
+            return self._distribution(metric)
+        return {
+            metric.name: self.at_points(metric)[0]
+            if metric.at
+            else self._written(metric, 0 if self._group is None else self._group + 1)
+        }
+
+    def at_points(self, metric: Written) -> list[Estimate]:
+        totals, options = self._totals(metric), self._plan.options
+        estimates = []
+        for sums, weights in totals.transpose(1, 2, 0):
+            n = int(weights.sum())
+            if not n:
+                estimates.append(bare(None, 0, "the run did not get there, or that job did not finish"))
+            elif not self._plan.by_replication:
+                estimates.append(
+                    bare(sums.sum() / n, n, "an interval for one instant needs replications of synthetic sources")
+                )
+            elif metric.unit == "share" and not options.antithetic:
+                low, high = clopper_pearson(int(sums.sum()), n, options.confidence)
+                estimates.append(Estimate(float(sums.sum()) / n, low, high, True, "Clopper-Pearson", n))
+            else:
+                estimates.append(self._mean(metric, sums, weights, n))
+        return estimates
+
+    def _in_blocks(self, by_block: Floats) -> Floats:
+        return np.add.reduceat(by_block[: self._recording.blocks], self._starts)
+
+    def _totals(self, metric: Written) -> Floats:
+        return self._in_blocks(self._recording.probes[self._plan.probed.index(metric)])
+
+    @functools.cached_property
+    def _pace(self) -> Estimate:
+        return self._ratio(self._sums["response"], self._sums["done"], int(self._sums["done"].sum()))
+
+    def _ratio(self, sums: Floats, weights: Floats, n: int, most: float = np.inf) -> Estimate:
+        return ratio_estimate(sums, weights, n, self._scheme, 0, most)
+
+    def _mean(self, metric: Written, sums: Floats, weights: Floats, n: int) -> Estimate:
+        if metric.unit == "share":
+            return share_estimate(sums, weights, n, self._scheme, self._pace)
+        return ratio_estimate(sums, weights, n, self._scheme, 0 if sums.min() >= 0 else -np.inf)
+
+    def _of_jobs(self, metric: Standard) -> Estimate:
+        sums, subject = self._sums, metric.subject
+        if subject == "loss":
+            return share_estimate(
+                sums["dropped"] + sums["abandoned"], self._arrived, int(self._arrived.sum()), self._scheme, self._pace
+            )
+        if subject == "throughput":
+            return self._ratio(sums["departures"] * SECOND, self._lengths, int(sums["departures"].sum()))
+        counts = sums["slowed" if subject == "slowdown" else "done"]
+        if not counts.any():
+            return bare(None, 0, "no job with a service time finished" if sums["done"].any() else "no job finished")
+        if p := percentile(metric.statistic):
+            estimate = quantile_estimate(self._histogram(subject), p, self._scheme)
+        else:
+            estimate = self._ratio(sums[subject], counts, int(counts.sum()))
+        if subject in ("wait", "slowdown") and not sums["wait"].any():
+            estimate = doubted(
+                bare(estimate.value, estimate.n, "no job waited; the metric P(wait > 0) bounds the chance"),
+                self._scheme.doubt,
+            )
+        return divided(estimate, SECOND if metric.unit == "duration" else 1)
+
+    def _of_component(self, metric: Standard) -> Estimate:
+        name, n = metric.subject, int(self._arrived.sum())
+        busy, queue = (self._in_blocks(self._recording.areas[f"{name}.{gauge}"]) for gauge in ("busy", "queue"))
+        if metric.statistic == "utilization":
+            return self._ratio(busy / self._plan.model.components[name].servers, self._lengths, n, most=1)
+        return self._ratio(queue if metric.statistic == "queue.mean" else queue + busy, self._lengths, n)
+
+    def _written(self, metric: Written, thing: int) -> Estimate:
+        sums, weights = self._totals(metric)[:, thing].T
+        return self._mean(metric, sums, weights, int((weights if metric.of_jobs else self._arrived).sum()))
+
+    def _distribution(self, metric: Written) -> dict[str, Estimate]:
+        times, state = self._totals(metric)[..., 0], metric.name.removesuffix(".distribution")
+        return {
+            f"P({state} {'>=' if level == LEVELS - 1 else '=='} {level})": self._mean(
+                metric, times[:, level], times.sum(axis=1), int(self._arrived.sum())
+            )
+            for level in range(int(np.flatnonzero(times.any(axis=0)).max(initial=0)) + 1)
+        }

@@ -1,0 +1,220 @@
+"""Carry out a plan: find its warm-up, and run it once, many times, or until it is precise enough."""
+
+import contextlib
+import dataclasses
+import signal
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._base import progress
+from .._base.errors import ModelError, counted, listed
+from .._base.units import NEVER
+from .._engine.recorder import BLOCKS, Recording
+from .._engine.simulation import Column, Observer
+from .._engine.state import DONE
+from ..stats._batches import FEWEST_UNITS
+from ..stats._warmup import ACROSS_REPLICATIONS, FEWEST_REPLICATIONS, find_warmup
+from .estimates import Estimator, Floats
+from .judging import expected_load, judge
+from .options import MAX_REPLICATIONS, Point
+from .plan import DEFAULT_JOBS, Plan
+from .replay import Replay, Stop
+
+_PILOT_REPLICATIONS = 100
+_PILOT_VALUES = 2_000_000
+_FIRST_LOOK = 20_000  # jobs
+_WATCHED = ("wait.mean", "response.mean")
+
+
+class Experiment:
+    """Afterwards `plan` has everything settled that was left open: running it again gives the same jobs."""
+
+    def __init__(self, plan: Plan, notes: list[str], warnings: list[str]) -> None:
+        self.plan, self._notes, self._warnings = plan, notes, warnings
+        self.interrupted = False
+        self._advance: progress.Advance = lambda amount: None
+
+    def run(self) -> Recording:
+        if isinstance(self.plan.options.warmup, str):
+            self._find_warmup(self.plan.options.warmup)
+        options, trace = self.plan.options, self.plan.workload.trace
+        jobs = min(self.plan.until.jobs, len(trace) if trace else NEVER)
+        total = None if options.precision or jobs == NEVER else jobs * options.replications
+        with self._catching_ctrl_c(), progress.task("Simulating", total) as self._advance:
+            if options.replications > 1:
+                return self._replicate()
+            replay = Replay(self.plan, 0, self._on_rows)
+            try:
+                recording = self._lengthen(replay) if options.precision else replay.run()
+            except Stop:
+                if not replay.is_open:
+                    raise KeyboardInterrupt from None
+                until, recording = replay.pause()
+                self.plan = self.plan.changed(until=until, cooldown=None, precision=None)
+            return recording
+
+    def _on_rows(self, count: int) -> None:
+        self._advance(count)
+        if self.interrupted:
+            raise Stop
+
+    @contextlib.contextmanager
+    def _catching_ctrl_c(self) -> Iterator[None]:
+        """The first Ctrl-C ends the run between two slices, where its state is whole. A second one acts as usual."""
+        ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+
+        def note(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        if ours:
+            signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def _replicate(self) -> Recording:
+        """Independent replications are each a block. Those of a trace add up block by block."""
+        plan, options = self.plan, self.plan.options
+        step = 2 if options.antithetic else 1
+        total: Recording | None = None
+        done, wanted, per_block = 0, options.replications, step
+        while done < wanted:
+            try:
+                parts = [
+                    Replay(plan, done + twin, self._on_rows, 1 if plan.by_replication else BLOCKS).run()
+                    for twin in range(step)
+                ]
+            except Stop:
+                if done < 2:
+                    raise KeyboardInterrupt from None
+                break
+            total = total or parts[0].emptied()
+            if plan.by_replication and done == per_block * BLOCKS:
+                total.merge_neighbours()
+                per_block *= 2
+            for part in parts:
+                total.absorb(part, done // per_block if plan.by_replication else 0)
+            done += step
+            if done == wanted and options.precision and (factor := self._shortfall(total)):
+                affordable = min(options.budget * done // max(sum(total.counts.values()), 1), MAX_REPLICATIONS)
+                wanted = min(max(int(done * factor), done + step, FEWEST_UNITS * step), affordable) // step * step
+                if wanted <= done:
+                    self._warn_of_budget(total)
+        assert total
+        self.plan = plan.changed(replications=done, precision=None)
+        return total
+
+    def _lengthen(self, replay: Replay) -> Recording:
+        budget = self.plan.options.budget
+        if self.plan.station.buffer is None and (load := expected_load(self.plan)) >= 1:
+            raise ModelError(
+                f"Overload: the work that arrives is {load:.0%} of the capacity, so no length of run gives a precise "
+                "answer. Add servers or a buffer."
+            )
+        replay.start(None)
+        skipped, length = replay.arrived, _FIRST_LOOK
+        while True:
+            replay.feed(Point(jobs=min(skipped + length, max(budget, skipped + 1))))
+            until, recording = replay.pause()
+            factor = self._shortfall(recording)
+            if factor and replay.arrived >= budget:
+                self._warn_of_budget(recording)
+            if not factor or replay.arrived >= budget:
+                self.plan = self.plan.changed(until=until, precision=None)
+                return recording
+            length = int(length * factor)
+
+    def _imprecise(self, recording: Recording) -> dict[str, float]:
+        """The watched metrics that miss the target, with their error as a multiple of it."""
+        plan = self.plan
+        estimator, errors = Estimator(plan, recording, judge(plan, recording).scheme), {}
+        for metric in (metric for metric in plan.metrics if metric.name in (plan.options.metrics or _WATCHED)):
+            for name, estimate in estimator.estimates(metric).items():
+                value, low, high = estimate.value, estimate.low, estimate.high
+                if value is None or low is None or high is None or not estimate.reliable:
+                    errors[name] = np.inf
+                # The longer arm: a run that looks calm stops early, and it errs on that side.
+                elif (arm := max(high - value, value - low)) > (allowed := abs(value) * (plan.options.precision or 0)):
+                    errors[name] = arm / allowed if allowed else np.inf
+        if not plan.options.metrics and "response.mean" not in errors and self._waits_are_negligible(estimator):
+            errors.pop("wait.mean", None)
+        return errors
+
+    def _waits_are_negligible(self, estimator: Estimator) -> bool:
+        """A wait of next to nothing would take the whole budget to pin down in relative terms."""
+        means = {
+            metric.name: float(estimator.estimates(metric)[metric.name])
+            for metric in self.plan.metrics
+            if metric.name in _WATCHED
+        }
+        return means["wait.mean"] < 1e-3 * means["response.mean"]
+
+    def _shortfall(self, recording: Recording) -> float | None:
+        """By what factor to go on. Few, long steps: every look is another chance to stop on a lucky one."""
+        errors = self._imprecise(recording)
+        return min(max(max(errors.values()) ** 2, 1.25), 2.0) if errors else None
+
+    def _warn_of_budget(self, recording: Recording) -> None:
+        self._warnings.append(
+            f"The budget of {counted(self.plan.options.budget, 'job')} ran out before "
+            f"{listed(self._imprecise(recording))} reached "
+            f" a reliable precision of {self.plan.options.precision:.1%}. Raise --budget."
+        )
+
+    def _find_warmup(self, method: str) -> None:
+        """From the response times of a pilot run with the same draws."""
+        options = self.plan.options
+        if method in ACROSS_REPLICATIONS and options.replications < FEWEST_REPLICATIONS:
+            raise ModelError(
+                f"The warm-up method {method} compares runs. Pass --replications {FEWEST_REPLICATIONS} or more."
+            )
+        pilot = dataclasses.replace(self.plan, metrics=(), trajectories=()).changed(warmup=None, cooldown=None)
+        if options.precision and options.replications == 1:
+            pilot = pilot.changed(until=Point(jobs=min(DEFAULT_JOBS, options.budget)))
+        replications = min(options.replications, _PILOT_REPLICATIONS)
+        count = min(pilot.workload.extent(pilot.streams(each), pilot.until, False)[0] for each in range(replications))
+        size, rows = max(-(-count * replications // _PILOT_VALUES), 1), []
+        with progress.task("Finding the warm-up", count * replications) as advance:
+            for each in range(replications):
+                replay = Replay(pilot, each, advance, blocks=1)
+                replay.simulation.observers.append(responses := _Responses(replay, size, count // size))
+                replay.run()
+                rows.append(responses.means())
+        drop, doubt = find_warmup(np.array(rows), method)
+        if doubt:
+            self._warnings.append(f"Warm-up ({method}): {doubt}.")
+        drop = min(drop * size, count // 2)
+        self._notes.append(f"the warm-up is {counted(drop, 'job')}, by the method {method} on the response times")
+        self.plan = self.plan.changed(warmup=Point(jobs=drop) if drop else None)
+
+
+class _Responses(Observer):
+    """The mean response of each `size` consecutive arrivals."""
+
+    def __init__(self, replay: Replay, size: int, length: int) -> None:
+        self._replay, self._size = replay, size
+        self._sums, self._counts = np.zeros(length), np.zeros(length)
+
+    def departures(self, slots: Column) -> None:
+        jobs = self._replay.simulation.jobs[slots]
+        places = (jobs["number"] - self._replay.initial) // self._size
+        keep = (jobs["outcome"] == DONE) & (places >= 0) & (places < len(self._sums))
+        np.add.at(self._sums, places[keep], (jobs["left"] - jobs["arrival"])[keep].astype(np.float64))
+        np.add.at(self._counts, places[keep], 1.0)
+
+    def means(self) -> Floats:
+        """A job that was dropped takes the value of its neighbours."""
+        seen = np.flatnonzero(self._counts)
+        return (
+            np.interp(np.arange(len(self._sums)), seen, self._sums[seen] / self._counts[seen])
+            if len(seen)
+            else self._sums
+        )

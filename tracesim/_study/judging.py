@@ -1,0 +1,98 @@
+"""Choose how a recording's blocks become batches, and say where it has no steady state."""
+
+import dataclasses
+
+import numpy as np
+
+from .._base.errors import counted
+from .._base.units import SECOND, show_duration
+from .._engine.ledger import SUMS
+from .._engine.recorder import Recording
+from .._engine.state import OUTCOMES
+from ..stats._batches import FEWEST_VALUES, Scheme, by_cycles
+from ..stats._series import by_regeneration
+from ..stats._steadiness import drift, find_cycles
+from .plan import Plan
+
+
+@dataclasses.dataclass(frozen=True)
+class Judgement:
+    scheme: Scheme
+    meaning: str  # what the intervals describe
+    warnings: list[str]
+
+
+def expected_load(plan: Plan) -> float:
+    """Of synthetic sources."""
+    sources = plan.workload.sources.values()
+    work = sum((plan.station.service or source.service).mean / source.arrivals.mean for source in sources)  # type: ignore[union-attr]
+    return plan.station._load(work, sum(1 / source.arrivals.mean for source in sources), 1)
+
+
+def judge(plan: Plan, recording: Recording) -> Judgement:
+    options, trace = plan.options, plan.workload.trace
+    sums = dict(zip(SUMS, recording.overall.sums[0, : recording.blocks].T, strict=True))
+    arrived = np.sum([sums[outcome] for outcome in OUTCOMES], axis=0)
+    lengths = recording.lengths[: recording.blocks]
+    scheme, warnings = _scheme(plan, recording), []
+    if sums["unfinished"].sum() > 0.01 * arrived.sum():
+        warnings.append(
+            f"{counted(int(sums['unfinished'].sum()), 'job')} had not finished at the end. The jobs' statistics leave "
+            "them out, which favours short waits; end after a count of jobs, or give a cool-down."
+        )
+
+    # The last block lasts until the system has drained, which says nothing of the load.
+    jobs, work, span = arrived[:-1], sums["work"][:-1], lengths[:-1]
+    load = 0.0
+    if trace is None:
+        load = expected_load(plan)
+    elif jobs.sum() >= FEWEST_VALUES * options.replications:
+        load = plan.station._load(work.sum() / SECOND, jobs.sum(), max(span.sum(), 1) / SECOND)
+    if load >= 1 - 1e-9 and plan.station.buffer is None and (load > 1 + 1e-9 or sums["wait"].any()):
+        warnings.append(
+            f"Overload: the work that arrives is {load:.0%} of the capacity, so the queue grows without end and the "
+            "figures depend on the run's length. Add servers or a buffer, or check the units of the service times."
+        )
+        if not plan.by_replication:
+            scheme = dataclasses.replace(scheme, unsteady="overload: there is no steady state")
+    if trace is None:
+        meaning = "the expected value of a run like this" if plan.by_replication else "the long-run value"
+        return Judgement(scheme, meaning, warnings)
+
+    series = [(jobs, span), (work, span), (sums["response"][:-1], sums["done"][:-1])]
+    cycles = find_cycles(lengths / options.replications, *((np.append(a, 0), np.append(b, 0)) for a, b in series))
+    if cycles and not scheme.unit:
+        scheme = dataclasses.replace(by_cycles(cycles, options.confidence), unsteady=scheme.unsteady)
+    elif cycles:
+        scheme = dataclasses.replace(
+            scheme, doubt=f"the load has a cycle of a {cycles.unit}, which these batches ignore"
+        )
+    if len(span) >= 16:
+        whole = [(scheme.batches(np.append(a, 0)), scheme.batches(np.append(b, 0))) for a, b in series[:2]]
+        if not scheme.unsteady and (trend := drift(*whole[1]) or drift(*whole[0])):
+            scheme = dataclasses.replace(scheme, unsteady="the load drifts: there is no steady state")
+            warnings.append(
+                f"The load {trend} throughout, so there is no steady state: the figures are exact for this trace, "
+                "but have no intervals. Select a steady stretch with --from and --to."
+            )
+        if span.max() > 0.5 * lengths.sum():
+            warnings.append(
+                f"One silence of about {show_duration(span.max() / options.replications)} takes up most of the trace, "
+                "and dilutes its rates and time averages. "
+                "If stray times cause it, cut them with --from and --to; tracesim inspect shows them."
+            )
+    meaning = "how the figure would move on another recording of the same workload"
+    meaning += ", and with other random draws" if plan.is_random else "; for this trace it is exact"
+    return Judgement(dataclasses.replace(scheme, doubt=trace._coarse or scheme.doubt), meaning, warnings)
+
+
+def _scheme(plan: Plan, recording: Recording) -> Scheme:
+    options = plan.options
+    if plan.by_replication:
+        unit = "antithetic pair" if options.antithetic else "replication"
+        return Scheme(options.confidence, f"{unit}s", unit, independent=True)
+    if options.regenerate_at is not None:
+        return by_regeneration(recording.cycles, options.confidence)
+    if options.batch_size:
+        return Scheme(options.confidence, f"batches of {recording.block_size:,}", "batch")
+    return Scheme(options.confidence)

@@ -1,0 +1,126 @@
+"""The names of metrics, and what each asks of a run."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from .._base import expression
+from .._base.errors import ModelError, quoted, suggest
+from .._base.expression import Call, Name, Node
+from .._components.model import Model
+from .._engine.ledger import QUANTITIES
+from .options import Point, point
+from .probes import JOB_NAMES
+
+Unit = Literal["duration", "share", "rate", "number"]
+PERCENTILES = ("p50", "p90", "p95", "p99")
+
+
+@dataclass(frozen=True)
+class Standard:
+    """One that the recorder's own sums give."""
+
+    name: str
+    unit: Unit
+    subject: str  # a quantity of jobs, `throughput`, `loss`, or a component
+    statistic: str = ""
+
+
+@dataclass(frozen=True)
+class Written:
+    """An expression of a job or of the state, which takes a probe."""
+
+    name: str
+    unit: Unit
+    node: Node
+    of_jobs: bool
+    at: tuple[Point, ...] = ()  # where it is taken; with none, it is averaged
+    by_level: bool = False
+
+
+Metric = Standard | Written
+
+
+def default_names(model: Model) -> list[str]:
+    names = [f"{quantity}.{statistic}" for quantity in QUANTITIES for statistic in ("mean", *PERCENTILES)]
+    of_components = [
+        f"{name}.{figure}" for name in model.components for figure in ("utilization", "queue.mean", "population.mean")
+    ]
+    return [*names, "service.mean", "throughput", "loss", *of_components]
+
+
+def percentile(statistic: str) -> float | None:
+    """0.999 for p99.9, and for p999."""
+    match = re.fullmatch(r"p(\d{1,2}(?:\.\d{1,9})?|99\d{1,7})", statistic)
+    if not match:
+        return None
+    digits = match[1] if "." in match[1] or len(match[1]) < 3 else f"99.{match[1][2:]}"
+    return float(f"{digits}e-2") or None
+
+
+def parse_metric(name: str, model: Model) -> Metric:
+    subject, _, statistic = name.partition(".")
+    if name in ("throughput", "loss"):
+        return Standard(name, "rate" if name == "throughput" else "share", name)
+    if subject in JOB_NAMES and (statistic == "mean" or (subject in QUANTITIES and percentile(statistic))):
+        return Standard(name, "number" if subject == "slowdown" else "duration", subject, statistic)
+    if name in default_names(model):
+        return Standard(name, "share" if statistic == "utilization" else "number", subject, statistic)
+    if name.endswith(".distribution") and (state := name.removesuffix(".distribution")) in _states(model):
+        return Written(name, "share", _states(model)[state], of_jobs=False, by_level=True)
+    text, _, where = name.partition("@")
+    if where:
+        try:
+            return written(name, text, model, [point(where)])
+        except ValueError as error:
+            raise ModelError(f"The metric {quoted(name)}: {error}.") from None
+    if re.match(r"\s*(P|mean)\(", name):
+        return written(name, name, model)
+    known = default_names(model) + [f"{state}.distribution" for state in _states(model)]
+    raise ModelError(
+        f"{quoted(name)} is not a metric. {suggest(name, known)} One can also be written like 'P(response > 200ms)'."
+    )
+
+
+def written(name: str, text: str, model: Model, at: Sequence[Point] = ()) -> Written:
+    """From `P(condition)`, `mean(expression)` or a bare expression."""
+    states = _states(model)
+    call = re.fullmatch(r"\s*(P|mean)\((.*)\)\s*", text)
+    try:
+        node = expression.parse(call[2] if call else text)
+    except ValueError as error:
+        raise ModelError(f"The metric {quoted(name)}: {error}.") from None
+    used = expression.names(node)
+    for unknown in (each for each in used if each not in JOB_NAMES and each not in states):
+        raise ModelError(f"The metric {quoted(name)} uses {quoted(unknown)}. {suggest(unknown, [*JOB_NAMES, *states])}")
+    of_jobs = any(each in JOB_NAMES for each in used)
+    if (
+        not used
+        or (of_jobs and any(each in states for each in used))
+        or any(isinstance(n, expression.Text) for n in expression.walk(node))
+    ):
+        raise ModelError(
+            f"The metric {quoted(name)} must be arithmetic over either a job's times or a component's state."
+        )
+    is_condition = isinstance(node, Call) and node.operator in (*expression.COMPARISONS, "and", "or", "not")
+    if call and call[1] == "P" and not is_condition:
+        raise ModelError(f"The metric {quoted(name)} needs a condition, like 'P(response > 200ms)'.")
+    if any(place.is_time == of_jobs or place.jobs == 0 for place in at):
+        raise ModelError(
+            f"The metric {quoted(name)}: take a job's times at its number, like wait@10jobs, and a state at a time."
+        )
+    is_duration = of_jobs and isinstance(node, Name) and node.value != "slowdown"
+    unit: Unit = "share" if is_condition else "duration" if is_duration else "number"
+    return Written(
+        name, unit, expression.substitute(node, lambda each: states.get(each, Name(each))), of_jobs, tuple(at)
+    )
+
+
+def _states(model: Model) -> dict[str, Node]:
+    """Each state as an expression of gauges."""
+    states: dict[str, Node] = {}
+    for name in model.components:
+        busy, queue = Name(f"{name}.busy"), Name(f"{name}.queue")
+        states |= {busy.value: busy, queue.value: queue, f"{name}.population": Call("+", (busy, queue))}
+    return states

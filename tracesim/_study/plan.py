@@ -1,0 +1,129 @@
+"""A run, fully specified and checked before anything is simulated. The same plan always gives the same jobs."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import ModelError, quoted
+from .._components.model import Model
+from .._components.station import Station
+from .._engine.state import AT_ARRIVAL, AT_DEPARTURE
+from .._random.streams import Streams
+from .metrics import Metric, Written, default_names, parse_metric, written
+from .options import Point, RunOptions
+from .workload import Workload
+
+DEFAULT_JOBS = 100_000
+TRAJECTORY_STEPS = 100
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    model: Model
+    workload: Workload
+    options: RunOptions
+    metrics: tuple[Metric, ...]
+    trajectories: tuple[Written, ...]
+
+    @property
+    def station(self) -> Station:
+        """Where jobs enter."""
+        return next(iter(self.model.components.values()))
+
+    @property
+    def probed(self) -> list[Written]:
+        return [metric for metric in (*self.metrics, *self.trajectories) if isinstance(metric, Written)]
+
+    @property
+    def until(self) -> Point:
+        return self.options.until or Point()
+
+    @property
+    def is_random(self) -> bool:
+        drawn = self.station.service is not None or (isinstance(self.options.initial, int) and self.options.initial > 0)
+        return bool(self.workload.sources) or drawn
+
+    @property
+    def by_replication(self) -> bool:
+        """Whether replications are the units of analysis. Those of a trace share it, so they are not independent."""
+        return self.options.replications > 1 and self.workload.trace is None
+
+    def streams(self, replication: int) -> Streams:
+        if self.options.antithetic:
+            return Streams(self.options.seed, replication // 2, mirrored=bool(replication % 2))
+        return Streams(self.options.seed, replication)
+
+    def changed(self, **options: Any) -> "Plan":
+        return dataclasses.replace(self, options=self.options.model_copy(update=options))
+
+    def regeneration_instant(self) -> int:
+        """When the population named by `regenerate_at` starts the system afresh: no other clock may be running."""
+        sources, population = list(self.workload.sources.values()), self.options.regenerate_at
+        if self.workload.trace is not None:
+            if population == 0:  # the trace has a memory of its own, so its cycles are tested
+                return AT_ARRIVAL
+            raise ModelError("A replay of a trace can only regenerate when the system is empty. Use --regenerate-at 0.")
+        poisson = all(source.arrivals.memoryless for source in sources)
+        services = {(self.station.service or source.service).mean: None for source in sources}  # type: ignore[union-attr]
+        exponential = len(services) == 1 and not self.station.overhead
+        exponential &= all((self.station.service or source.service).memoryless for source in sources)  # type: ignore[union-attr]
+        if (poisson or len(sources) == 1) and (population == 0 or exponential):
+            return AT_ARRIVAL
+        if poisson and self.station.servers == 1:
+            return AT_DEPARTURE
+        raise ModelError(
+            f"A population of {population} is no point of regeneration here: an activity that is not exponential "
+            "would be under way. It takes exponential service, or Poisson arrivals at one server; with one source, "
+            "--regenerate-at 0 always works."
+        )
+
+
+def make_plan(model: Model, workload: Workload, options: RunOptions, note: Callable[[str], None]) -> Plan:
+    metrics = [parse_metric(name, model) for name in dict.fromkeys([*default_names(model), *options.metrics])]
+    plan = Plan(model, workload, options, tuple(metrics), ())
+    if plan.station.service is None:
+        workload.require_service()
+    points = [place for metric in plan.probed for place in metric.at]
+    if workload.trace is None and not options.until and not (options.precision and options.replications == 1):
+        times = [place.time for place in points if place.is_time]
+        until = (
+            Point(time=max(max(times), 1)) if times else Point(jobs=max((p.jobs for p in points), default=DEFAULT_JOBS))
+        )
+        plan = plan.changed(until=until)
+        note(f"each run goes until {until} (see --until)")
+    for metric in plan.probed:
+        _check_reached(metric, plan)
+    if not plan.is_random and (options.replications > 1 or options.antithetic):
+        raise ModelError("Nothing in this replay is random, so every replication would be the same. Leave them out.")
+    if options.precision and workload.trace is not None:
+        raise ModelError("precision lengthens a synthetic run, but a trace is as long as it is. Leave it out.")
+    if options.regenerate_at is not None:
+        plan.regeneration_instant()
+    return dataclasses.replace(plan, trajectories=tuple(_trajectory(text, plan) for text in options.trajectory))
+
+
+def _check_reached(metric: Written, plan: Plan) -> None:
+    """Taking only the runs that happen to get there would bias the estimate."""
+    for place in metric.at if plan.workload.trace is None else ():
+        have, need = (plan.until.time, place.time) if place.is_time else (plan.until.jobs, place.jobs)
+        if plan.until.is_time != place.is_time or have < need:
+            raise ModelError(
+                f"The metric {quoted(metric.name)} needs every run to get that far. Pass --until {place} or more."
+            )
+
+
+def _trajectory(text: str, plan: Plan) -> Written:
+    of_jobs = written(text, text, plan.model).of_jobs
+    if plan.until == Point() or plan.until.is_time == of_jobs:
+        raise ModelError(
+            f"The trajectory of {quoted(text)} needs an end, like --until {'500jobs' if of_jobs else '60s'}."
+        )
+    ends = (1, plan.until.jobs) if of_jobs else (0, plan.until.time)
+    steps = np.unique(
+        np.minimum(np.rint(np.linspace(0, ends[1], TRAJECTORY_STEPS + 1)).astype(np.int64), ends[1]).clip(ends[0])
+    )
+    return written(
+        text, text, plan.model, [Point(jobs=step) if of_jobs else Point(time=step) for step in steps.tolist()]
+    )

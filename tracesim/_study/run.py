@@ -1,0 +1,169 @@
+"""What happens when this workload meets that system?"""
+
+import contextlib
+import os
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from .._base.errors import ModelError, counted, quoted
+from .._base.units import SECOND
+from .._components.model import Model
+from .._engine.recorder import MAX_CLASSES, Recording
+from .._trace import export
+from .._trace.tables import table_writer
+from ..stats import Estimate
+from . import job_table
+from .estimates import Estimator
+from .experiment import Experiment
+from .judging import judge
+from .metrics import Unit
+from .options import RunOptions
+from .plan import make_plan
+from .result import Result
+from .workload import OTHER_CLASSES, Workload
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a run. It still stops a script, and `result` has the figures up to then."""
+
+    def __init__(self, result: "RunResult") -> None:
+        super().__init__()
+        self.result = result
+
+
+def run(model: Model, workload: Any, *, jobs: str | os.PathLike[str] | None = None, **options: Any) -> "RunResult":
+    """Run `model` on a trace (or anything that `read_trace` takes), a Source, or a list or dict of those.
+
+    `jobs` names a .parquet or .csv file for the table of jobs. docs/running.md lists the options. After Ctrl-C, the
+    KeyboardInterrupt has the figures up to then as its `result`.
+    """
+    if not isinstance(model, Model):
+        raise ModelError(f"{quoted(model)} is not a model. Call run(Model(web=Station(servers=4)), trace).")
+    checked, arrivals = RunOptions(**options), Workload(workload)
+    trace = arrivals.trace
+    notes, warnings = (list(trace.notes), list(trace.warnings)) if trace else ([], [])
+    plan = make_plan(model, arrivals, checked, notes.append)
+    fields = job_table.schema(plan)
+    about = {"version": job_table.VERSION, "kind": "jobs"}
+    with contextlib.nullcontext() if jobs is None else table_writer(jobs, fields, about) as writer:
+        experiment = Experiment(plan, notes, warnings)
+        recording = experiment.run()
+        if writer:
+            job_table.stream(experiment.plan, fields, writer.write)
+    warnings += writer.warnings() if writer else []
+    result = RunResult(experiment, recording, checked, notes, warnings)
+    if experiment.interrupted:
+        raise Interrupted(result)
+    return result
+
+
+class RunResult(Result):
+    """`result["response.p99"]` is an Estimate, and `result["response.p99", "read"]` that of a class.
+
+    `metrics` holds the usual ones and those that were asked for; any other is worked out on demand, by a replay.
+    `classes` has the same for each class, `counts` the jobs by outcome, and `trajectories` a list of
+    (seconds or job number, Estimate) for each that was asked for. `meaning` says what the intervals describe.
+    """
+
+    __module__ = "tracesim"
+    _kind = "run"
+
+    def __init__(
+        self, experiment: Experiment, recording: Recording, asked: RunOptions, notes: list[str], warnings: list[str]
+    ) -> None:
+        plan = self._plan = experiment.plan
+        judgement, workload = judge(plan, recording), plan.workload
+        settings = {"model": plan.model._settings(), "run": asked.model_dump(mode="json")}
+        settings["source"] = {name: source.model_dump() for name, source in workload.sources.items()}
+        super().__init__(notes, warnings + judgement.warnings, workload.trace, settings)
+        self.meaning, self.interrupted = judgement.meaning, experiment.interrupted
+        self.counts = {"arrived": sum(recording.counts.values())} | recording.counts
+        overall = Estimator(plan, recording, judgement.scheme)
+        self._units: dict[str, Unit] = {}
+        self.metrics = self._estimates(overall)
+        self.classes: dict[str, dict[str, Estimate]] = {}
+        self._class_counts: dict[str, dict[str, int]] = {}
+        for label in sorted(workload.classes, key=lambda label: (label == OTHER_CLASSES, label)):
+            estimator = Estimator(plan, recording, judgement.scheme, workload.classes.index(label))
+            self.classes[label], self._class_counts[label] = self._estimates(estimator), estimator.counts()
+        self.trajectories = {
+            each.name: [
+                (place.time / SECOND if place.is_time else place.jobs, estimate)
+                for place, estimate in zip(each.at, overall.at_points(each), strict=True)
+            ]
+            for each in plan.trajectories
+        }
+        length = float(recording.lengths.sum()) / plan.options.replications / SECOND
+        self._window = {"start": recording.start / SECOND, "length": length, "jobs": overall.counts()["arrived"]}
+        if len(workload.labels) > MAX_CLASSES:
+            rest = len(workload.labels) - MAX_CLASSES + 1
+            self.warnings.append(
+                f"Only {MAX_CLASSES} classes are told apart: the {rest:,} smallest count as {OTHER_CLASSES}."
+            )
+        if self.interrupted:
+            self.warnings.append(
+                f"Interrupted: the figures cover only the first {counted(self.counts['arrived'], 'job')}."
+            )
+
+    def __getitem__(self, key: str | tuple[str, str]) -> Estimate:
+        name, label = key if isinstance(key, tuple) else (key, None)
+        if label is not None and label not in self.classes:
+            raise ModelError(
+                f"{quoted(label)} is not a class of this run. It has: {', '.join(map(quoted, self.classes)) or 'none'}."
+            )
+        known = self.metrics if label is None else self.classes[label]
+        if name not in known:
+            plan = self._plan.changed(metrics=(str(name),), trajectory=())
+            plan = make_plan(plan.model, plan.workload, plan.options, lambda note: None)
+            experiment = Experiment(plan, [], [])
+            again = RunResult(experiment, experiment.run(), plan.options, [], [])
+            if again.interrupted:
+                raise KeyboardInterrupt
+            known = again.metrics if label is None else again.classes[label]
+        if name not in known:
+            raise ModelError(
+                f"{quoted(name)} is not one figure of {'the run' if label is None else 'a class'}. "
+                "Ask for it in metrics=, and read it from result.metrics."
+            )
+        return known[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.metrics
+
+    def jobs(self) -> "pd.DataFrame":
+        """A row for each job, in the order of arrival. It is made by a replay, each time."""
+        fields, batches = job_table.schema(self._plan), list[pa.RecordBatch]()
+        job_table.stream(self._plan, fields, batches.append)
+        return export.to_pandas(pa.Table.from_batches(batches, fields))
+
+    def _estimates(self, estimator: Estimator) -> dict[str, Estimate]:
+        estimates: dict[str, Estimate] = {}
+        for metric in self._plan.metrics:
+            estimates |= (found := estimator.estimates(metric))
+            self._units |= dict.fromkeys(found, metric.unit)
+        return estimates
+
+    def _content(self) -> dict[str, Any]:
+        def plain(estimates: dict[str, Estimate]) -> dict[str, Any]:
+            return {name: estimate.to_dict() for name, estimate in estimates.items()}
+
+        return {
+            "jobs": self.counts,
+            "metrics": plain(self.metrics),
+            "classes": {
+                label: {"jobs": self._class_counts[label], "metrics": plain(each)}
+                for label, each in self.classes.items()
+            },
+            "trajectories": {
+                name: [{"at": at} | each.to_dict() for at, each in steps] for name, steps in self.trajectories.items()
+            },
+            "confidence": self._plan.options.confidence,
+            "meaning": self.meaning,
+            "window": self._window,
+            "replications": self._plan.options.replications,
+            "interrupted": self.interrupted,
+        }
