@@ -1,0 +1,73 @@
+"""Replay speed beside SimPy, Ciw and Cimba, and the time to start. Needs the `bench` extra.
+
+python tools/bench_replay.py [--jobs 3000000] [--azure azure_llm_conv.csv]
+"""
+
+import argparse
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import peers
+from queues import fifo_waits
+from timing import on_one_core, race, seconds, table
+
+import tracesim as ts
+
+SERVERS, LOAD = 8, 0.9
+
+
+def replay(count: int) -> None:
+    rng = np.random.default_rng(1)
+    gaps_ns, services_ns = (rng.exponential(mean, count).astype(np.int64) for mean in (1e9 / (LOAD * SERVERS), 1e9))
+    gaps, services = gaps_ns / 1e9, services_ns / 1e9
+    trace = ts.read_trace({"time": np.cumsum(gaps_ns).astype("m8[ns]"), "service": services_ns.astype("m8[ns]")})
+    model, waits = ts.Model(pool=ts.Station(servers=SERVERS)), {}
+    contenders = {
+        "tracesim, with all statistics": lambda: ts.run(model, trace)["wait.mean"].value,
+        "Cimba": peers.cimba_replay(gaps, services, SERVERS),
+        "the bare Kiefer-Wolfowitz recursion, compiled": lambda: fifo_waits(gaps, services, SERVERS).mean(),
+    }
+    times = race({name: lambda name=name: waits.update({name: contenders[name]()}) for name in contenders}, 9)
+    for name, peer in (("SimPy", peers.with_simpy), ("Ciw", peers.with_ciw)):
+        times[name] = seconds(lambda name=name, peer=peer: waits.update({name: peer(gaps, services, SERVERS)}))
+    ours = next(iter(times.values()))
+    rows = [[name, f"{count / time:,.0f}", f"{time / ours:.3g}", f"{waits[name]:.6f}"] for name, time in times.items()]
+    table(f"{count:,} jobs | jobs a second | time over tracesim's | mean wait", rows)
+
+
+def start(azure: Path) -> None:
+    ours = [str(Path(sys.executable).with_name("tracesim")), "run", str(azure), "--servers", "44"]
+    ours += ["--service", "0.0002*ContextTokens + 0.03*GeneratedTokens"]
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"TRACESIM_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        call = functools.partial(subprocess.run, check=True, capture_output=True, env=environment)
+        first = seconds(lambda: call(ours))
+        times = race(
+            {
+                "tracesim": lambda: call(ours),
+                "pandas and SimPy": lambda: call([sys.executable, peers.__file__, str(azure)]),
+            },
+            11,
+        )
+    times["tracesim's first run, which compiles"] = first
+    table(
+        "whole process | seconds | over the script's",
+        [[name, f"{time:.2f}", f"{time / times['pandas and SimPy']:.2f}"] for name, time in times.items()],
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--jobs", type=int, default=3_000_000, help="0 skips the replay")
+    parser.add_argument("--azure", type=Path, help="the conversation trace of Azure's LLM inference data set, 2023")
+    arguments = parser.parse_args()
+    if arguments.azure:
+        start(arguments.azure)
+    if arguments.jobs:
+        on_one_core()
+        replay(arguments.jobs)
