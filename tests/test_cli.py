@@ -79,7 +79,8 @@ def test_a_scenario_and_its_overrides(cli, write):
 
 
 def test_a_scenario_with_sources_equals_the_flags(cli, write):
-    text = 'version = 1\n[source."source 1"]\narrivals = "exponential(mean=5ms)"\nservice = "4ms"\n[model.server]\n[run]\nuntil = "10s"\n'
+    text = 'version = 1\n[source."source 1"]\narrivals = "exponential(mean=5ms)"\nservice = "4ms"\n[model.server]\n'
+    text += '[run]\nuntil = "10s"\n'
     by_flags = cli("run", "--arrivals", "exponential(mean=5ms)", "--service", "4ms", "--until", "10s", "--json").json
     assert cli("run", write(text, "s.toml"), "--json").json == by_flags
 

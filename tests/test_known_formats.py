@@ -13,7 +13,9 @@ T = 1710425106 * S
 def test_standard_workload_format(write):
     trace = ts.read_trace(
         write(
-            "; Version: 2.2\n1 0 5 10 4 -1 -1 8 60 -1 1 3 1 -1 1 -1 -1 -1\n; note\n  2 7 -1 20 2 -1 -1 -1 -1 -1 1 3 1 -1 1 -1 -1 -1\n3 9 1 -1 2 -1 -1 2 5 -1 5 3 1 -1 1 -1 -1 -1\n"
+            "; Version: 2.2\n1 0 5 10 4 -1 -1 8 60 -1 1 3 1 -1 1 -1 -1 -1\n"
+            "; note\n  2 7 -1 20 2 -1 -1 -1 -1 -1 1 3 1 -1 1 -1 -1 -1\n"
+            "3 9 1 -1 2 -1 -1 2 5 -1 5 3 1 -1 1 -1 -1 -1\n"
         )
     )
     assert [ns(trace, role) for role in ("time", "service", "width", "estimate", "measured_response")] == [

@@ -94,7 +94,7 @@ def test_day_and_month_are_settled_by_the_whole_column(write, monkeypatch):
     content = "time\n" + "01/02/2024 00:00:00\n" * 5000
     assert ns(ts.read_trace(write(content + "13/02/2024 00:00:00\n")))[0] == pd.Timestamp("2024-02-01").value
     assert ns(ts.read_trace(write(content + "02/13/2024 00:00:00\n")))[0] == pd.Timestamp("2024-01-02").value
-    with pytest.raises(ts.TraceError, match='ambiguous.*--time-format "%d/%m/%Y %H:%M:%S"'):
+    with pytest.raises(ts.TraceError, match=r'ambiguous.*--time-format "%d/%m/%Y %H:%M:%S"'):
         ts.read_trace(write(content))
     with pytest.raises(ts.TraceError):
         ts.read_trace(write(content + "13/02/2024 00:00:00\n02/13/2024 00:00:00\n"))

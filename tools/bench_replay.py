@@ -33,7 +33,7 @@ def replay(count: int) -> None:
         "the bare Kiefer-Wolfowitz recursion, compiled": lambda: fifo_waits(gaps, services, SERVERS).mean(),
     }
     times = race({name: lambda name=name: waits.update({name: contenders[name]()}) for name in contenders}, 9)
-    for name, peer in (("SimPy", peers.with_simpy), ("Ciw", peers.with_ciw)):
+    for name, peer in (("SimPy", peers.with_simpy), ("Ciw", peers.with_ciw)):  # these take minutes, so once each
         times[name] = seconds(lambda name=name, peer=peer: waits.update({name: peer(gaps, services, SERVERS)}))
     ours = next(iter(times.values()))
     rows = [[name, f"{count / time:,.0f}", f"{time / ours:.3g}", f"{waits[name]:.6f}"] for name, time in times.items()]

@@ -41,6 +41,7 @@ def array_type(dtype: Any, dimensions: int = 1, readonly: bool = False) -> Any:
 
 Bytes = Annotated[NDArray[np.uint8], array_type(np.uint8, readonly=True)]
 Ints = Annotated[NDArray[np.int64], array_type(np.int64, readonly=True)]
+Floats = Annotated[NDArray[np.float64], array_type(np.float64, readonly=True)]
 Offsets = Annotated[NDArray[np.int32], array_type(np.int32, readonly=True)]
 BytesOut = Annotated[NDArray[np.uint8], array_type(np.uint8)]
 IntsOut = Annotated[NDArray[np.int64], array_type(np.int64)]
@@ -81,7 +82,7 @@ class Handler:
     @functools.cached_property
     def _compiled(self) -> Any:
         signature = types.void(types.int64, types.int64, types.int64)
-        return _build(lambda cache: numba.cfunc(signature, cache=cache, **_OPTIONS)(self._function))
+        return _build(lambda cache: numba.cfunc(signature, cache=cache, forceinline=True, **_OPTIONS)(self._function))
 
     @property
     def address(self) -> int:

@@ -6,7 +6,7 @@ from .._engine.events import COMPLETION, schedule
 from .._engine.state import DONE, DROPPED, OUT_OF_RANGE, gauge_of, job_of, layout, sim_at, stop
 
 # `busy` and `queue` are gauges; `finish` is the port of the handler of that name.
-STATION = layout("servers buffer overhead busy queue finish first last", "speed")
+STATION = layout("servers buffer overhead scales busy queue finish first last", "speed")
 _station_at = record_at(STATION)
 
 
@@ -21,11 +21,8 @@ def arrive(sim_address: int, station_address: int, slot: int) -> None:
     if waiting >= station.buffer:
         depart(sim, slot, DROPPED)
         return
-    if waiting:
-        job_of(sim, station.last).next = slot
-    else:
-        station.first = slot
-    station.last = slot
+    job_of(sim, station.last if waiting else slot).next = slot  # written so that it needs no branch
+    station.first, station.last = station.first if waiting else slot, slot
     adjust(sim, station.queue, 1)
 
 
@@ -45,9 +42,11 @@ def finish(sim_address: int, station_address: int, slot: int) -> None:
 @inline
 def _serve(sim: Record, station: Record, slot: int) -> None:
     job = job_of(sim, slot)
-    if job.service / station.speed + station.overhead > 9.2e18:
-        stop(sim, OUT_OF_RANGE)
-        return
-    length = (job.service if station.speed == 1 else int(job.service / station.speed + 0.5)) + station.overhead
+    length = job.service
+    if station.scales:
+        if length / station.speed + station.overhead > 9.2e18:
+            stop(sim, OUT_OF_RANGE)
+            return
+        length = (length if station.speed == 1 else int(length / station.speed + 0.5)) + station.overhead
     job.served += length
     schedule(sim, length, COMPLETION, station.finish, slot)

@@ -39,6 +39,7 @@ class Station(Settings):
         """Add it to a simulation. Returns the port at which jobs arrive."""
         state = np.zeros(1, fifo.STATION)
         state["servers"], state["speed"], state["overhead"] = self.servers, self.speed, round(self.overhead * SECOND)
+        state["scales"] = self.speed != 1 or self.overhead > 0
         state["buffer"] = NEVER if self.buffer is None else self.buffer
         state["busy"], state["queue"] = simulation.add_gauge(f"{name}.busy"), simulation.add_gauge(f"{name}.queue")
         state["finish"] = simulation.add_port(fifo.finish, state)

@@ -1,7 +1,7 @@
 """The compiled loop, and the verbs that handlers use beside `schedule`: send, depart and adjust."""
 
 from .._base.jit import Record, call_handler, inline, kernel
-from .events import remove_first
+from .events import take_first
 from .state import (
     ANY,
     AT_ARRIVAL,
@@ -14,7 +14,6 @@ from .state import (
     UNFINISHED,
     Sims,
     change_of,
-    event_of,
     gauge_of,
     integer,
     job_of,
@@ -33,11 +32,8 @@ def advance(sims: Sims) -> int:
         sim.steps -= 1
         has_row = sim.cursor < sim.times_length
         limit = integer(sim.times, sim.times_length, sim.cursor).value if has_row else sim.horizon
-        first = event_of(sim, 0)
-        if first.time <= limit:
-            sim.now = first.time
-            port, slot = first.port, first.job
-            remove_first(sim)
+        port, slot = take_first(sim, limit)
+        if port >= 0:
             send(sim, port, slot)
         elif has_row:
             sim.now = limit
@@ -52,16 +48,18 @@ def advance(sims: Sims) -> int:
 @inline
 def _admit(sim: Record) -> int:
     _start_block_if_due(sim, AT_ARRIVAL)
-    slot = integer(sim.slots, sim.slots_length, sim.cursor).value
-    job = job_of(sim, slot)
-    job.number = sim.arrived
-    job.arrival = sim.now
-    job.service = integer(sim.services, sim.services_length, sim.cursor).value
-    job.served = 0
-    job.outcome = UNFINISHED
-    job.block = sim.block
-    sim.cursor += 1
-    sim.arrived += 1
+    cursor, number, now, block = sim.cursor, sim.arrived, sim.now, sim.block
+    slot = integer(sim.slots, sim.slots_length, cursor).value
+    job, service = job_of(sim, slot), integer(sim.services, sim.services_length, cursor).value
+    job.number, job.arrival, job.service, job.served, job.outcome, job.block = (
+        number,
+        now,
+        service,
+        0,
+        UNFINISHED,
+        block,
+    )
+    sim.cursor, sim.arrived = cursor + 1, number + 1
     sim.population += 1
     return slot
 
@@ -90,10 +88,9 @@ def depart(sim: Record, slot: int, outcome: int) -> None:
 @inline
 def adjust(sim: Record, index: int, change: int) -> None:
     """Change the level of a gauge: a state that is averaged over time."""
-    gauge = gauge_of(sim, index)
-    gauge.area += gauge.level * float(sim.now - gauge.since)
-    gauge.since = sim.now
-    gauge.level += change
+    gauge, now = gauge_of(sim, index), sim.now
+    level = gauge.level
+    gauge.area, gauge.since, gauge.level = gauge.area + level * float(now - gauge.since), now, level + change
     if sim.watched:
         entry = change_of(sim, sim.changed)
         entry.time, entry.gauge, entry.level, entry.block = sim.now, index, gauge.level, sim.block

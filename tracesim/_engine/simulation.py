@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._base.errors import ModelError
 from .._base.jit import Handler
 from .._base.units import NEVER, show_duration
-from . import core, state
+from . import core, events, state
 
 SLICE = 16384  # rows for each visit to the loop: their jobs then stay in the processor's cache
 _STEPS = 4 * SLICE  # events for each visit, which bounds the wait for Ctrl-C and the room that a visit can need
@@ -39,9 +39,14 @@ class Simulation:
         self.observers: list[Observer] = []
         self.gauge_names: list[str] = []
         self.columns: dict[str, Column] = {}  # what else the rows brought, by slot
-        for name, dtype in (("jobs", state.JOB), ("ports", state.PORT), ("gauges", state.GAUGE)):
+        for name, dtype in (
+            ("jobs", state.JOB),
+            ("events", state.EVENT),
+            ("ports", state.PORT),
+            ("gauges", state.GAUGE),
+        ):
             self.bind(name, np.zeros(0, dtype))
-        self.bind("events", np.zeros(1, state.EVENT))["time"] = NEVER
+        self.bind("listed_events", np.zeros(events.LISTED + 1, state.EVENT))["time"] = NEVER
         self.record["address"] = self._sims.ctypes.data
         self.record["max_population"] = max_population
         self.record["block"], self.record["next_edge"] = state.OUTSIDE, NEVER
@@ -108,7 +113,7 @@ class Simulation:
     def drain(self, horizon: int = NEVER - 1) -> None:
         """Run until the system is empty, but not past `horizon`."""
         self._run(horizon)
-        if self.record["pending"]:
+        if self.record["listed"] or self.record["heaped"]:
             self.record["now"] = horizon
 
     def unfinished(self) -> Column:
@@ -123,7 +128,7 @@ class Simulation:
         old = len(self.jobs)
         size = old + max(count + 64, old // 2)
         self.bind("jobs", _grown(self.jobs, size))
-        self.bind("events", _grown(self._arrays["events"][: self.record["pending"] + 1], size + 1))
+        self.bind("events", _grown(self._arrays["events"][: self.record["heaped"]], size + 1))
         self.bind("departures", np.empty(size, np.int64))
         self.columns = {name: _grown(column, size) for name, column in self.columns.items()}
         self._free = _grown(self._free[: self._free_count], size)

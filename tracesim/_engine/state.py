@@ -49,11 +49,11 @@ CHANGE = layout("time gauge level block")
 INTEGER = layout("value")
 REAL = layout("", "value")
 
-ARRAYS = "jobs events ports gauges changes departures times services slots edges areas"
+ARRAYS = "jobs events listed_events ports gauges changes departures times services slots edges areas"
 SIM = layout(
     " ".join(f"{name} {name}_length" for name in ARRAYS.split())
     + " address now horizon steps reason entry"
-    + " pending scheduled"  # events on the list; events ever put on it
+    + " listed heaped scheduled"  # the events in the list and in the heap, and all there ever were
     + " cursor arrived population max_population departed"
     + " block next_edge block_size edge_instant edge_population cycles"
     + " watched changed"
@@ -75,6 +75,11 @@ def job_of(sim: Record, slot: int) -> Record:
 @inline
 def event_of(sim: Record, index: int) -> Record:
     return _event(sim.events, sim.events_length, index)
+
+
+@inline
+def listed_event_of(sim: Record, index: int) -> Record:
+    return _event(sim.listed_events, sim.listed_events_length, index)
 
 
 @inline

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.units import SECOND
-from .._engine.ledger import SUMS
 from .._engine.recorder import Recording
 from .._engine.state import OUTCOMES
+from .._engine.tally import SUMS
 from ..stats import Estimate
 from ..stats._batches import Scheme, ratio_estimate, share_estimate
 from ..stats._estimate import bare, divided, doubted

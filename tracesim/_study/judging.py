@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.errors import counted
 from .._base.units import SECOND, show_duration
-from .._engine.ledger import SUMS
 from .._engine.recorder import Recording
 from .._engine.state import OUTCOMES
+from .._engine.tally import SUMS
 from ..stats._batches import FEWEST_VALUES, Scheme, by_cycles
 from ..stats._series import by_regeneration
 from ..stats._steadiness import drift, find_cycles

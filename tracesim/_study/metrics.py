@@ -9,7 +9,7 @@ from .._base import expression
 from .._base.errors import ModelError, quoted, suggest
 from .._base.expression import Call, Name, Node
 from .._components.model import Model
-from .._engine.ledger import QUANTITIES
+from .._engine.tally import QUANTITIES
 from .options import Point, point
 from .probes import JOB_NAMES
 

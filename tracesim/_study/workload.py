@@ -116,7 +116,7 @@ class Workload:
 
     def _recorded(self, trace: Trace, detailed: bool) -> Iterator[Rows]:
         for batch in trace._rows.batches(False):
-            names, zeros = batch.schema.names, np.zeros(len(batch), np.int64)
+            names, zeros = batch.schema.names, np.broadcast_to(np.int64(0), len(batch))
             rows = {"time": values_of(batch["time"]) - trace._rows.first}
             rows["service"] = values_of(batch["service"]) if "service" in names else zeros
             if detailed:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+_COUNT = np.arange(1 << 17)
 
 
 def values_of(array: pa.Array, dtype: Any = np.int64) -> NDArray[Any]:
@@ -17,6 +18,19 @@ def values_of(array: pa.Array, dtype: Any = np.int64) -> NDArray[Any]:
     if not len(array):
         return np.empty(0, dtype)
     return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * np.dtype(dtype).itemsize)
+
+
+def blank_ints(count: int) -> Ints:
+    """From Arrow's pool, which keeps its pages: fresh ones from the system cost more than most work on them."""
+    return np.frombuffer(pa.allocate_buffer(8 * count + 8), np.int64, count)
+
+
+def counting(first: int, count: int) -> Ints:
+    return (
+        np.add(_COUNT[:count], first, out=blank_ints(count))
+        if count <= len(_COUNT)
+        else np.arange(first, first + count)
+    )
 
 
 def mask_of(array: pa.Array) -> Mask:

@@ -231,8 +231,7 @@ class Field:
             floats = scope.evaluate(self._rest, flag(self.role))
             if self.kind == "number":
                 return np.ascontiguousarray(floats).view(np.int64)
-            with np.errstate(over="ignore"):
-                values = rounded(floats * unit)
+            values = rounded(floats, unit)
             faults.add(
                 values == OUT_OF_RANGE, lambda at: f"{quoted(self.text)} gives {floats[at]:g}, which is out of range"
             )

@@ -357,9 +357,9 @@ def _classes(labels: pa.Array) -> pa.Array:
 
 
 def _ahead(items: Iterator[T]) -> Iterator[T]:
-    """Fetch the next item in a thread while the caller works on this one: splitting and converting take equally long."""
+    """Fetch the next items in a thread while the caller works on this one: splitting takes as long as converting."""
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
+        coming = [pool.submit(next, items, None) for _ in range(3)]
+        while (item := coming.pop(0).result()) is not None:
+            coming.append(pool.submit(next, items, None))
             yield item

@@ -178,7 +178,8 @@ def _doubt_of_blocks(residuals: Floats, n: int) -> str | None:
         return f"the run ended after {counted(len(residuals), 'block')}, too few to test their independence"
     correlation = lag_one(regroup(residuals, CHECKED_BATCHES)[:-1])  # a run's draining is an outlier that would mask it
     if correlation <= MOST_CORRELATION:
-        return None
+        slow = lag_one(regroup(residuals, FEWEST_BATCHES)[:-1]) > 2.5 / math.sqrt(FEWEST_BATCHES)
+        return "its level wanders slowly; " + _longer(5, None) if slow else None
     # If memory fades exponentially, batches x memories long have this correlation; it is safely small at x = 6.
     lengths = np.geomspace(6, 0.01, 50)
     correlations = np.expm1(-lengths) ** 2 / (2 * (lengths + np.expm1(-lengths)))

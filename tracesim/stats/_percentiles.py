@@ -50,9 +50,9 @@ class Histogram:
 
     def __init__(self, counts: NDArray[np.uint32], ends: Floats) -> None:
         self._bins, self._ends = counts, ends.reshape(-1, 3)
-        self._by_octave = counts.sum(axis=2, dtype=np.uint32).astype(np.float64)
-        self._totals = counts.sum(axis=1, dtype=np.int64).ravel()
-        self._running = np.cumsum(self._totals)
+        self._by_octave = np.einsum("obi->ob", counts).astype(np.float64)
+        self._totals = counts.sum(axis=1, dtype=np.uint32 if self._by_octave.sum() < 2**32 else np.int64).ravel()
+        self._running = np.cumsum(self._totals, dtype=np.int64)
         self.counts = self._by_octave.sum(axis=0)
 
     def smallest(self, rank: int) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base.jit import Bytes, IntsOut, Offsets, float_bits, inline, kernel
+from ..._base.jit import Bytes, Floats, IntsOut, Offsets, float_bits, inline, kernel
 from ..._base.units import MISSING
 from . import LOWEST_VALUE, MALFORMED, NOT_WHOLE, OUT_OF_RANGE
 
@@ -40,6 +40,13 @@ def parse_decimals(
             out[index] = float_bits(-size if negative and size > 0 else size) if size < 1e308 else OUT_OF_RANGE
         else:
             out[index] = _scale(digits, exponent + power, negative, factor, origin, exact)
+
+
+@kernel
+def round_floats(values: Floats, factor: float, limit: float, out: IntsOut) -> None:
+    for index in range(len(out)):
+        value = np.rint(values[index] * factor)
+        out[index] = np.int64(value) if abs(value) < limit else MISSING if value != value else OUT_OF_RANGE
 
 
 @inline

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ..._base.errors import TraceError, quoted
 from ..._base.units import MISSING
-from ..arrays import Ints, arrow, as_text, buffers_of, filled, mask_of, matches, values_of
+from ..arrays import Ints, arrow, as_text, blank_ints, buffers_of, filled, mask_of, matches, values_of
 from . import LOWEST_VALUE, MALFORMED, NO_VALUE, NOT_WHOLE, OUT_OF_RANGE
-from .decimals import AS_FLOAT, parse_decimals
+from .decimals import AS_FLOAT, parse_decimals, round_floats
 
 
 def has_codes(values: Ints) -> bool:
@@ -20,7 +20,7 @@ def has_codes(values: Ints) -> bool:
 
 def parse_text(text: pa.Array, mark: str, unit: int, origin: int = 0, exact: bool = False) -> Ints:
     """Each cell times `unit`, less `origin` seconds. With a unit of AS_FLOAT, the bits of doubles."""
-    out, power = np.empty(len(text), np.int64), 0
+    out, power = blank_ints(len(text)), 0
     if not len(text):
         return out
     while unit and unit % 10 == 0:
@@ -44,15 +44,11 @@ def without_origin(values: Ints, unit: int, origin: int = 0) -> Ints:
     return scaled
 
 
-def rounded(values: NDArray[np.float64]) -> Ints:
-    """Floats to the nearest integer, with NaN as missing."""
-    nearest = np.rint(values)
-    if not len(values) or (nearest.min() > -9.2e18 and nearest.max() < 9.2e18):
-        return nearest.astype(np.int64)
-    fits = np.abs(nearest) < 9.2e18
-    return np.where(
-        fits, np.where(fits, nearest, 0).astype(np.int64), np.where(np.isnan(values), MISSING, OUT_OF_RANGE)
-    )
+def rounded(values: NDArray[np.float64], unit: int, limit: float = 9.2e18) -> Ints:
+    """Floats times `unit`, to the nearest integer. NaN is missing, and what reaches `limit` is out of range."""
+    out = blank_ints(len(values))
+    round_floats(np.ascontiguousarray(values), float(unit), limit, out)
+    return out
 
 
 class Numbers:
@@ -69,13 +65,9 @@ class Numbers:
             return without_origin(filled(pc.cast(cells, pa.int64()), np.int64, MISSING), unit, origin)
         if kind == pa.float64() and not origin:
             values = filled(cells, np.float64, np.nan)
-            with np.errstate(over="ignore"):
-                values = values * unit
-            if not len(values) or max(np.fmax.reduce(values), -np.fmin.reduce(values)) < 2**52:
-                result = rounded(values)
-                return (
-                    np.where(exact & (result != values) & (result != MISSING), NOT_WHOLE, result) if exact else result
-                )
+            out = rounded(values, unit, limit=2.0**52)
+            if not has_codes(out) or not (out == OUT_OF_RANGE).any():
+                return np.where((out != values) & (out != MISSING), NOT_WHOLE, out) if exact else out
         # The shortest decimal that gives this float is what its writer meant; the further binary digits are noise.
         return Numbers(self._settle, ".")._parse(as_text(cells), unit, origin, exact)
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from ..._base.errors import counted
-from ..arrays import arrow, buffers_of, text_from, whole
+from ..arrays import arrow, buffers_of, counting, text_from, whole
 from ..options import ReadOptions
 from ..source import Chunk, Source, numbered
 from ..text import MAX_LINE, Text, unix
@@ -56,7 +56,7 @@ class Delimited(Source):
             piece, skip = _without_lines(piece, skip)
             if not rest and piece and (columns := self._by_arrow(piece, wanted)):
                 count = len(next(iter(columns.values())))
-                yield Chunk(columns, np.arange(row, row + count), line - row)
+                yield Chunk(columns, counting(row, count), line - row)
                 row, line = row + count, line + count
             elif piece := rest + unix(piece):
                 last = following is None or len(rest) > MAX_LINE

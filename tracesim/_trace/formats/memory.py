@@ -4,11 +4,10 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from ..._base.errors import TraceError
-from ..arrays import whole
+from ..arrays import counting, whole
 from ..source import Chunk, Source
 
 _ROWS = 1 << 17
@@ -27,9 +26,7 @@ class Memory(Source):
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
         for start in range(0, len(self._table), _ROWS):
             part = self._table.slice(start, _ROWS)
-            yield Chunk(
-                {position: whole(part[position]) for position in wanted}, np.arange(start, start + len(part)), 0
-            )
+            yield Chunk({position: whole(part[position]) for position in wanted}, counting(start, len(part)), 0)
 
     def sha256(self) -> str:
         digest = hashlib.sha256()

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..._base import progress
 from ..._base.errors import TraceError, printable
-from ..arrays import arrow, mask_of, texts, values_of
+from ..arrays import arrow, counting, mask_of, texts, values_of
 from ..cells import OUT_OF_RANGE
 from ..inputs import Input
 from ..source import Chunk, Preset, Source
@@ -66,7 +66,10 @@ class Parquet(Source):
                 f"{self.name} is a cut or damaged Parquet file ({printable(error)[:200]}). Write or copy it again."
             ) from None
 
-    def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
+    def sample(self, position: int) -> pa.Array:
+        return next((chunk.columns[position] for chunk in self.chunks([position], 1000)), pa.nulls(0, pa.string()))
+
+    def chunks(self, wanted: Sequence[int], size: int = _ROWS) -> Iterator[Chunk]:
         names = list(dict.fromkeys(self._stored[position] for position in wanted if position < len(self._stored)))
         old = [name for name in names if name in self._int96]
         with (
@@ -74,15 +77,15 @@ class Parquet(Source):
             self._open("ms") as coarse,
             progress.task(f"Reading {self.name}", self.row_count) as advance,
         ):
-            start, checks = 0, coarse.iter_batches(_ROWS, columns=names) if old else None
-            for batch in file.iter_batches(_ROWS, columns=names or self._stored[:1]):
+            start, checks = 0, coarse.iter_batches(size, columns=names) if old else None
+            for batch in file.iter_batches(size, columns=names or self._stored[:1]):
                 columns = dict(zip(batch.schema.names, batch.columns, strict=True))
                 if checks:
                     check = next(checks)
                     columns |= {name: _in_range(columns[name], check.column(name)) for name in old}
                 for name in self.columns[len(self._stored) :]:
                     columns[name] = pa.repeat(texts([unquote(self._origin.partition[name])])[0], len(batch))
-                yield Chunk({at: columns[self.columns[at]] for at in wanted}, np.arange(start, start + len(batch)), 0)
+                yield Chunk({at: columns[self.columns[at]] for at in wanted}, counting(start, len(batch)), 0)
                 start += len(batch)
                 advance(len(batch))
 
