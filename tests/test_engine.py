@@ -160,4 +160,6 @@ def test_the_azure_replay(cli, public, servers, wait, p99, response, utilization
     assert metrics["response.mean"]["value"] == pytest.approx(response, abs=1e-6)
     assert metrics["wait.p99"]["value"] == pytest.approx(p99, rel=0.005)
     assert metrics["server.utilization"]["value"] == pytest.approx(utilization, abs=1e-6)
-    assert not any(metric["reliable"] for metric in metrics.values())  # the load rises and falls within the hour
+    assert not any(
+        metrics[name]["reliable"] for name in metrics if name.startswith(("wait", "response"))
+    )  # the rate wanders

@@ -94,6 +94,15 @@ def test_a_first_column_may_start_with_a_hash(write):
     assert ns(ts.read_trace(write("ticket,time\n#1,5\n#2,6\n"))) == [5 * S, 6 * S]
 
 
+def test_a_line_that_starts_with_a_hash_is_never_lost_without_a_word(write):
+    assert ns(ts.read_trace(write("room,time\nhall,1\n#news,2\n# a, b\nhall,3\nhall,4\n"))) == [S, 2 * S, 3 * S, 4 * S]
+    assert "1 line with a row's cells" in ts.read_trace(write("time,x\n1,1\n#2,2\n3,3\n4,4\n")).warnings[0]
+
+
+def test_a_count_has_no_decimals(write):
+    assert ns(ts.read_trace(write('time,size\n1,"8,735"\n')), "size") == [8735]
+
+
 def test_a_legacy_code_page_is_named_and_can_be_given(write):
     path = write("time,class\n1,Привет всем читателям\n2,запись на диск\n".encode("cp1251"))
     assert "--encoding" in ts.read_trace(path).warnings[0]
@@ -108,6 +117,7 @@ BAD = {
     "1,1.2.3,a": "not a number",
     ",1,a": "the empty cell in column time",
     "soon,1,a": "in column time is not a time",
+    "#DIV/0!,1,a": "in column time",
     "1,1": "2 cells",
     "1,1,5,a": "4 cells",
     '1,1,"a': "quote",

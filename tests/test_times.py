@@ -71,6 +71,11 @@ def test_the_unit_is_stated_and_can_be_given():
         times(5 * 10**10)
 
 
+def test_a_spreadsheets_dates_get_a_warning_whose_cure_works():
+    assert "25569" in ts.read_trace({"t": ["45365.58687500"]}).warnings[0]
+    assert ns(ts.read_trace({"t": ["45365.58687500"]}, time="t - 25569", units={"time": "d"})) == [T]
+
+
 def test_the_types_of_times():
     assert ts.read_trace({"time": [1.5], "service": [1]}).to_pandas().dtypes.tolist() == ["timedelta64[ns]"] * 2
     assert ts.read_trace({"time": [1.7e9]}).to_pandas().time.dtype == "datetime64[ns, UTC]"

@@ -39,7 +39,7 @@ class Ledger:
     def add(self, jobs: Jobs, slots: Ints, groups: Ints = _ONE_GROUP) -> Ints:
         """Enter the jobs that arrived in the window. Returns the count of each outcome among all of them."""
         outcomes = np.zeros(len(OUTCOMES), np.int64)
-        flat = (array.reshape(-1) for array in (self._sums, self._counts, self._ends))
+        flat = self._sums.reshape(-1), self._counts.reshape(-1), self._ends.reshape(-1)
         enter(jobs, slots, groups, self.fold, self.sums.shape[1], np.zeros(1, SCRATCH), outcomes, *flat)
         return outcomes
 

@@ -73,12 +73,13 @@ class Columns:
     def _sample(self, positions: Positions) -> pa.Array:
         return self._joined([self.source.sample(at) for at in positions])
 
-    def _numbers(self, positions: Positions) -> Numbers:
+    def _numbers(self, positions: Positions, whole: bool = False) -> Numbers:
         settle = settle_mark(
             self.place(positions),
             lambda: (cells for _, cells in self.passes(positions)),
             lambda: (self.sample((at,)) for at in range(len(self.headers))),
             self.source.separator,
+            whole,
         )
         return Numbers(settle, self.options.decimal)
 

@@ -76,6 +76,10 @@ class Field:
         return len(self._terms) == 1 and bool(self._terms[0].clock and self._terms[0].clock.time_of_day)
 
     @property
+    def warnings(self) -> list[str]:
+        return [term.clock.warning for term in self._terms if term.clock and term.clock.warning]
+
+    @property
     def is_computed(self) -> bool:
         return not self._terms
 
@@ -172,8 +176,8 @@ class Field:
         )
 
     def _whole_term(self, position: int) -> _Term:
-        numbers = self._columns.numbers((position,))
         unit = self.unit or self._columns.header_unit(position, self.role) or 1
+        numbers = self._columns.numbers((position,), unit == 1)
 
         def read(cells: pa.Array, _: Ints) -> Ints:
             if pa.types.is_temporal(cells.type):

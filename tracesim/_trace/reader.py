@@ -330,6 +330,7 @@ class Reader:
         """What was changed, or may be wrong."""
         name, tally, preset = self.source.name, self.tally, self.source.preset
         warnings = [*self.source.warnings, *self._dropped, *(self._mapping.warnings if self._series is None else ())]
+        warnings += self.fields["time"].warnings if "time" in self.fields else []
         if tally.skipped:
             warnings.append(f"{name}: skipped {counted(tally.skipped, 'bad row')}; the first is {tally.first_skipped}.")
         if tally.out_of_order:

@@ -61,6 +61,7 @@ class Instants:
         self._durations: Durations | None = None
         self._unit, self._unit_is_guessed = unit, unit is None
         self.calendar, self.time_of_day = True, False
+        self.warning: str | None = None
         sample = present(sample)
         size = typical_size(numbers, sample)
         if pa.types.is_timestamp(sample.type) or pa.types.is_date(sample.type):
@@ -109,6 +110,11 @@ class Instants:
                     "Name their unit, like --unit time=ns."
                 )
             self._unit = fitting[0] if fitting else SECOND
+            if matches(text, r"^\s*(3[7-9]|4\d)\d{3}([.,]\d+)?\s*$").all() and matches(text, r"[.,]\d{7}").any():
+                self.warning = (
+                    f"{self._place} is read as seconds, but may hold a spreadsheet's dates, which count days. "
+                    "If so, pass --time 'COLUMN - 25569' --unit time=d."
+                )
         self.calendar = size * self._unit >= EARLIEST_EPOCH
 
     def _choose_spelling(self, sample: pa.Array) -> dates.Spelling | None:

@@ -103,7 +103,11 @@ def _plain(text: pa.Array) -> pa.Array:
 
 
 def settle_mark(
-    place: str, column: Callable[[], Iterable[pa.Array]], neighbours: Callable[[], Iterable[pa.Array]], separator: str
+    place: str,
+    column: Callable[[], Iterable[pa.Array]],
+    neighbours: Callable[[], Iterable[pa.Array]],
+    separator: str,
+    whole: bool,
 ) -> Callable[[pa.Array], str]:
     """Make the function that chooses a decimal mark: by the cells at hand, the whole column, then the others."""
 
@@ -117,6 +121,8 @@ def settle_mark(
         # 1.234 is a plain decimal, except among semicolons, which are the mark of places that write 1,5.
         if "," not in example and separator != ";" and not matches(cells, ",").any():
             return "."
+        if whole and "," in example and not example.rstrip().endswith("000") and not _evidence(cells):
+            return "."  # a count of 8,735 has no decimals
         for further in (column, neighbours):
             if mark := next(filter(None, map(_evidence, further())), None):
                 return mark

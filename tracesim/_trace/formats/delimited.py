@@ -19,7 +19,9 @@ from .dialect import BLANKS, Dialect, sniff
 def open_table(text: Text, sample: str, options: ReadOptions) -> Source:
     dialect = sniff(text.origin.name, sample, options)
     name, preset = known_tables.recognise(dialect.columns)
-    source = Delimited(text, sample, dataclasses.replace(dialect, quoted=name != known_tables.SACCT))
+    # sacct quotes nothing, so a quote in its output is part of a job's name.
+    raw = name == known_tables.SACCT and dialect.separator == "|" and not sample.startswith('"')
+    source = Delimited(text, sample, dataclasses.replace(dialect, quoted=not raw))
     source.format, source.preset = name or source.format, preset
     return source
 
@@ -44,11 +46,14 @@ class Delimited(Source):
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
         comments = yield from self._chunks(self._text.pieces(), wanted)
-        if comments and (note := f"passed over {counted(comments, 'comment line')} among the rows") not in self.notes:
-            self.notes.append(note)
+        warning = (
+            f"{self.name}: {counted(comments, 'line')} with a row's cells taken for comments, by the mark in front."
+        )
+        if comments and warning not in self.warnings:
+            self.warnings.append(warning)
 
     def _chunks(self, pieces: Iterator[bytes], wanted: Sequence[int]) -> Generator[Chunk, None, int]:
-        """Returns the number of comment lines."""
+        """Returns the number of comments that look like rows."""
         skip, row, comments, rest = self._dialect.skip, 0, 0, b""
         line, piece = skip + 1, next(pieces, None)
         while piece is not None:
@@ -112,7 +117,17 @@ class Delimited(Source):
         quote = ord('"') if dialect.quoted else splitter.NONE
         comment = ord(dialect.comment) if dialect.comment else splitter.NONE
         rows, taken, spanned, comments = splitter.split(
-            text, ord(dialect.separator), quote, comment, width, last, cells, offsets, lines, counts
+            text,
+            ord(dialect.separator),
+            quote,
+            comment,
+            dialect.label_first,
+            width,
+            last,
+            cells,
+            offsets,
+            lines,
+            counts,
         )
         lines, good = lines[:rows] + line, counts[:rows] == width
         every = text_from(offsets[: int(good.sum()) * width + 1], cells)

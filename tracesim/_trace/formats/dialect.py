@@ -25,6 +25,7 @@ class Dialect:
     titles: int = 0  # those of them that were passed over
     comment: str = "#"  # empty where data rows start with it
     quoted: bool = True
+    label_first: bool = False  # whether the first column holds words
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ def sniff(name: str, sample: str, options: ReadOptions) -> Dialect:
     while len(columns) > 1 and not columns[-1] and names and all(row.width < len(columns) for row in data):
         columns = columns[:-1]
     titles = sum(row.line < first for row in rows) - bool(names)
-    return Dialect(separator, columns, first, max(titles, 0), comment)
+    label_first = 2 * sum(not _is_value(row.cells[0]) for row in data) > len(data)
+    return Dialect(separator, columns, first, max(titles, 0), comment, label_first=label_first)
 
 
 def _is_value(cell: str) -> bool:
@@ -147,7 +149,8 @@ def _find_header(rows: list[_Row], width: int) -> tuple[list[str] | None, int]:
     if below and _is_units(below[0]):
         units = [cell.strip("()[]") for cell in below[0].cells] + [""] * len(header.cells)
         named = [
-            f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(header.cells, units, strict=False)
+            f"{name} ({unit})" if unit.strip("-") and not parse_header(name).unit else name
+            for name, unit in zip(header.cells, units, strict=False)
         ]
         return named, below[0].end
     return header.cells, header.end
@@ -156,4 +159,4 @@ def _find_header(rows: list[_Row], width: int) -> tuple[list[str] | None, int]:
 def _is_units(row: _Row) -> bool:
     cells = [cell.strip("()[]").lower() for cell in row.cells if cell.strip("-")]
     units = [cell for cell in cells if cell in DURATION_UNITS or cell in SIZE_UNITS]
-    return len(units) == len(cells) > 0 and any(len(unit) > 1 or unit == "s" for unit in units)
+    return not cells or (units == cells and any(len(unit) > 1 or unit == "s" for unit in units))

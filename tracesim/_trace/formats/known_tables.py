@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+from ..roles import parse_header
 from ..source import Preset
 
 SACCT = "Slurm sacct"
 
 
 def recognise(columns: Sequence[str]) -> tuple[str | None, Preset | None]:
-    have = {name.lower() for name in columns}
+    have = {parse_header(name).stem for name in columns}
 
     def first(*choices: str) -> str | None:
         """The first choice whose columns are all there."""
@@ -27,7 +28,7 @@ def recognise(columns: Sequence[str]) -> tuple[str | None, Preset | None]:
             client=first("threadName"),
         )
         return "JMeter CSV", Preset(roles, {"measured_response": "ms"})
-    if {"metric_name", "timestamp", "metric_value"} <= have:
+    if {"metricname", "timestamp", "metricvalue"} <= have:
         return "k6 CSV", Preset(
             found(time="timestamp", measured_response="metric_value", key=first("url"), job_class=first("scenario")),
             {"measured_response": "ms"},
@@ -49,5 +50,5 @@ def recognise(columns: Sequence[str]) -> tuple[str | None, Preset | None]:
         if "start" in have:
             keep['Start not in ("", "None")'] = "jobs that never started"
         units = dict.fromkeys(roles.keys() & {"service", "estimate"}, "s")  # so that 03:04 is minutes and seconds
-        return SACCT, Preset(roles, units, keep, missing="^(Unknown|UNLIMITED|Partition_Limit|INVALID)$")
+        return SACCT, Preset(roles, units, keep, missing=r"^\s*(Unknown|UNLIMITED|Partition_Limit|INVALID)\s*$")
     return None, None

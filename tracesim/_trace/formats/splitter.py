@@ -12,7 +12,7 @@ from ..._base.jit import Bytes, BytesOut, IntsOut, array_type, inline, kernel
 
 STRAY_QUOTE = -1  # in place of a count of cells
 NONE = 256  # in place of a byte
-_NEWLINE, _SPACE, _TAB, _QUOTE, _BACKTICK = b'\n \t"`'
+_NEWLINE, _SPACE, _TAB, _QUOTE, _BACKTICK, _SLASH, _A, _Z = b'\n \t"`/AZ'
 _OffsetsOut = Annotated[NDArray[np.int32], array_type(np.int32)]
 _u = np.uint64
 
@@ -23,6 +23,7 @@ def split(
     separator: int,
     quote: int,
     comment: int,
+    label_first: bool,
     width: int,
     last: bool,
     cells: BytesOut,
@@ -33,16 +34,26 @@ def split(
     """Split `text`, which ends with a newline. The cells of the good rows go into `cells` and `offsets`, row by row.
 
     Each data row, good or not, gets its line and its count of cells. Unless this is the `last` text, a row whose quote
-    is still open at the end is left for the next call. Returns the data rows, bytes, lines and comments taken.
+    is still open at the end is left for the next call. Returns the data rows, bytes and lines taken, and how many
+    of the comments look like rows.
     """
     at = line = rows = good = comments = 0
     offsets[0] = 0
     while at < len(text):
         fence = text[at] == _BACKTICK and at + 2 < len(text) and text[at + 1] == text[at + 2] == _BACKTICK
-        if text[at] == comment or fence:
-            at, line, comments = _next_line(text, at), line + 1, comments + 1
+        marked = text[at] == comment
+        end, spanned, count, filled, clean = _row(
+            text, at, separator, NONE if marked else quote, width, cells, offsets, good * width
+        )
+        if fence or (marked and not (count == width and _is_data(text, at, label_first))):
+            at, line, comments = (
+                end if marked else _next_line(text, at),
+                line + 1,
+                comments + (marked and count == width),
+            )
             continue
-        end, spanned, count, filled, clean = _row(text, at, separator, quote, width, cells, offsets, good * width)
+        if marked:
+            end, spanned, count, filled, clean = _row(text, at, separator, quote, width, cells, offsets, good * width)
         if end < 0 and not last:
             break
         if count > width >= filled:  # separators at the end of the line
@@ -55,6 +66,14 @@ def split(
             good += count == width
         at, line = end, line + spanned
     return rows, at, line, comments
+
+
+@inline
+def _is_data(text: Bytes, at: int, label_first: bool) -> bool:
+    """Of a line that starts like a comment but has a row's cells: is it a label like #news, or an error like #N/A?"""
+    if text[at + 1] <= _SPACE:
+        return False
+    return label_first or (_A <= text[at + 1] <= _Z and _SLASH <= text[at + 2] <= _Z)
 
 
 @inline
