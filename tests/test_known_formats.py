@@ -46,6 +46,33 @@ def test_sacct(write):
     ]
 
 
+def test_a_table_of_jobs_is_not_sacct(write):
+    assert ns(ts.read_trace(write("job_id,submit_ms,start_ms,end_ms\n1.pbs,0,1000,5000\n")), "service") == [4 * S]
+
+
+def test_sacct_without_submit_still_has_no_steps(write):
+    assert (
+        len(
+            ts.read_trace(
+                write(
+                    "JobID|Start|Elapsed\n" + "".join(f"{job}|2024-03-14T14:05:16|00:01:00\n" for job in ("1", "1.0"))
+                )
+            )
+        )
+        == 1
+    )
+
+
+def test_a_formats_unit_goes_with_its_column(write):
+    assert ns(
+        ts.read_trace(write("timeStamp,elapsed,label,responseCode\n1710425106000,20,a,200\n"), service="elapsed"),
+        "service",
+    ) == [20_000_000]
+    assert ns(ts.read_trace(write(f"{REQUEST} 1 1500\n"), service="extra_2", units={"service": "us"}), "service") == [
+        1_500_000
+    ]
+
+
 def test_jmeter_takes_elapsed_and_not_latency(write):
     trace = ts.read_trace(write("timeStamp,elapsed,label,responseCode,Latency\n1710425106000,20,home,200,5\n"))
     assert (ns(trace), ns(trace, "measured_response")) == ([T], [20_000_000])
@@ -65,6 +92,9 @@ def test_k6_takes_one_metric_and_its_service_is_a_tag(write):
         ("", None),
         (' "-" "curl/8 (x; y)"', None),
         (" 1500", 1_500_000),
+        (" 431 5120", None),
+        (' "-" "curl" 345 0.012 [web-80] [] 10.0.0.2:80', 12_000_000),
+        (' "-" "curl" 17 "web@docker" "http://10.0.0.2" 12ms', 12_000_000),
         (' "http://a.example/" "curl" 0.250', 250_000_000),
         (' "-" "curl" "-" 0.250 0.249', 250_000_000),
         (' "-" "curl" rt=0.250 uct="0.001"', 250_000_000),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from helpers import S, ns
 
@@ -53,9 +54,10 @@ def test_a_negative_measurement_is_missing():
 
 
 def test_deadlines():
-    assert ns(ts.read_trace({"time": [10, 20], "deadline": [15, 21]}), "deadline") == [5 * S, S]
-    assert ns(ts.read_trace({"time": [1.7e9], "deadline": [15]}), "deadline") == [15 * S]
-    assert ns(ts.read_trace({"time": [1.7e9], "deadline": [1.7e9 + 2]}), "deadline") == [2 * S]
+    assert ns(ts.read_trace({"time": [10, 20], "deadline": [15, 21]}), "deadline") == [15 * S, 21 * S]
+    assert ns(ts.read_trace({"time": [10, 20], "deadline": [30, 30]}, speedup=2), "deadline") == [40 * S, 45 * S]
+    assert ns(ts.read_trace({"time": [1.7e9], "deadline": [15]}), "deadline") == [1_700_000_015 * S]
+    assert ns(ts.read_trace({"time": [1.7e9], "deadline": [1.7e9 + 2]}), "deadline") == [1_700_000_002 * S]
 
 
 @pytest.mark.parametrize(
@@ -125,6 +127,58 @@ def test_where(condition, kept):
 def test_where_comes_before_parsing_and_compares_ids_exactly():
     table = {"time": ["1", "never", "3"], "id": [2**60, 2**60 + 1, 2**60]}
     assert ns(ts.read_trace(table, where=f"id == {2**60}")) == [S, 3 * S]
+
+
+TIMED = {
+    "start": [17 * 10**11, 17 * 10**11 + 9],
+    "end": [17 * 10**11 + 5000, 17 * 10**11 + 509],
+    "a_ms": [900, 5],
+    "b_us": [1, 2e6],
+    "size_kb": [5, 5000],
+}
+
+
+@pytest.mark.parametrize(
+    ("condition", "kept"),
+    [
+        ("a_ms > 500 or b_us > 9s", [900]),
+        ("size_kb > 1MiB", [5]),
+        ("end - start > 2s", [900]),
+        ("(b_us > 1s) == true", [5]),
+    ],
+)
+def test_a_column_counts_in_its_own_unit_against_a_quantity(condition, kept):
+    assert ts.read_trace(TIMED, where=condition).to_pandas().a_ms.tolist() == kept
+
+
+@pytest.mark.parametrize(
+    ("options", "seconds"),
+    [
+        ({"service": "(end - start) * 0.9"}, [4.5, 0.45]),
+        ({"service": "max(a_ms, 10ms)"}, [0.9, 0.01]),
+        ({"service": "a_ms + b_us", "units": {"service": "ms"}}, [0.900001, 2.005]),
+    ],
+)
+def test_units_inside_arithmetic(options, seconds):
+    assert ns(ts.read_trace(TIMED, **options), "service") == [round(value * S) for value in seconds]
+
+
+def test_a_deadline_survives_converting(tmp_path):
+    trace = ts.read_trace({"time": [0, 10, 20], "deadline": [100, 110, 120]})
+    for name in ("a.parquet", "a.csv"):
+        trace.write(tmp_path / name)
+        assert ns(ts.read_trace(tmp_path / name), "deadline") == [100 * S, 110 * S, 120 * S]
+
+
+def test_periods_and_structs(tmp_path):
+    assert np.diff(ns(ts.read_trace(pd.DataFrame({"time": pd.period_range("2024", periods=2, freq="min")})))) == [
+        60 * S
+    ]
+    nested = pa.table({"time": [1], "request": [{"ms": 5, "id": 1}]})
+    pq.write_table(nested, tmp_path / "a")
+    assert [ns(ts.read_trace(each, service="request.ms"), "service") for each in (nested, tmp_path / "a")] == [
+        [5_000_000]
+    ] * 2
 
 
 def test_frames_and_arrow_tables():

@@ -189,3 +189,30 @@ def test_scipy_and_observed_values_as_distributions():
 def test_runs_that_make_no_sense(workload, options, message):
     with pytest.raises(ts.ModelError, match=message):
         ts.run(station(), workload, **options)
+
+
+def test_jobs_that_the_end_cuts_off_are_a_reason_for_doubt_and_a_cooldown_follows_them():
+    source = ts.Source(arrivals="exponential(mean=1)", service="exponential(mean=5)")
+    cut, followed = (
+        ts.run(station(servers=100), source, until="30s", replications=100, **more)
+        for more in ({}, {"cooldown": "auto"})
+    )
+    assert "not finished" in cut["response.mean"].note
+    assert near(followed["response.mean"], 5)
+    assert followed["server.population.mean"].value == pytest.approx(cut["server.population.mean"].value)
+
+
+def test_a_service_with_no_third_moment_gives_no_reliable_mean_wait():
+    result = ts.run(station(), ts.Source(arrivals="exponential(mean=1)", service="pareto(shape=2.5, mean=0.5)"))
+    assert "no finite variance" in result["wait.mean"].note
+    assert result["wait.p50"].reliable
+
+
+def test_values_that_are_not_finite_are_counted():
+    result = ts.run(station(), mm1(0.5), metrics=["mean(log(wait))", "mean(exp(100 * wait))", "mean(1 / server.busy)"])
+    assert all("no finite value" in result[name].note for name in result.metrics if name.startswith("mean("))
+    assert "unreliable" in repr(result)
+
+
+def test_a_replication_may_have_no_job_in_its_window():
+    assert near(ts.run(station(), mm1(0.5), until="41s", warmup="40s", replications=300)["throughput"], 0.5)

@@ -99,6 +99,19 @@ def test_a_line_that_starts_with_a_hash_is_never_lost_without_a_word(write):
     assert "1 line with a row's cells" in ts.read_trace(write("time,x\n1,1\n#2,2\n3,3\n4,4\n")).warnings[0]
 
 
+def test_two_stray_quotes_get_a_warning(write):
+    assert "line 2" in ts.read_trace(write('time,x\n1,"a\n2,b\n3,27"\n4,c\n')).warnings[0]
+
+
+@pytest.mark.parametrize("header", ["time,5xx", "time,P95", "#separator ,\n#fields ts,x\n#types time,count"])
+def test_odd_headers(write, header):
+    assert ns(ts.read_trace(write(f"{header}\n1,2\n"))) == [S]
+
+
+def test_an_empty_file_among_several(write):
+    assert "empty" in ts.read_trace([write(CLEAN), write("", "new.csv")]).warnings[0]
+
+
 def test_a_count_has_no_decimals(write):
     assert ns(ts.read_trace(write('time,size\n1,"8,735"\n')), "size") == [8735]
 

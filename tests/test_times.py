@@ -88,6 +88,10 @@ def test_a_format_and_a_zone():
     assert times(dt.datetime(2024, 3, 14, 16, 5, 6), timezone="+02:00") == [T]
 
 
+def test_cet_as_a_zone_has_a_summer():
+    assert times("2024-07-01 12:00", timezone="CET") == times("2024-07-01 11:00 CET") == times("2024-07-01 10:00Z")
+
+
 def test_the_machines_zone_and_locale_do_not_matter(process, write):
     path = write("time,class\n14 Mar 2024 14:05:06,é\n")
     done = process("inspect", path, TZ="America/New_York", LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")
@@ -132,6 +136,9 @@ def test_a_repeated_hour_is_settled_by_the_order_of_the_rows_or_refused():
         ([dt.datetime(2500, 1, 1)], {}, "out of range"),
         (["1700-01-01", "2200-01-01"], {}, "292 years"),
         (["23:59:00", "00:01:00"], {}, "pass midnight"),
+        (["11:59:00 PM", "12:01:00 AM"], {}, "pass midnight"),
+        (["Dec 31 23:59", "Jan 1 00:01"], {"time_format": "%b %d %H:%M"}, "pass New Year"),
+        (["24/03/14 23:59:59", "24/03/15 00:00:01"], {}, "%y/%m/%d"),
         (["1"], {"timezone": "Europe/Olso"}, 'Did you mean "Europe/Oslo"'),
         (["1"], {"time_format": "%Q"}, "%Q"),
     ],
@@ -145,6 +152,8 @@ def test_times_that_are_refused(cells, options, message):
     ("table", "options"),
     [
         ({"Date": ["14/03/2024"], "Time": ["14:05:06"]}, {}),
+        ({"date": pd.to_datetime(["2024-03-14"]), "time": pd.to_timedelta(["14:05:06"])}, {}),
+        ({"date": pd.to_datetime(["2024-03-14"], utc=True), "time": ["14:05:06"]}, {}),
         ({"d": ["2024-03-14"], "c": ["2:05:06 PM"]}, {"time": "d + c"}),
         ({"d": [240314], "c": ["14:05:06"]}, {"time": "d,c", "time_format": "%y%m%d %H:%M:%S"}),
         ({"date": [dt.date(2024, 3, 14)], "time": [dt.time(14, 5, 6)]}, {}),

@@ -17,6 +17,7 @@ TIMES, SERVICES = poisson(4, 5000, 0.9)
         ({"cooldown": "auto"}, 0, TIMES[-1]),
         ({"warmup": "10min", "cooldown": "100s"}, 600 * S, TIMES[-1] - 100 * S),
         ({"warmup": "1jobs", "cooldown": "500jobs"}, TIMES[1], TIMES[-500]),
+        ({"until": "9h", "cooldown": "100s"}, 0, TIMES[-1] - 100 * S),
         ({"until": "3000s", "cooldown": "500s"}, 0, 2500 * S),
     ],
 )

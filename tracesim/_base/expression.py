@@ -25,6 +25,11 @@ class Number:
 
 
 @dataclass(frozen=True)
+class Size(Number):
+    """A number that was written with a unit of bytes."""
+
+
+@dataclass(frozen=True)
 class Duration:
     nanoseconds: int
 
@@ -159,7 +164,8 @@ class _Parser:
             number, unit = match.groups()
             if unit and unit.lower() not in units.SIZE_UNITS:
                 return Duration(units.duration(token))
-            return Number((int(number) if number.isdigit() else float(number)) * units.SIZE_UNITS.get(unit.lower(), 1))
+            value = int(number) if number.isdigit() else float(number)
+            return Size(value * units.SIZE_UNITS[unit.lower()]) if unit else Number(value)
         if len(token) > 1 and token[0] in "`\"'":
             return Name(token[1:-1]) if token[0] == "`" else Text(token[1:-1])
         if not re.match(r"\w|#\d", token):

@@ -15,7 +15,7 @@ from .._base.errors import ModelError, listed, quoted, suggest
 
 Floats = NDArray[np.float64]
 Inverse = Callable[[Floats], Floats]
-_Built = tuple[Inverse, float]  # the inverse of the distribution function, and the mean, both in seconds
+_Built = tuple[Inverse, float] | tuple[Inverse, float, int]  # the fields of a Distribution, after its text
 _DURATIONS = {"mean", "value", "low", "high", "median", "minimum", "sd", "scale", "loc"}
 _CALL = re.compile(r"\s*([A-Za-z][\w.]*)\s*\((.*)\)\s*", re.DOTALL)
 
@@ -23,8 +23,9 @@ _CALL = re.compile(r"\s*([A-Za-z][\w.]*)\s*\((.*)\)\s*", re.DOTALL)
 @dataclass(frozen=True)
 class Distribution:
     text: str
-    inverse: Inverse
-    mean: float  # in seconds
+    inverse: Inverse  # of the distribution function, in seconds
+    mean: float
+    moments: int = 4  # how many of the first four are finite
 
     @property
     def memoryless(self) -> bool:
@@ -206,7 +207,11 @@ def _pareto(mean: float | None = None, *, shape: float, minimum: float | None = 
     if mean and shape <= 1:
         raise ValueError("pareto() has no mean at a shape of 1 or less. Give its minimum instead")
     least = minimum or (mean or 1) * (shape - 1) / shape
-    return lambda u: least * (1 - u) ** (-1 / shape), least * shape / (shape - 1) if shape > 1 else math.inf
+    return (
+        lambda u: least * (1 - u) ** (-1 / shape),
+        least * shape / (shape - 1) if shape > 1 else math.inf,
+        min(math.ceil(shape) - 1, 4),
+    )
 
 
 def _empirical(*values: float) -> _Built:
@@ -237,7 +242,8 @@ def _from_scipy(frozen: Any) -> _Built:
         raise ValueError(f"the parameters of {frozen.dist.name} are outside its range")
     if least < 0:
         raise ValueError(f"{frozen.dist.name} can give negative durations. Use one that cannot, such as truncnorm")
-    return frozen.ppf, float(frozen.mean())
+    moments = np.array(frozen.stats("mvs"), np.float64)
+    return frozen.ppf, float(np.nan_to_num(moments[0], nan=np.inf, posinf=np.inf)), int(np.isfinite(moments).sum())
 
 
 _FAMILIES: dict[str, Callable[..., _Built]] = {

@@ -43,7 +43,11 @@ def analyze(source: Any, column: str | None = None, **options: Any) -> "Analysis
     `read_trace`. For an array, call the functions of `tracesim.stats`.
     """
     reading = {name: options.pop(name) for name in options.keys() & ReadOptions.model_fields}
-    return Analysis(AnalysisOptions(**options), Trace(source, ReadOptions(**reading), series=column or ""))
+    units = dict(reading.pop("units", {}))
+    unit = units.pop(column or "x", None) or units.pop("x", None)
+    if unit is not None and unit not in DURATION_UNITS:
+        raise TraceError(f"{quoted(unit)} is not a unit of time. {suggest(unit, ['ns', 'us', 'ms', 's', 'min', 'h'])}")
+    return Analysis(AnalysisOptions(**options), Trace(source, ReadOptions(**reading, units=units), column or ""), unit)
 
 
 class Analysis(Result):
@@ -52,12 +56,12 @@ class Analysis(Result):
     __module__ = "tracesim"
     _kind = "analyze"
 
-    def __init__(self, options: AnalysisOptions, trace: Trace) -> None:
+    def __init__(self, options: AnalysisOptions, trace: Trace, unit: str | None) -> None:
         super().__init__(list(trace.notes), list(trace.warnings), trace, {"analyze": options.model_dump(mode="json")})
         field = trace._readers[0].fields["value"]
         self._options = options
         self._column = field.text if field.direct is None else trace._readers[0].source.columns[field.direct]
-        self._unit = DURATION_UNITS.get(parse_header(self._column).unit or "", SECOND)
+        self._unit = DURATION_UNITS.get(unit or parse_header(self._column).unit or "")
         batches = list(trace._rows.batches(False))
         times, values = (
             np.concatenate([np.empty(0, kind), *(values_of(batch[name], kind) for batch in batches)])
@@ -124,7 +128,9 @@ class Analysis(Result):
             node = expression.parse(condition[1])
             if not expression.names(node) or set(expression.names(node)) - {"x", self._column}:
                 raise ValueError("call the value x, as in 'P(x > 200)'")
-            events = expression.evaluate(node, Values({"x": values, self._column: values}, self._unit))
+            events = expression.evaluate(node, Values({"x": values, self._column: values}, self._unit or SECOND))
+            if not self._unit and any(isinstance(part, expression.Duration) for part in expression.walk(node)):
+                self.warnings.append(f"For {name} the values are taken as seconds. If they are not, pass --unit x=ms.")
         except ValueError as error:
             raise ModelError(f"The metric {quoted(name)}: {error}.") from None
         return stats.probability(np.where(np.isnan(values), np.nan, events), **shared)

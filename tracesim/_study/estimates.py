@@ -6,6 +6,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base import expression
 from .._base.units import SECOND
 from .._engine.recorder import Recording
 from .._engine.state import OUTCOMES
@@ -120,18 +121,49 @@ class Estimator:
                 bare(estimate.value, estimate.n, "no job waited; the metric P(wait > 0) bounds the chance"),
                 self._scheme.doubt,
             )
-        return divided(estimate, SECOND if metric.unit == "duration" else 1)
+        if metric.statistic == "mean":
+            estimate = doubted(estimate, self._heavy_service(moments=2 if subject == "service" else 3))
+        return divided(self._unless_cut_off(estimate), SECOND if metric.unit == "duration" else 1)
 
     def _of_component(self, metric: Standard) -> Estimate:
         name, n = metric.subject, int(self._arrived.sum())
         busy, queue = (self._in_blocks(self._recording.areas[f"{name}.{gauge}"]) for gauge in ("busy", "queue"))
         if metric.statistic == "utilization":
             return self._ratio(busy / self._plan.model.components[name].servers, self._lengths, n, most=1)
-        return self._ratio(queue if metric.statistic == "queue.mean" else queue + busy, self._lengths, n)
+        estimate = self._ratio(queue if metric.statistic == "queue.mean" else queue + busy, self._lengths, n)
+        return doubted(estimate, self._heavy_service(moments=3))
+
+    def _heavy_service(self, moments: int) -> str | None:
+        """A mean wait has a variance only if the service times have a third moment. One run seldom shows that."""
+        services = self._plan.services
+        if all(service.moments >= moments for service in services):
+            return None
+        return "the service times have so heavy a tail that this mean has no finite variance; a percentile is safer"
+
+    def _unless_cut_off(self, estimate: Estimate) -> Estimate:
+        """Unfinished jobs are mostly long ones, so leaving them out biases a figure by about their share."""
+        share = self._sums["unfinished"].sum() / max(self._arrived.sum(), 1)
+        if (
+            estimate.low is None
+            or estimate.high is None
+            or share * abs(estimate.value or 0) <= (estimate.high - estimate.low) / 8
+        ):
+            return estimate
+        return doubted(estimate, "the jobs that had not finished would change it; see --cooldown")
 
     def _written(self, metric: Written, thing: int) -> Estimate:
         sums, weights = self._totals(metric)[:, thing].T
-        return self._mean(metric, sums, weights, int((weights if metric.of_jobs else self._arrived).sum()))
+        estimate = self._mean(metric, sums, weights, int((weights if metric.of_jobs else self._arrived).sum()))
+        whole = self._lengths
+        if metric.of_jobs:
+            whole = self._sums["slowed" if "slowdown" in expression.names(metric.node) else "done"]
+            estimate = self._unless_cut_off(estimate)
+        lost = 1 - weights.sum() / whole.sum() if whole.any() else 0
+        subject = "jobs" if metric.of_jobs else "time"
+        return doubted(
+            estimate,
+            f"it has no finite value for {100 * lost:.3g}% of the {subject}, left out" if lost > 1e-9 else None,
+        )
 
     def _distribution(self, metric: Written) -> dict[str, Estimate]:
         times, state = self._totals(metric)[..., 0], metric.name.removesuffix(".distribution")

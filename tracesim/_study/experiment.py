@@ -17,7 +17,7 @@ from .._engine.state import DONE
 from ..stats._batches import FEWEST_UNITS
 from ..stats._warmup import ACROSS_REPLICATIONS, FEWEST_REPLICATIONS, find_warmup
 from .estimates import Estimator, Floats
-from .judging import expected_load, judge
+from .judging import expected_load, judge, show_load
 from .options import MAX_REPLICATIONS, Point
 from .plan import DEFAULT_JOBS, Plan
 from .replay import Replay, Stop
@@ -116,8 +116,8 @@ class Experiment:
         budget = self.plan.options.budget
         if self.plan.station.buffer is None and (load := expected_load(self.plan)) >= 1:
             raise ModelError(
-                f"Overload: the work that arrives is {load:.0%} of the capacity, so no length of run gives a precise "
-                "answer. Add servers or a buffer."
+                f"Overload: the work that arrives is {show_load(load)} the capacity, so no length of run gives "
+                "a precise answer. Add servers or a buffer."
             )
         replay.start(None)
         skipped, length = replay.arrived, _FIRST_LOOK
@@ -166,7 +166,7 @@ class Experiment:
         self._warnings.append(
             f"The budget of {counted(self.plan.options.budget, 'job')} ran out before "
             f"{listed(self._imprecise(recording))} reached "
-            f" a reliable precision of {self.plan.options.precision:.1%}. Raise --budget."
+            f"a reliable precision of {100 * (self.plan.options.precision or 0):g}%. Raise --budget."
         )
 
     def _find_warmup(self, method: str) -> None:

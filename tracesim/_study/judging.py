@@ -29,6 +29,10 @@ def expected_load(plan: Plan) -> float:
     return plan.station._load(work, sum(1 / source.arrivals.mean for source in sources), 1)
 
 
+def show_load(load: float) -> str:
+    return f"{load:.0%} of" if load < 1e6 else "far beyond"
+
+
 def judge(plan: Plan, recording: Recording) -> Judgement:
     options, trace = plan.options, plan.workload.trace
     sums = dict(zip(SUMS, recording.overall.sums[0, : recording.blocks].T, strict=True))
@@ -38,7 +42,7 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
     if sums["unfinished"].sum() > 0.01 * arrived.sum():
         warnings.append(
             f"{counted(int(sums['unfinished'].sum()), 'job')} had not finished at the end. The jobs' statistics leave "
-            "them out, which favours short waits; end after a count of jobs, or give a cool-down."
+            "them out, which favours short waits; --cooldown auto follows them to their end."
         )
 
     # The last block lasts until the system has drained, which says nothing of the load.
@@ -50,8 +54,8 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
         load = plan.station._load(work.sum() / SECOND, jobs.sum(), max(span.sum(), 1) / SECOND)
     if load >= 1 - 1e-9 and plan.station.buffer is None and (load > 1 + 1e-9 or sums["wait"].any()):
         warnings.append(
-            f"Overload: the work that arrives is {load:.0%} of the capacity, so the queue grows without end and the "
-            "figures depend on the run's length. Add servers or a buffer, or check the units of the service times."
+            f"Overload: the work that arrives is {show_load(load)} the capacity, so the queue grows without end "
+            "and the figures depend on the run's length. Add servers or a buffer, or check the service times' units."
         )
         if not plan.by_replication:
             scheme = dataclasses.replace(scheme, unsteady="overload: there is no steady state")

@@ -10,6 +10,7 @@ from .._base.errors import ModelError, quoted
 from .._components.model import Model
 from .._components.station import Station
 from .._engine.state import AT_ARRIVAL, AT_DEPARTURE
+from .._random.distributions import Distribution
 from .._random.streams import Streams
 from .metrics import Metric, Written, default_names, parse_metric, written
 from .options import Point, RunOptions
@@ -31,6 +32,12 @@ class Plan:
     def station(self) -> Station:
         """Where jobs enter."""
         return next(iter(self.model.components.values()))
+
+    @property
+    def services(self) -> list[Distribution]:
+        """The distributions that service times are drawn from."""
+        drawn = [self.station.service or source.service for source in self.workload.sources.values()]
+        return [service for service in [*drawn, self.station.service] if service]
 
     @property
     def probed(self) -> list[Written]:
@@ -66,9 +73,8 @@ class Plan:
                 return AT_ARRIVAL
             raise ModelError("A replay of a trace can only regenerate when the system is empty. Use --regenerate-at 0.")
         poisson = all(source.arrivals.memoryless for source in sources)
-        services = {(self.station.service or source.service).mean: None for source in sources}  # type: ignore[union-attr]
-        exponential = len(services) == 1 and not self.station.overhead
-        exponential &= all((self.station.service or source.service).memoryless for source in sources)  # type: ignore[union-attr]
+        exponential = len({service.mean for service in self.services}) == 1 and not self.station.overhead
+        exponential &= all(service.memoryless for service in self.services)
         if (poisson or len(sources) == 1) and (population == 0 or exponential):
             return AT_ARRIVAL
         if poisson and self.station.servers == 1:
@@ -99,6 +105,10 @@ def make_plan(model: Model, workload: Workload, options: RunOptions, note: Calla
         raise ModelError("Nothing in this replay is random, so every replication would be the same. Leave them out.")
     if options.precision and workload.trace is not None:
         raise ModelError("precision lengthens a synthetic run, but a trace is as long as it is. Leave it out.")
+    if options.precision and options.replications == 1 and points:
+        raise ModelError(
+            "A value at one instant gets precise by more replications. Start from some, like --replications 20."
+        )
     if options.regenerate_at is not None:
         plan.regeneration_instant()
     return dataclasses.replace(plan, trajectories=tuple(_trajectory(text, plan) for text in options.trajectory))
@@ -108,7 +118,7 @@ def _check_reached(metric: Written, plan: Plan) -> None:
     """Taking only the runs that happen to get there would bias the estimate."""
     for place in metric.at if plan.workload.trace is None else ():
         have, need = (plan.until.time, place.time) if place.is_time else (plan.until.jobs, place.jobs)
-        if plan.until.is_time != place.is_time or have < need:
+        if plan.until != Point() and (plan.until.is_time != place.is_time or have < need):
             raise ModelError(
                 f"The metric {quoted(metric.name)} needs every run to get that far. Pass --until {place} or more."
             )

@@ -69,7 +69,7 @@ class _Path:
 
 
 def _add(totals: Floats, blocks: Column, things: Column | int, sums: Floats, weights: Floats) -> None:
-    keep = (blocks != OUTSIDE) & np.isfinite(sums)
+    keep = (blocks != OUTSIDE) & (np.abs(sums) < 1e90)
     cells = (blocks.astype(np.int64) * totals.shape[1] + things)[keep]
     if len(cells):
         first, flat = int(cells.min()), totals.reshape(-1, 2)
@@ -116,7 +116,7 @@ class StateMean(Probe):
         if self._by_level:
             _add(self.totals, blocks, np.minimum(values, LEVELS - 1).astype(np.int64), lengths, lengths)
         else:
-            _add(self.totals, blocks, 0, np.where(np.isfinite(values), values, np.nan) * lengths, lengths)
+            _add(self.totals, blocks, 0, np.where(np.abs(values) < 1e70, values, np.nan) * lengths, lengths)
 
 
 class JobAt(Probe):
@@ -148,6 +148,6 @@ class StateAt(Probe):
         self._set(np.broadcast_to(self._path.now(), len(self._times)), self.simulation.now)
 
     def _set(self, values: Floats, now: int) -> None:
-        reached = (self._times >= self._since) & (self._times <= now) & np.isfinite(values)
+        reached = (self._times >= self._since) & (self._times <= now) & (np.abs(values) < 1e90)
         self.totals[0, reached, 0], self.totals[0, reached, 1] = values[reached], 1
         self._since = now

@@ -44,9 +44,10 @@ class Replay:
         """From the start to the plan's end."""
         cooldown, until = self._plan.options.cooldown, self._plan.until
         count, last = self._plan.workload.extent(self._streams, until, bool(cooldown and cooldown.is_time))
-        close = Point()
+        cut = until.time < self._plan.workload.end  # whether the clock ends the arrivals
+        close = until if cooldown and cut else Point()
         if cooldown and cooldown.is_time and cooldown.time:
-            close = Point(time=(until.time if until.is_time else last) - cooldown.time)
+            close = Point(time=(until.time if cut else last) - cooldown.time)
         elif cooldown and not cooldown.is_time:
             close = Point(jobs=count - cooldown.jobs)
         self.start(min(count, close.jobs), close)
@@ -54,7 +55,9 @@ class Replay:
             self._reach(close)
             self._recorder.close()
         self.feed(Point())
-        if until.is_time and self._plan.workload.sources:
+        if cooldown:
+            self.simulation.drain()
+        elif until.is_time and self._plan.workload.sources:
             self.simulation.run_to(until.time)
         else:
             self.simulation.drain(min(until.time, NEVER - 1))
@@ -68,7 +71,10 @@ class Replay:
             self._reach(options.warmup)
         left = (count or 0) - self.arrived
         following = self._next_time()
-        if (options.warmup or options.cooldown) and ((count is not None and left <= 0) or following >= close.time):
+        empty = (count is not None and left <= 0) or following >= close.time
+        # One among many replications may have no job in its window, if it has the time for one.
+        timed = self._plan.by_replication and self.simulation.now < min(close.time, self._plan.until.time) < NEVER
+        if (options.warmup or options.cooldown) and empty and not timed:
             raise ModelError(
                 "The warm-up and the cool-down leave no job to measure. Shorten them, or lengthen the run."
             )

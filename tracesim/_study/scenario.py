@@ -74,8 +74,11 @@ class Scenario:
         }
         if "path" in self._tables["trace"]:
             self.workload["(trace)"] = self._read_trace(dict(self._tables["trace"]))
-        elif self._tables["trace"] and file is None:
-            raise ModelError(f"{listed(self._tables['trace'])} describes a trace, but none is named. Name its file.")
+        elif self._tables["trace"] and self.workload:
+            raise ModelError(
+                f"{listed(self._tables['trace'])} describes a trace, but there is none. "
+                "Name one, or use --set source.NAME.service=."
+            )
         elif self._tables["trace"] or not self.workload:
             raise ModelError(
                 f'{printable(file)} names no trace. Put path = "..." under [trace], or add a [source.NAME].'

@@ -54,6 +54,11 @@ class Workload:
         )
         self.marks_synthetic = self.trace is not None and (bool(self.sources) or "synthetic" in self.trace._roles)
 
+    @property
+    def end(self) -> int:
+        """When the trace's last job arrives."""
+        return self.trace._rows.last - self.trace._rows.first if self.trace else NEVER
+
     def require_service(self) -> None:
         for name, source in self.sources.items():
             if source.service is None:
@@ -82,7 +87,7 @@ class Workload:
             parts.append(self._marked(source._rows(streams, name), self._of_source[name], detailed))
         end, left = until.time, until.jobs
         if self.trace and not until.is_time:
-            end = self.trace._rows.last - self.trace._rows.first + 1
+            end = self.end + 1
         if self._mixed:
             batches = merged(
                 [(pa.record_batch({k: arrow(v) for k, v in rows.items()}) for rows in part) for part in parts], "time"
@@ -99,7 +104,7 @@ class Workload:
     def extent(self, streams: Streams, until: Point, with_end: bool) -> tuple[int, int]:
         """How many jobs will arrive and, if asked, when the last one will."""
         if self.trace and not self.sources and until == Point():
-            return len(self.trace), self.trace._rows.last - self.trace._rows.first
+            return len(self.trace), self.end
         if not until.is_time and not with_end and not (self.trace and self.sources):
             return min(until.jobs, len(self.trace) if self.trace else NEVER), NEVER
         count = last = 0

@@ -75,6 +75,13 @@ def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     return pa.concat_arrays(column.chunks) if column.num_chunks else pa.nulls(0, column.type)
 
 
+def flattened(table: pa.Table) -> pa.Table:
+    """With a column like `request.bytes` for each field of a struct."""
+    while any(map(pa.types.is_struct, table.schema.types)):
+        table = table.flatten()
+    return table
+
+
 def as_text(array: pa.Array) -> pa.Array:
     """Any column as strings."""
     try:

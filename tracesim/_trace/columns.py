@@ -2,13 +2,15 @@
 
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._base.errors import TraceError, listed, quoted, suggest
+from .._base.units import SECOND
 from .arrays import Ints, Mask, arrow, as_text, matches, texts
+from .cells.instants import EARLIEST_EPOCH, Instants, present, typical_size
 from .cells.numbers import Numbers, settle_mark
 from .options import ReadOptions
 from .roles import parse_header, unit_size
@@ -24,6 +26,8 @@ class Columns:
         self.headers = [parse_header(name) for name in source.columns]
         self.sample = functools.cache(self._sample)
         self.numbers = functools.cache(self._numbers)
+        self.instants = functools.cache(self._instants)
+        self._units: dict[int, str] = {}
 
     def find(self, name: str) -> int | None:
         """The position of the column with this name, in any case or spacing, or of `#1`."""
@@ -57,11 +61,40 @@ class Columns:
     def place(self, positions: Positions) -> str:
         return f"{self.source.name}, column {self.name(positions)}"
 
-    def header_unit(self, position: int, role: str) -> int | None:
+    def learn_units(self, roles: Mapping[str, str]) -> None:
+        """A unit that the format or the user gives to a role goes with its column, wherever that is used."""
+        preset, self._units = self.source.preset, {}
+        for mapped, units in ((preset.roles, preset.units) if preset else ({}, {}), (roles, self.options.units)):
+            for role, unit in units.items():
+                if role in mapped and (position := self.find(mapped[role].strip("`"))) is not None:
+                    self._units[position] = unit
+
+    def unit(self, position: int, role: str) -> int | None:
+        """The column's own unit, if it has one that suits the role."""
         try:
-            return unit_size(role, self.headers[position].unit or "")
+            return unit_size(role, self._units.get(position) or self.headers[position].unit or "")
         except ValueError:
             return None
+
+    def time_unit(self, position: int) -> int | None:
+        stated = self.options.units.get("time")
+        return self.unit(position, "time") or (unit_size("time", stated) if stated else None)
+
+    def holds_dates(self, positions: Positions, unit: int | None) -> bool:
+        """Whether the column holds points in calendar time, if its numbers are in `unit`."""
+        sample = present(self.sample(positions))
+        if pa.types.is_temporal(sample.type):
+            return pa.types.is_timestamp(sample.type) or pa.types.is_date(sample.type)
+        size = typical_size(self.numbers(positions), sample)
+        if size is None:
+            return bool(2 * matches(as_text(sample), r"\d[-/.]\d+[-/.]\d|[A-Z][a-z]{2}|\dT\d").sum() > len(sample))
+        return size * (unit or SECOND) >= EARLIEST_EPOCH
+
+    def _instants(self, positions: Positions, unit: int | None) -> Instants:
+        passes = functools.partial(self.passes, positions)
+        return Instants(
+            self.place(positions), self.sample(positions), passes, self.numbers(positions), unit, self.options
+        )
 
     def cells(self, chunk: Chunk, positions: Positions) -> pa.Array:
         return self._joined([chunk.columns[at] for at in positions])

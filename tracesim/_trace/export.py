@@ -89,7 +89,10 @@ def _schema(batches: Iterable[pa.RecordBatch], layout: Layout) -> pa.Schema:
         "flag": pa.bool_(),
         "label": pa.string(),
     }
-    roles = {role: labels.get(role, kinds_of_roles[ROLES[role].kind]) for role in layout.roles}
+    roles = {
+        role: labels.get(role, kinds_of_roles[ROLES["time" if role == "deadline" else role].kind])
+        for role in layout.roles
+    }
     return pa.schema(roles | {name: (possible.get(name) or [kind])[0] for name, kind in layout.others.items()})
 
 
@@ -103,6 +106,8 @@ def _public(batch: pa.RecordBatch, schema: pa.Schema, layout: Layout) -> pa.Reco
         column = batch[name]
         if name in layout.roles and ROLES[name].kind != "label":
             values = values_of(column)
+            if name == "deadline":  # kept as the time allowed, so that it follows a moved arrival
+                values = np.where(values == MISSING, MISSING, values + values_of(batch["time"]))
             column = arrow(values > 0) if kind == pa.bool_() else arrow(values, kind, values != MISSING)
         elif column.type != kind and kind in _NUMBERS:
             present = pc.if_else(arrow(_absent(column)), pa.nulls(len(column), pa.string()), column)

@@ -4,7 +4,6 @@ A role is a sum of terms. A term that is just a column is read exactly, in its o
 nothing. The other terms are worked out together in floats, and rounded once.
 """
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,13 +19,13 @@ from .._base.units import MISSING, SECOND, SIZE_UNITS, unit_name
 from .arrays import Ints, arrow, as_text, matches, texts
 from .cells import MALFORMED, OUT_OF_RANGE
 from .cells.durations import Durations
-from .cells.instants import EARLIEST_EPOCH, Instants, present, typical_size
+from .cells.instants import Instants
 from .cells.numbers import has_codes, rounded, with_suffixes
 from .columns import Columns, Positions
 from .faults import Faults, cell_text
 from .mapping import holds_clock, holds_date
 from .roles import ROLES, flag, unit_size
-from .scope import ChunkScope, compile_expression, positions_in
+from .scope import ChunkScope, compile_expression, positions_in, with_units
 from .source import Chunk
 
 _SIGNED = ("time", "deadline", "priority", "value")
@@ -56,7 +55,7 @@ class Field:
         self._rest: Node | None = None
         self.calendar = False
         if self.kind in ("label", "flag", "number") or (self.kind == "whole" and self.direct is None):
-            self._rest = node
+            self._rest = with_units(node, columns)
         elif self.kind == "whole":
             self._terms.append(self._whole_term(self.positions[0]))
         else:
@@ -72,8 +71,9 @@ class Field:
         return unit_size(role, name) if name else None
 
     @property
-    def time_of_day(self) -> bool:
-        return len(self._terms) == 1 and bool(self._terms[0].clock and self._terms[0].clock.time_of_day)
+    def period(self) -> int | None:
+        """After how long its times start again, where they lack the date or the year."""
+        return self._terms[0].clock.period if len(self._terms) == 1 and self._terms[0].clock else None
 
     @property
     def warnings(self) -> list[str]:
@@ -92,7 +92,8 @@ class Field:
     @property
     def description(self) -> str:
         how = list(dict.fromkeys(filter(None, (term.describe() for term in self._terms))))
-        if self._rest and self.kind in ("instant", "duration") and (self.positions or isinstance(self._rest, Number)):
+        names = expression.names(self._rest) if self._rest else []
+        if self.kind in ("instant", "duration") and (any(map(str.isdigit, names)) or isinstance(self._rest, Number)):
             how = list(dict.fromkeys([*how, _in_unit(self.unit)]))
         return f"{self.role} = {printable(self.text)}" + "".join(f", {part}" for part in how)
 
@@ -111,6 +112,7 @@ class Field:
             elif first_of_time and (unit := self._exact_scale(part)):
                 self._terms.append(self._instant_term(sign, (positions_in(part)[0],), unit))
             else:
+                part = with_units(part, self._columns)
                 self._check_units(part)
                 signed = part if sign > 0 else Call("negate", (part,))
                 self._rest = Call("+", (self._rest, signed)) if self._rest else signed
@@ -125,47 +127,42 @@ class Field:
             )
 
     def _holds_instants(self, at: Positions, alone: bool) -> bool:
-        sample = present(self._columns.sample(at))
-        if pa.types.is_temporal(sample.type):
-            return pa.types.is_timestamp(sample.type) or pa.types.is_date(sample.type)
-        if alone and self.role != "deadline":
+        if alone and self.role != "deadline" and not pa.types.is_temporal(self._columns.sample(at).type):
             return False
-        if self._time and any(term.at == at and term.clock for term in self._time._terms):
-            return True
-        size = typical_size(self._columns.numbers(at), sample)
-        if size is None:
-            return bool(
-                len(sample)
-                and 2 * matches(as_text(sample), r"\d[-/.]\d+[-/.]\d|[A-Z][a-z]{2}|\dT\d").sum() > len(sample)
-            )
-        return size * (self._unit_of(at, instant=True) or SECOND) >= EARLIEST_EPOCH
+        in_time = self._time and any(term.at == at and term.clock for term in self._time._terms)
+        return bool(in_time) or self._columns.holds_dates(at, self._unit_of(at))
 
-    def _unit_of(self, at: Positions, instant: bool) -> int | None:
-        """The unit of a column's numbers: the role's, or its header's, or that of the times which it is set against."""
-        own, header = self.unit, self._columns.header_unit(at[0], "service")
+    def _unit_of(self, at: Positions) -> int | None:
+        """The unit of a column's numbers: the role's, or its own, or that of the times which it is set against."""
+        columns, time = self._columns, self._time
+        own = columns.unit(at[0], "time")
         if self.role == "time":
-            return (own or header) if instant else header or self._stated_unit("service") or self._relative_unit(self)
-        if not self._time or not set(self._time.positions) & set(self.positions):
-            moments = all(self._columns.headers[position].moment for position in self.positions)
-            return own or header or (self._stated_unit("time") if self.positions and moments else None)
-        of_time = self._time.unit or self._columns.header_unit(self._time.positions[0], "service")
-        return (of_time or header or own) if instant and self._time.positions[0] in at else own or header or of_time
+            if not self._terms:
+                return self.unit or own
+            relative = self._terms[0].clock and not self._terms[0].clock.calendar
+            return own or self._stated_unit("service") or (self.unit if relative else None)
+        if self.direct is not None:
+            return (
+                self.unit
+                or own
+                or (time._unit_of_stamps if time and self.role == "deadline" and not time.calendar else None)
+            )
+        against_times = time and set(time.positions) & set(self.positions)
+        if time and (against_times or all(columns.headers[position].moment for position in self.positions)):
+            return own or self.unit or time._unit_of_stamps
+        return own or self.unit
 
-    @staticmethod
-    def _relative_unit(time: "Field") -> int | None:
-        clock = time._terms[0].clock if time._terms else None
-        return time.unit if clock and not clock.calendar else None
+    @property
+    def _unit_of_stamps(self) -> int | None:
+        return self.unit or (self._columns.unit(self.positions[0], "time") if self.positions else None)
 
     def _instant_term(self, sign: int, at: Positions, unit: int | None = None) -> _Term:
-        columns = self._columns
-        passes = functools.partial(columns.passes, at)
-        unit = unit or self._unit_of(at, instant=True)
-        clock = Instants(columns.place(at), columns.sample(at), passes, columns.numbers(at), unit, columns.options)
+        clock = self._columns.instants(at, unit or self._unit_of(at))
         expected = "a time in a spelling like that of the others (--time-format names one)"
         return _Term(sign, at, clock.read, expected, lambda: clock.description, clock)
 
     def _duration_term(self, sign: int, at: Positions) -> _Term:
-        unit = self._unit_of(at, instant=False)
+        unit = self._unit_of(at)
         durations = Durations(self._columns.numbers(at), unit)
         return _Term(
             sign,
@@ -176,7 +173,7 @@ class Field:
         )
 
     def _whole_term(self, position: int) -> _Term:
-        unit = self.unit or self._columns.header_unit(position, self.role) or 1
+        unit = self.unit or self._columns.unit(position, self.role) or 1
         numbers = self._columns.numbers((position,), unit == 1)
 
         def read(cells: pa.Array, _: Ints) -> Ints:
@@ -202,8 +199,9 @@ class Field:
     def _check_units(self, part: Node) -> None:
         """`work_ms / 1000` is in seconds, but `work_ms * 2` could be in either unit."""
         factors = {node.value for node in expression.walk(part) if isinstance(node, Number)}
-        for position in positions_in(part) if self.unit is None else ():
-            unit = self._columns.header_unit(position, "service") or SECOND
+        plain = [int(name) for name in expression.names(part) if name.isdigit()]
+        for position in plain if self.unit is None else ():
+            unit = self._columns.unit(position, "service") or SECOND
             if unit != SECOND and not factors & {unit / SECOND, SECOND / unit}:
                 raise TraceError(
                     f"{self._columns.source.name}: {self._columns.name((position,))} is in {unit_name(unit)}, so the "

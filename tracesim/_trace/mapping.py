@@ -118,14 +118,23 @@ class _Guesser:
                 "Name one with --time."
             )
         if found:
-            joined = dates[:1] if len(dates) == 1 and holds_clock(columns, found[0]) else []
+            sample = columns.sample((found[0],))
+            is_clock = holds_clock(columns, found[0]) or pa.types.is_duration(sample.type)
+            calendar = [at for at in self._free if headers[at].stem in ("date", "day") and at not in found]
+            joined = (
+                calendar
+                if len(calendar) == 1 and is_clock and (dates or columns.holds_dates((calendar[0],), None))
+                else []
+            )
             self._take("time", " + ".join(map(self._name, joined + found)))
             self._given_at["time"] = found[0]
             rivals = [at for at in self._free if at not in joined + found and headers[at].stem == "timestamp"]
+            if not joined and not columns.holds_dates((found[0],), columns.time_unit(found[0])):
+                rivals += [at for at in calendar if at not in rivals]
             if rivals:
                 self.mapping.warnings.append(
-                    f"{columns.source.name}: arrivals are read from {self._name(found[0])}. "
-                    f"If they are in {self._name(rivals[0])}, name it with --time."
+                    f"{columns.source.name}: arrivals are read from {self._name(found[0])} alone. "
+                    f"If {self._name(rivals[0])} has a part in them, say so with --time."
                 )
 
     def _from_moments(self, start: list[int], end: list[int]) -> None:

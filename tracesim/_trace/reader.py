@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from .._base import expression
 from .._base.errors import TraceError, counted, listed
 from .._base.expression import Call, Node
-from .._base.units import HOUR, MISSING, SECOND
+from .._base.units import DAY, MISSING, SECOND
 from .arrays import Ints, Mask, arrow, as_text, values_of
 from .cells.instants import EARLIEST_EPOCH
 from .columns import Columns
@@ -22,7 +22,7 @@ from .fields import MEASURED, Field
 from .mapping import choose
 from .options import ReadOptions
 from .roles import ROLES, flag
-from .scope import ChunkScope, compile_expression, positions_in
+from .scope import ChunkScope, compile_expression, positions_in, with_units
 from .source import Chunk, Source
 
 T = TypeVar("T")
@@ -78,7 +78,10 @@ class Reader:
             raise TraceError(
                 f"{self.source.name} has no column that is plainly the time of arrival. Name one with --time, or with "
                 f"--gap if it holds the gaps between arrivals. The columns are: {listed(self.source.columns)}."
+                + " If the file has a header, give its line with --header."
+                * (self.source.columns[:1] == ["#1"])
             )
+        self._columns.learn_units(roles)
         self.fields: dict[str, Field] = {}
         for role, text in roles.items():
             try:
@@ -121,7 +124,7 @@ class Reader:
                 if isinstance(node, Call) and node.operator == "and":
                     pending += reversed(node.operands)
                 else:
-                    filters.append((node, reason))
+                    filters.append((with_units(node, self._columns), reason))
         return filters
 
     def others(self) -> dict[str, int]:
@@ -187,11 +190,7 @@ class Reader:
         return chunk if good is None else chunk.only(good), elapsed + int(gaps.sum())
 
     def _select(self, chunk: Chunk, condition: Node, reason: str, tally: Tally) -> Chunk:
-        faults, scales = Faults(len(chunk)), {}
-        if any(isinstance(node, expression.Duration) for node in expression.walk(condition)):
-            for at in positions_in(condition):  # so that `work_ms > 0.5s` means what it says
-                units = [each.unit for each in self.fields.values() if each.direct == at and each.unit]
-                scales[at] = (units[0] if units else self._columns.header_unit(at, "service") or SECOND) / SECOND
+        faults = Faults(len(chunk))
 
         def role(name: str) -> pa.Array:
             if self.fields[name].kind == "label":
@@ -199,9 +198,7 @@ class Reader:
             values, timed = self.fields[name].values(chunk, faults), self.fields[name].kind in ("instant", "duration")
             return arrow(values, pa.duration("ns") if timed else None, values != MISSING)
 
-        keep = expression.truth(
-            ChunkScope(self._columns, chunk, faults, SECOND, scales, role).evaluate(condition, "--where")
-        )
+        keep = expression.truth(ChunkScope(self._columns, chunk, faults, SECOND, role).evaluate(condition, "--where"))
         good = self._reject(chunk, faults, tally)
         tally.left_out[reason] += int((~keep if good is None else ~keep & good).sum())
         return chunk.only(keep if good is None else keep & good)
@@ -283,8 +280,9 @@ class Reader:
         """A deadline is an instant on the trace's clock; one that cannot be is the time allowed from arrival."""
         given = deadlines != MISSING
         if self._deadline_is_instant is None and given.any():
-            on_clock = self.fields["deadline"].calendar if self.calendar else (deadlines >= times)[given].mean() > 0.9
-            self._deadline_is_instant = bool(on_clock)
+            own = self.source.preset and self.source.preset.roles.get("deadline") == self.fields["deadline"].text
+            on_clock = self.fields["deadline"].calendar if self.calendar else _follow(deadlines[given], times[given])
+            self._deadline_is_instant = bool(own or on_clock)
         return np.where(given, deadlines - times, MISSING) if self._deadline_is_instant else deadlines
 
     def _count(self, chunk: Chunk, columns: dict[str, Any], good: Mask | None, tally: Tally) -> None:
@@ -301,14 +299,12 @@ class Reader:
         before = stamps[0] if tally.last_stamp is None else tally.last_stamp
         tally.out_of_order += int(np.count_nonzero(stamps[1:] < stamps[:-1]) + (stamps[0] < before))
         tally.last_stamp = int(stamps[-1])
-        if (
-            "time" in self.fields
-            and self.fields["time"].time_of_day
-            and np.diff(stamps, prepend=before).min() < -12 * HOUR
-        ):
+        period = self.fields["time"].period if "time" in self.fields else None
+        if period and np.diff(stamps, prepend=before).min() < -period // 2:
+            lacking, passed = ("date", "midnight") if period == DAY else ("year", "New Year")
             raise TraceError(
-                f"{self.source.name}: the times have no date and pass midnight, so their order is unknown. "
-                "Add the date, like --time 'date + clock'."
+                f"{self.source.name}: the times have no {lacking} and pass {passed}, so their order is unknown. "
+                f"Add the {lacking}, like --time 'date + clock', or split the file there."
             )
 
     def notes(self) -> list[str]:
@@ -346,6 +342,11 @@ class Reader:
                 f"{name}: {preset.time_is_unclear}, but the stamps are taken as arrivals. Pass --time-is end or start."
             )
         return warnings
+
+
+def _follow(deadlines: Ints, times: Ints) -> bool:
+    """Whether deadlines in a trace with no dates are instants. One value for all is an allowance."""
+    return bool((deadlines >= times).mean() > 0.9 and (deadlines.min() < deadlines.max() or len(times) == 1))
 
 
 def _classes(labels: pa.Array) -> pa.Array:

@@ -65,6 +65,8 @@ def window(batches: Batches, start: int, end: int, speedup: float) -> Iterator[p
 
 def instant(text: str, flag: str, first: int, calendar: bool, options: ReadOptions) -> int:
     """A time on the trace's clock. Where the trace has a calendar, a duration counts from its first arrival."""
+    if calendar and re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     try:
         amount = units.duration(text)
         if not calendar or amount < EARLIEST_EPOCH:

@@ -45,12 +45,13 @@ class Trace:
     __module__ = "tracesim"
 
     def __init__(self, source: Any, options: ReadOptions, series: str | None = None) -> None:
-        self._options = options
-        self._readers = [Reader(each, options, series) for each in _open(source, options)]
+        self._options, empty = options, list[str]()
+        self._readers = [Reader(each, options, series) for each in _open(source, options, empty)]
         self._name = listed([reader.source.name for reader in self._readers], 3)
         self._rows = self._recorded = self._read()
         self.notes = list(dict.fromkeys(note for reader in self._readers for note in reader.notes()))
         self.warnings = [warning for reader in self._readers for warning in reader.warnings()]
+        self.warnings += [f"Passed over the empty {listed(empty)}."] if empty else []
         self._check_alike()
         self._coarse = None if options.spread_ties else self._judge_stamps()
         if len(self):
@@ -72,7 +73,7 @@ class Trace:
         return export.to_pandas(self.to_arrow())
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a .parquet or .csv file that reads back as this trace with no options."""
+        """Write a .parquet file, which reads back as this trace with no options, or a .csv file."""
         self.warnings += export.write(path, self._with_others, self._layout())
 
     @property
@@ -186,10 +187,14 @@ class Trace:
         return export.Layout(list(self._roles), self._calendar, self._other_types(), textual)
 
 
-def _open(source: Any, options: ReadOptions) -> list[Source]:
+def _open(source: Any, options: ReadOptions, empty: list[str]) -> list[Source]:
+    """Among several files, those with nothing in them are named in `empty`."""
     names = source if isinstance(source, list | tuple) else [source]
     if names and all(isinstance(name, str | os.PathLike) for name in names):
-        return [open_source(origin, options) for name in names for origin in find_inputs(name)]
+        origins = [origin for name in names for origin in find_inputs(name)]
+        filled = [origin for origin in origins if origin.head(1)] or origins
+        empty += [origin.name for origin in origins if origin not in filled]
+        return [open_source(origin, options) for origin in filled]
     if isinstance(source, Sequence | int | float | None) or hasattr(source, "read"):
         raise TraceError(
             f"{quoted(source)} is not a trace. Pass a path, a list of paths, a DataFrame or an Arrow table."

@@ -21,7 +21,7 @@ MOST_CORRELATION = 0.2
 FEWEST_BATCHES = 32  # merging stops here
 FEWEST_VALUES = 100
 FEWEST_BURSTS = 20
-FEWEST_UNITS = 10  # replications, cycles, or batches of a given size
+FEWEST_UNITS = 10  # replications, days or weeks
 LEAST_TAIL_INDEX = 1.4
 MOST_SKEW = 0.75  # of the estimate itself; one block that holds all the variance gives 1
 
@@ -68,6 +68,8 @@ def ratio_estimate(
     """The estimate of sum(sums) / sum(weights), which is known to lie between `least` and `most`."""
     if not weights.sum() > 0:
         return bare(None, n, "there is nothing to average")
+    if not np.abs(sums).max() < 1e100:
+        return bare(None, n, "the values are too large to compute with; scale them down")
     value = float(sums.sum() / weights.sum())
     if why := no_interval(sums, weights, scheme):
         return bare(value, n, why)
@@ -81,7 +83,11 @@ def ratio_estimate(
     low, high = float(max(least, value - down * found.error)), float(min(most, value + up * found.error))
     estimate = Estimate(value, min(low, value), max(high, value), True, scheme.method, n)
     return doubted(
-        estimate, scheme.doubt or found.doubt or rare or _heavy_tail(scheme.batches(_residuals(sums, weights)))
+        estimate,
+        scheme.doubt
+        or found.doubt
+        or rare
+        or (None if scheme.unit == "cycle group" else _heavy_tail(scheme.batches(_residuals(sums, weights)))),
     )
 
 
@@ -110,7 +116,9 @@ def no_interval(sums: Floats, weights: Floats, scheme: Scheme) -> str | None:
         return scheme.unsteady
     sums, weights = scheme.batches(sums), scheme.batches(weights)
     if np.count_nonzero(weights) < 2:
-        return f"one {scheme.unit or 'value'} cannot show how much it varies; an interval needs more data"
+        return (
+            scheme.doubt or f"one {scheme.unit or 'value'} cannot show how much it varies; an interval needs more data"
+        )
     if not scheme.independent and (trend := drift(sums, weights)):
         return f"no steady state: it {trend} throughout (a drift, or a run far shorter than its memory)"
     return None
@@ -119,7 +127,7 @@ def no_interval(sums: Floats, weights: Floats, scheme: Scheme) -> str | None:
 def spread(sums: Floats, weights: Floats, n: int, scheme: Scheme) -> Spread:
     residuals = _residuals(scheme.batches(sums), scheme.batches(weights))
     if scheme.unit:
-        batches, doubt = residuals, _doubt_of_given(residuals, scheme)
+        batches, doubt = residuals, _doubt_of_given(residuals, n, scheme)
     else:
         batches, doubt = _merged(residuals), _doubt_of_blocks(residuals, n)
     count = len(batches)
@@ -187,12 +195,16 @@ def _doubt_of_blocks(residuals: Floats, n: int) -> str | None:
     return "too correlated for its length; " + _longer(factor, None)
 
 
-def _doubt_of_given(residuals: Floats, scheme: Scheme) -> str | None:
+def _doubt_of_given(residuals: Floats, n: int, scheme: Scheme) -> str | None:
     count, unit = len(residuals), scheme.unit or ""
-    if count < FEWEST_UNITS:
-        return f"only {counted(count, unit)}; at least {FEWEST_UNITS} are needed"
+    # A size that the user chose has no reason to give independent batches, so those must prove it.
+    chosen = unit == "batch"
+    if count < (needed := 2 * FEWEST_UNITS if chosen else FEWEST_UNITS):
+        return f"only {counted(count, unit)}; at least {needed} are needed"
+    if chosen and n < FEWEST_VALUES:
+        return _doubt_of_blocks(residuals, n)
     correlation = lag_one(residuals)
-    if not scheme.independent and correlation > max(MOST_CORRELATION, 1.645 / math.sqrt(count)):
+    if not scheme.independent and correlation > max(MOST_CORRELATION, 0 if chosen else 1.645 / math.sqrt(count)):
         return f"each {unit} correlates with the next by {correlation:.2f}, so they are not independent"
     return None
 

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.errors import TracesimError
 from ._estimate import Estimate, bare, doubted
 from ._formulas import Floats
 from ._input import usable
@@ -14,6 +15,8 @@ from ._series import mean
 
 def autocorrelation(series: ArrayLike, lags: int = 50) -> Floats:
     """The correlation at each lag from 0 to `lags`. A series that does not vary has none: NaN, with a warning."""
+    if not isinstance(lags, int | np.integer) or lags < 0:
+        raise TracesimError(f"lags is {lags!r}, but it must be a whole number of at least 0.")
     values = _varying(series)
     return np.full(lags + 1, np.nan) if values is None else all_lags(values)[: lags + 1]
 

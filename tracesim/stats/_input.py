@@ -13,6 +13,8 @@ from ._formulas import Floats
 def floats(series: Any, name: str = "series", dimensions: tuple[int, ...] = (1,)) -> Floats:
     """Durations become seconds, dates seconds from the earliest, and whatever is missing NaN."""
     try:
+        if isinstance(series, np.ma.MaskedArray):
+            series = np.ma.filled(series.astype(np.float64), np.nan)
         array: Any = np.asarray(series if hasattr(series, "__len__") else list(series))
         if array.dtype == object and array.ndim == 1:
             import pandas as pd

@@ -193,6 +193,7 @@ def variance(
     squares = (blocks.values - blocks.values.mean()) ** 2
     # n * s2 - (n - 1) * (s2 without value j), in closed form
     estimate = blocks.ratio((n * squares - squares.sum() / (n - 1)) / (n - 2))
+    estimate = doubted(estimate, "a variance needs at least 30 values" if n < 30 and estimate.reliable else None)
     low = None if estimate.low is None else max(estimate.low, 0.0)
     return dataclasses.replace(estimate, low=low, method="none" if low is None else f"jackknife, {estimate.method}")
 
@@ -216,6 +217,8 @@ def regenerative(
     rewards = path if reward is None else reward(path) if callable(reward) else reward
     weights = np.ones(len(path)) if durations is None else durations
     (path, values, weight), left_out = usable(states=path, reward=rewards, durations=weights)
+    if not isinstance(at, int | float | np.number) or (weight < 0).any():
+        raise TracesimError("at must be one of the states, like 0, and no duration may be negative.")
     visits = np.flatnonzero(path == at)
     if len(visits) < 2:
         return doubted(bare(None, len(path), f"no whole cycle: the state {at:g} must occur at least twice"), left_out)

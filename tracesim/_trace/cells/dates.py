@@ -106,15 +106,21 @@ _ANY_YEAR, _MM, _DD, _BY = r"(?P<year>\d{4}|\d\d)", r"(?P<month>\d\d)", r"(?P<da
 _PACKED_CLOCK = r"[T_ -]?(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d)(?:[.,]?(?P<fraction>\d+))?)?"
 
 ISO = _usual("%Y-%m-%d", _Y + _BY + _M + _BY + _D)
+YEAR_FIRST = _usual("%y/%m/%d", _Y2 + _BY + _MM + _BY + _DD)
 
 # The spellings of one family read the same text in different ways, and the whole column must choose between them.
 FAMILIES = [
     [ISO],
-    [_usual("%d/%m/%Y", _D + _BY + _M + _BY + _ANY_YEAR), _usual("%m/%d/%Y", _M + _BY + _D + _BY + _ANY_YEAR)],
+    [
+        _usual("%d/%m/%Y", _D + _BY + _M + _BY + _ANY_YEAR),
+        _usual("%m/%d/%Y", _M + _BY + _D + _BY + _ANY_YEAR),
+        YEAR_FIRST,
+    ],
     [_usual("%d %b %Y", rf"{_D}[-/. ]*{_NAME}[-/, ]*{_ANY_YEAR}")],
     [_usual("%b %d, %Y", rf"{_NAME}\s+{_D}(?:st|nd|rd|th)?,?\s+{_Y}(?:\s+@|\s+at)?")],
     [_usual("%Y-%b-%d", _Y + _BY + _NAME + _BY + _D)],
     [Spelling("%a %b %d %H:%M:%S %Y", rf"(?:[A-Za-z]{{3}}\s+)?{_NAME}\s+{_D}\s+{_CLOCK}{_IN_ZONE}\s+{_Y}")],
+    [Spelling("%I:%M:%S %p", rf"{_CLOCK}\s*{_DIRECTIVES['p']}")],
     [_usual("%Y%m%d", _Y + _MM + _DD)],
     [Spelling("%Y%m%dT%H%M%S", rf"{_Y}{_MM}{_DD}{_PACKED_CLOCK}\s*{_ZONE}?")],
     [_usual("%y%m%d", _Y2 + _MM + _DD), _usual("%d%m%y", _DD + _MM + _Y2), _usual("%m%d%y", _MM + _DD + _Y2)],

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._base.errors import TraceError, quoted
-from ..._base.units import HOUR, MISSING, SECOND, unit_name
+from ..._base.units import DAY, HOUR, MISSING, SECOND, unit_name
 from ..arrays import Ints, arrow, as_text, filled, mask_of, matches
 from ..options import ReadOptions
 from ..roles import FILETIME
@@ -55,12 +55,13 @@ class Instants:
         self, place: str, sample: pa.Array, passes: Passes, numbers: Numbers, unit: int | None, options: ReadOptions
     ) -> None:
         self._place, self._passes, self._numbers, self._options = place, passes, numbers, options
-        self._zone = zones.find_zone(options.timezone) if options.timezone else None
+        self._zone = zones.named_zone(options.timezone) if options.timezone else None
         self._has_zones: bool | None = None
         self._spelling: dates.Spelling | None = None
         self._durations: Durations | None = None
         self._unit, self._unit_is_guessed = unit, unit is None
-        self.calendar, self.time_of_day = True, False
+        self.calendar = True
+        self.period: int | None = None  # after which times without a date, or without a year, start again
         self.warning: str | None = None
         sample = present(sample)
         size = typical_size(numbers, sample)
@@ -68,19 +69,20 @@ class Instants:
             self._has_zones = getattr(sample.type, "tz", None) is not None
         elif options.time_format and not pa.types.is_temporal(sample.type) and self._fits_format(sample, size):
             self._spelling = dates.from_format(options.time_format)
-            self.calendar = "<year>" in self._spelling.pattern
         elif size is not None:
             self._choose_unit(size, as_text(sample))
         elif pa.types.is_string(sample.type) and (spelling := self._choose_spelling(sample)):
             self._spelling = spelling
         else:
             self._durations, self.calendar = Durations(numbers, unit), False
-            self.time_of_day = bool(len(sample)) and bool(matches(as_text(sample), r"^\s*\d\d?:\d\d").all())
+            self.period = DAY if len(sample) and matches(as_text(sample), r"^\s*\d\d?:\d\d").all() else None
+        if self._spelling and "<year>" not in self._spelling.pattern:
+            self.calendar, self.period = False, 365 * DAY if "<day" in self._spelling.pattern else DAY
 
     @property
     def description(self) -> str:
         if self._durations:
-            return "times of day" if self.time_of_day else "durations since a start"
+            return "times of day" if self.period else "durations since a start"
         if self._unit and not self._spelling and self._has_zones is None:
             if self._unit == FILETIME:
                 return "Windows file time"
@@ -125,16 +127,25 @@ class Instants:
             return None
         family = dates.FAMILIES[scores.index(max(scores))]
         failures, alike = np.zeros(len(family), np.int64), True
+        earliest, latest = np.full(len(family), np.inf), np.full(len(family), -np.inf)
         for _, cells in self._passes() if len(family) > 1 else ():
             readings = np.array([spelling.read(as_text(cells))[0] for spelling in family])
             failures += (readings == MALFORMED).sum(axis=1)
-            alike &= bool((readings == readings[0]).all())
+            alike &= bool((readings[:2] == readings[0]).all())
+            valid = np.where(readings >= LOWEST_VALUE, readings, np.nan)
+            earliest = np.fmin(earliest, np.fmin.reduce(valid, axis=1, initial=np.inf))
+            latest = np.fmax(latest, np.fmax.reduce(valid, axis=1, initial=-np.inf))
         best = [spelling for spelling, count in zip(family, failures, strict=True) if count == failures.min()]
-        if len(best) > 1 and not alike:
+        if dates.YEAR_FIRST in best and len(best) > 1:
+            # It fits nearly any 14/03/24, and is rare. It stays in doubt where the others scatter its days over years.
+            spans = dict(zip(family, latest - earliest, strict=True))
+            if min(spans[each] for each in best[:-1]) < 10 * spans[dates.YEAR_FIRST] + DAY:
+                best.pop()
+        if len(best) > 1 and not (alike and best == family[:2]):
             example = sample[0].as_py()
             choices = " or ".join(f"--time-format {quoted(dates.format_like(spelling, example))}" for spelling in best)
             raise TraceError(
-                f"{self._place}: the order of day and month in dates like {quoted(example)} is ambiguous, "
+                f"{self._place}: the order of day, month and year in dates like {quoted(example)} is ambiguous, "
                 f"and the column does not settle it. Pass {choices}."
             )
         return best[0]
@@ -181,9 +192,8 @@ class Instants:
         for code, name in enumerate(encoded.dictionary.to_pylist()):
             if not (these := valid & (which == code)).any():
                 continue
-            zone = zones.find_zone(name) if name else self._zone or datetime.UTC
-            if not zone and self._zone:
-                zone = zones.abbreviated(name, self._zone, 1970 + int(wall[these][0] / 3.15576e16))
+            local = self._zone and zones.abbreviated(name, self._zone, 1970 + int(wall[these][0] / 3.15576e16))
+            zone = local or zones.find_zone(name) if name else self._zone or datetime.UTC
             if bool(name) != self._has_zones and not self._zone:
                 earlier[these] = later[these] = OTHER_CLOCK
             else:

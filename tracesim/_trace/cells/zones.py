@@ -35,6 +35,11 @@ def find_zone(name: str) -> datetime.tzinfo | None:
     return zoneinfo.ZoneInfo(name.strip("[]")) if name.strip("[]") in zone_names() else None
 
 
+def named_zone(name: str) -> datetime.tzinfo | None:
+    """For --timezone, where CET is the zone with its summer time. In a cell it says that it is not summer."""
+    return zoneinfo.ZoneInfo(name) if name in ("CET", "EET", "WET") and name in zone_names() else find_zone(name)
+
+
 def to_utc(wall: Ints, zone: datetime.tzinfo) -> tuple[Ints, Ints]:
     """The earlier and the later instant at which the zone's clocks showed each time. They differ in a repeated hour."""
     valid = wall >= LOWEST_VALUE

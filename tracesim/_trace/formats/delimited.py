@@ -18,7 +18,7 @@ from .dialect import BLANKS, Dialect, sniff
 
 def open_table(text: Text, sample: str, options: ReadOptions) -> Source:
     dialect = sniff(text.origin.name, sample, options)
-    name, preset = known_tables.recognise(dialect.columns)
+    name, preset = known_tables.recognise(dialect.columns, dialect.separator)
     # sacct quotes nothing, so a quote in its output is part of a job's name.
     raw = name == known_tables.SACCT and dialect.separator == "|" and not sample.startswith('"')
     source = Delimited(text, sample, dataclasses.replace(dialect, quoted=not raw))
@@ -116,7 +116,7 @@ class Delimited(Source):
         lines, counts = np.empty((2, piece.count(b"\n")), np.int64)
         quote = ord('"') if dialect.quoted else splitter.NONE
         comment = ord(dialect.comment) if dialect.comment else splitter.NONE
-        rows, taken, spanned, comments = splitter.split(
+        rows, taken, spanned, comments, swallowing = splitter.split(
             text,
             ord(dialect.separator),
             quote,
@@ -132,6 +132,11 @@ class Delimited(Source):
         lines, good = lines[:rows] + line, counts[:rows] == width
         every = text_from(offsets[: int(good.sum()) * width + 1], cells)
         columns = {position: every.take(arrow(np.arange(position, len(every), width))) for position in wanted}
+        if swallowing >= 0 and not any("lines in one quoted cell" in warning for warning in self.warnings):
+            self.warnings.append(
+                f"{self.name}, line {line + swallowing}: there are lines in one quoted cell that look like rows. "
+                "If they are, mend the stray quote there."
+            )
         causes = {count: self._cause(count) for count in set(counts[:rows][~good].tolist())}
         rejected = list(zip(lines[~good].tolist(), map(causes.__getitem__, counts[:rows][~good].tolist()), strict=True))
         return numbered(columns, row, lines[good], rejected), taken, spanned, comments

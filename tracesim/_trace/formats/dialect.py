@@ -46,7 +46,9 @@ def sniff(name: str, sample: str, options: ReadOptions) -> Dialect:
     live = [line for line in lines if line.strip()]
     # Ticket numbers and channel names start with # as well. Then the last rows do, and without a space behind it.
     hashed = sum(bool(re.match(r"#\w.*[,;|\t]", line)) for line in live[1:][-20:])
-    comment = "" if hashed > len(live[1:][-20:]) / 2 else "#"
+    comment = (
+        "" if hashed > len(live[1:][-20:]) / 2 and not any(line.lower().startswith("#fields") for line in live) else "#"
+    )
     body = ["" if (comment and line.startswith("#")) or line.startswith("```") else line for line in lines]
     body[0] = "" if declared else body[0]
     separator = options.separator or (declared[1] if declared and declared[1].isascii() else _choose_separator(body))
@@ -65,7 +67,8 @@ def sniff(name: str, sample: str, options: ReadOptions) -> Dialect:
     width = _usual_width(rows)
     names, first = (None, rows[0].line) if options.header == 0 else _find_header(rows, width)
     if names is None and options.header is None and first and lines[first - 1].startswith("#"):
-        above = _split([re.sub(r"^#+\s*(fields:?\s)?", "", lines[first - 1], flags=re.IGNORECASE)], separator)
+        fields = next((line for line in lines[:first] if line.lower().startswith("#fields")), lines[first - 1])
+        above = _split([re.sub(r"^#+\s*(fields:?\s)?", "", fields, flags=re.IGNORECASE)], separator)
         if above and len(above[0].cells) == width and not any(map(_is_value, above[0].cells)):
             known = any(is_known(parse_header(cell).stem) or parse_header(cell).moment for cell in above[0].cells)
             names = above[0].cells if known or separator != BLANKS else None
@@ -139,7 +142,9 @@ def _find_header(rows: list[_Row], width: int) -> tuple[list[str] | None, int]:
 
     first = next((place for place, row in enumerate(rows) if is_data(row)), len(rows))
     wordy = [row for row in rows[:first] if not any(_is_value(row.cells[at]) for at in numeric if at < len(row.cells))]
-    candidates = [row for row in wordy if sum(map(bool, row.cells)) >= min(2, width) and not _is_units(row)]
+    wordy += [row for row in rows[:first] if row not in wordy and row in full and known(row)]  # with names like 5xx
+    wide = [row for row in wordy if sum(map(bool, row.cells)) >= min(2, width)]
+    candidates = [row for row in wide if not _is_units(row)] or wide
     if not candidates:
         start = next((row for row in rows if row not in wordy and (_is_value(row.cells[0]) or row in full)), rows[0])
         return None, start.line

@@ -8,8 +8,8 @@ from ..source import Preset
 SACCT = "Slurm sacct"
 
 
-def recognise(columns: Sequence[str]) -> tuple[str | None, Preset | None]:
-    have = {parse_header(name).stem for name in columns}
+def recognise(columns: Sequence[str], separator: str) -> tuple[str | None, Preset | None]:
+    have = {header.stem for header in map(parse_header, columns) if not header.unit}
 
     def first(*choices: str) -> str | None:
         """The first choice whose columns are all there."""
@@ -35,9 +35,13 @@ def recognise(columns: Sequence[str]) -> tuple[str | None, Preset | None]:
             keep={'metric_name == "http_req_duration"': "other metrics"},
             time_is_unclear="k6 stamps a request when it ends",
         )
-    if (job := first("JobID", "JobIDRaw")) and "submit" in have and first("Elapsed", "ElapsedRaw", "Start"):
+    job = first("JobID", "JobIDRaw")
+    # Many tables have a job's id and times, so it takes sacct's separator or more of its fields.
+    own = len(have & {"partition", "alloccpus", "ncpus", "exitcode", "timelimit", "jobname", "nodelist", "state"})
+    by_look = separator == "|" and len({"JobID", "JobIDRaw", "Submit", "Elapsed"} & set(columns)) >= 2
+    if (by_look or (job and own >= 3)) and first("Submit", "Start") and first("Elapsed", "ElapsedRaw", "End - Start"):
         roles = found(
-            time="Submit",
+            time=first("Submit", "Start"),
             service=first("ElapsedRaw", "Elapsed", "End - Start"),
             measured_wait=first("Start - Submit"),
             measured_response=first("End - Submit"),
@@ -46,7 +50,7 @@ def recognise(columns: Sequence[str]) -> tuple[str | None, Preset | None]:
             client=first("User"),
             job_class=first("Partition"),
         )
-        keep = {f'not contains({job}, ".")': "job steps"}
+        keep = {f'not contains({job}, ".")': "job steps"} if job else {}
         if "start" in have:
             keep['Start not in ("", "None")'] = "jobs that never started"
         units = dict.fromkeys(roles.keys() & {"service", "estimate"}, "s")  # so that 03:04 is minutes and seconds

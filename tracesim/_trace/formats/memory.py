@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..._base.errors import TraceError
-from ..arrays import counting, whole
+from ..arrays import counting, flattened, whole
 from ..source import Chunk, Source
 
 _ROWS = 1 << 17
@@ -19,7 +19,7 @@ class Memory(Source):
     typed = True
 
     def __init__(self, data: Any) -> None:
-        table = _to_arrow(data)
+        table = flattened(_to_arrow(data))
         super().__init__(None, table.column_names)
         self._table, self.row_count = table, len(table)
 
@@ -40,7 +40,7 @@ class Memory(Source):
 
 def _to_arrow(data: Any) -> pa.Table:
     if hasattr(data, "reset_index") and hasattr(data, "columns"):
-        if data.index.dtype.kind in "mM" or any(data.index.names):
+        if data.index.dtype.kind in "mM" or hasattr(data.index, "to_timestamp") or any(data.index.names):
             data = data.reset_index(
                 names=data.index.name or "time" if data.index.nlevels == 1 else None, allow_duplicates=True
             )
@@ -56,6 +56,8 @@ def _to_arrow(data: Any) -> pa.Table:
 
 
 def _column(cells: Any) -> pa.Array:
+    if str(getattr(cells, "dtype", "")).startswith("period"):
+        cells = cells.dt.to_timestamp()
     try:
         return pa.array(cells, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # cells of several types: the reader will name those it cannot use

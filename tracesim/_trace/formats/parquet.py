@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..._base import progress
 from ..._base.errors import TraceError, printable
-from ..arrays import arrow, counting, mask_of, texts, values_of
+from ..arrays import arrow, counting, flattened, mask_of, texts, values_of, whole
 from ..cells import OUT_OF_RANGE
 from ..inputs import Input
 from ..source import Chunk, Preset, Source
@@ -34,7 +34,10 @@ class Parquet(Source):
         super().__init__(origin, [])
         self._origin = origin
         with self._open() as file:
-            self._stored, self.row_count = file.schema_arrow.names, file.metadata.num_rows
+            self._stored, self.row_count = (
+                flattened(pa.Table.from_batches([], file.schema_arrow)).column_names,
+                file.metadata.num_rows,
+            )
             self._int96 = {column.path for column in file.schema if column.physical_type == "INT96"}
             own = (file.schema_arrow.metadata or {}).get(METADATA_KEY)
         self.columns = self._stored + [name for name in origin.partition if name not in self._stored]
@@ -79,15 +82,20 @@ class Parquet(Source):
         ):
             start, checks = 0, coarse.iter_batches(size, columns=names) if old else None
             for batch in file.iter_batches(size, columns=names or self._stored[:1]):
-                columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+                columns = _by_name(batch)
                 if checks:
-                    check = next(checks)
-                    columns |= {name: _in_range(columns[name], check.column(name)) for name in old}
+                    check = _by_name(next(checks))
+                    columns |= {name: _in_range(columns[name], check[name]) for name in old}
                 for name in self.columns[len(self._stored) :]:
                     columns[name] = pa.repeat(texts([unquote(self._origin.partition[name])])[0], len(batch))
                 yield Chunk({at: columns[self.columns[at]] for at in wanted}, counting(start, len(batch)), 0)
                 start += len(batch)
                 advance(len(batch))
+
+
+def _by_name(batch: pa.RecordBatch) -> dict[str, pa.Array]:
+    table = flattened(pa.Table.from_batches([batch]))
+    return dict(zip(table.column_names, map(whole, table.columns), strict=True))
 
 
 def _in_range(nanoseconds: pa.Array, milliseconds: pa.Array) -> pa.Array:

@@ -30,22 +30,22 @@ def split(
     offsets: _OffsetsOut,
     lines: IntsOut,
     counts: IntsOut,
-) -> tuple[int, int, int, int]:
+) -> tuple[int, int, int, int, int]:
     """Split `text`, which ends with a newline. The cells of the good rows go into `cells` and `offsets`, row by row.
 
     Each data row, good or not, gets its line and its count of cells. Unless this is the `last` text, a row whose quote
     is still open at the end is left for the next call. Returns the data rows, bytes and lines taken, and how many
-    of the comments look like rows.
+    of the comments look like rows; and the first line, if any, whose quotes hold what looks like further rows.
     """
     at = line = rows = good = comments = 0
-    offsets[0] = 0
+    offsets[0], swallowing = 0, -1
     while at < len(text):
         fence = text[at] == _BACKTICK and at + 2 < len(text) and text[at + 1] == text[at + 2] == _BACKTICK
         marked = text[at] == comment
         end, spanned, count, filled, clean = _row(
             text, at, separator, NONE if marked else quote, width, cells, offsets, good * width
         )
-        if fence or (marked and not (count == width and _is_data(text, at, label_first))):
+        if fence or (marked and not (count >= min(width, 2) and _is_data(text, at, label_first))):
             at, line, comments = (
                 end if marked else _next_line(text, at),
                 line + 1,
@@ -60,20 +60,30 @@ def split(
             count = width
         if end < 0 or (spanned > 1 and (count != width or not clean)):
             end, spanned, count, filled = _next_line(text, at), 1, STRAY_QUOTE, 1
+        if spanned > 1 and swallowing < 0 and 0 < spanned * (width - 1) <= _count(text, at, end, separator):
+            swallowing = line
         if filled:
             lines[rows], counts[rows] = line, count
             rows += 1
             good += count == width
         at, line = end, line + spanned
-    return rows, at, line, comments
+    return rows, at, line, comments, swallowing
 
 
 @inline
 def _is_data(text: Bytes, at: int, label_first: bool) -> bool:
-    """Of a line that starts like a comment but has a row's cells: is it a label like #news, or an error like #N/A?"""
+    """Of a line that starts like a comment but has cells: is it a label like #news, or an error like #N/A?"""
     if text[at + 1] <= _SPACE:
         return False
     return label_first or (_A <= text[at + 1] <= _Z and _SLASH <= text[at + 2] <= _Z)
+
+
+@inline
+def _count(text: Bytes, start: int, end: int, byte: int) -> int:
+    count = 0
+    for at in range(start, end):
+        count += text[at] == byte
+    return count
 
 
 @inline
