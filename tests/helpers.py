@@ -15,6 +15,13 @@ def replay(times, services, options=None, **settings):
     return ts.run(station(**settings), {"time": times, "service": services}, **(options or {}))
 
 
+def ends(model, times, services, options=None, **columns):
+    """When each job left, in seconds, or its outcome if it did not finish."""
+    jobs = ts.run(model, {"time": times, "service": services, **columns}, **(options or {})).jobs().sort_values("row")
+    left = (jobs.arrival_ns + jobs.response_ns) / S + min(times)
+    return [end if outcome == "done" else outcome for end, outcome in zip(left, jobs.outcome, strict=True)]
+
+
 def poisson(seed, n, load=0.8, servers=1, tick=1):
     """Nanoseconds, in multiples of `tick`; a job takes a second on average."""
     rng = np.random.default_rng(seed)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import tracesim as ts
 from tracesim._random.distributions import distribution
 from tracesim._random.streams import Streams
 
@@ -84,3 +85,22 @@ def test_empirical_and_constant():
 def test_wrong_distributions(text, message):
     with pytest.raises(ValueError, match=message):
         distribution(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "exponential(mean=1)",
+        "lognormal(mean=1, sigma=2)",
+        "pareto(minimum=1, shape=0.9)",
+        "gamma(mean=1, shape=0.3)",
+        "empirical(1, 2, 7)",
+    ],
+)
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_the_engine_draws_the_same_numbers(text, mirrored):
+    jobs = ts.run(
+        ts.Model(wire=ts.Delay(time=text)), {"time": np.zeros(5000)}, seed=9, replications=4, antithetic=mirrored
+    ).jobs()
+    expected = distribution(text).nanoseconds(Streams(9, 1 if mirrored else 3, mirrored).uniforms("wire.time", 0, 5000))
+    assert jobs.response_ns[-5000:].tolist() == pytest.approx(expected.tolist(), rel=1e-4, abs=1)

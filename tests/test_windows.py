@@ -13,10 +13,10 @@ TIMES, SERVICES = poisson(4, 5000, 0.9)
     ("options", "start", "end"),
     [
         ({"warmup": "1000s"}, 1000 * S, None),
-        ({"warmup": "700jobs"}, TIMES[700], None),
+        ({"warmup": "700jobs"}, TIMES[699], None),
         ({"cooldown": "auto"}, 0, TIMES[-1]),
         ({"warmup": "10min", "cooldown": "100s"}, 600 * S, TIMES[-1] - 100 * S),
-        ({"warmup": "1jobs", "cooldown": "500jobs"}, TIMES[1], TIMES[-500]),
+        ({"warmup": "1jobs", "cooldown": "500jobs"}, TIMES[0], TIMES[-501]),
         ({"until": "9h", "cooldown": "100s"}, 0, TIMES[-1] - 100 * S),
         ({"until": "3000s", "cooldown": "500s"}, 0, 2500 * S),
     ],
@@ -27,7 +27,11 @@ def test_every_metric_honours_the_window(options, start, end):
     result = ts.run(station(), trace, metrics=["mean(server.population)", "P(wait > 5)"], **options)
     began, left = jobs.arrival_ns + jobs.wait_ns, jobs.arrival_ns + jobs.response_ns
     end = end or left.max()
-    inside = jobs.arrival_ns.between(start, end, "both" if options == {"cooldown": "auto"} else "left")
+    after_a_count, up_to_an_arrival = (
+        "jobs" in options.get("warmup", ""),
+        options.get("cooldown") in ("auto", "500jobs"),
+    )
+    inside = (jobs.arrival_ns >= start + after_a_count) & (jobs.arrival_ns < end + up_to_an_arrival)
 
     def average(since, until):
         return (until.clip(start, end) - since.clip(start, end)).sum() / (end - start)

@@ -11,18 +11,31 @@ from ._base.errors import ModelError, TraceError, TracesimError
 
 if TYPE_CHECKING:
     from . import stats
+    from ._components.delay import Delay
+    from ._components.fan_out import FanOut
+    from ._components.limiter import Limiter
     from ._components.model import Model
+    from ._components.part import Part
+    from ._components.retry import Retry
+    from ._components.router import Router
     from ._components.station import Station
     from ._study.analysis import Analysis, analyze
     from ._study.inspection import Inspection, inspect
     from ._study.run import RunResult, run
     from ._study.scenario import Scenario, read_scenario
-    from ._study.sources import Source
+    from ._study.sources import Clients, Source
     from ._trace.trace import Trace, read_trace
     from .stats import Estimate
 
 _HOMES = {
     "Analysis": "_study.analysis",
+    "Delay": "_components.delay",
+    "FanOut": "_components.fan_out",
+    "Limiter": "_components.limiter",
+    "Part": "_components.part",
+    "Retry": "_components.retry",
+    "Router": "_components.router",
+    "Clients": "_study.sources",
     "Estimate": "stats",
     "Inspection": "_study.inspection",
     "Model": "_components.model",
@@ -40,10 +53,17 @@ _HOMES = {
 
 __all__ = [
     "Analysis",
+    "Clients",
+    "Delay",
     "Estimate",
+    "FanOut",
     "Inspection",
+    "Limiter",
     "Model",
     "ModelError",
+    "Part",
+    "Retry",
+    "Router",
     "RunResult",
     "Scenario",
     "Source",

@@ -1,4 +1,4 @@
-"""All that tracesim asks of Numba: three ways to compile, the cache, and access to memory by address.
+"""All that tracesim asks of Numba: a few ways to compile, the cache, and access to memory by address.
 
 `inline` marks a helper of compiled code, `kernel` a function that Python calls, and `Handler` a function that the
 engine calls through a pointer. Kernels and handlers compile on first use, each alone, so a run pays only for what it
@@ -6,6 +6,7 @@ uses. Compiled code allocates nothing: its caller brings the arrays.
 """
 
 import contextlib
+import ctypes
 import functools
 import hashlib
 import os
@@ -51,6 +52,11 @@ def inline(function: Callable[P, R]) -> Callable[P, R]:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
+def helper(function: Callable[P, R]) -> Callable[P, R]:
+    """As `inline`, for a function too long to copy into each caller."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile for the one signature that the annotations give. The GIL is released while it runs."""
 
@@ -88,6 +94,41 @@ class Handler:
     def address(self) -> int:
         with _compiling:
             return self._compiled.address
+
+
+class Trampoline:
+    """A handler made at run time around a user's function: compiled if `native`, else called back in Python."""
+
+    def __init__(self, function: Callable[[int, int, int], None], native: bool) -> None:
+        if native:
+            self._callable = numba.cfunc(types.void(types.int64, types.int64, types.int64))(function)
+            self.address: int = self._callable.address
+        else:
+            self._callable = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(function)
+            self.address = ctypes.cast(self._callable, ctypes.c_void_p).value or 0
+
+
+def users(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a user's function so that it raises where Python would."""
+    return numba.njit(boundscheck=True, forceinline=True)(function)
+
+
+def array_at(dtype: np.dtype[Any]) -> Callable[[int, int], Any]:
+    """Make a compiled function from (address, length) to an array."""
+    record = numba.from_dtype(dtype)
+    kind = types.Array(record, 1, "C", aligned=record.aligned)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, size = context.make_array(kind)(context, builder), context.get_constant(types.intp, dtype.itemsize)
+        data = builder.inttoptr(args[0], array.data.type)
+        context.populate_array(array, data=data, shape=[args[1]], strides=[size], itemsize=size, meminfo=None)
+        return array._getvalue()
+
+    @intrinsic
+    def view(_: Any, address: Any, length: Any) -> Any:
+        return kind(types.int64, types.int64), generate
+
+    return view
 
 
 def _build(compile_with: Callable[[bool], Any]) -> Any:
@@ -175,6 +216,33 @@ def call_handler(_: Any, handler: Any, simulation: Any, component: Any, job: Any
         return context.get_dummy_value()
 
     return types.void(*[types.int64] * 4), generate
+
+
+@intrinsic
+def high_product(_: Any, first: Any, second: Any) -> Any:
+    """The upper 64 bits of the product of two unsigned numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(arg, wide) for arg in args))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
+@intrinsic
+def prefetch(_: Any, address: Any) -> Any:
+    """Start fetching memory that will soon be read. Any address is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        function = builder.module.declare_intrinsic(
+            "llvm.prefetch.p0", fnty=ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        )
+        builder.call(function, [builder.inttoptr(args[0], pointer), flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.void(types.int64), generate
 
 
 @intrinsic

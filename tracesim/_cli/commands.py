@@ -1,6 +1,9 @@
 """The commands."""
 
+import importlib.util
+import sys
 from pathlib import Path
+from types import FunctionType
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -51,6 +54,18 @@ def run(
         str | None,
         typer.Option(metavar="DISTRIBUTION", help="Synthetic gaps in place of a trace, like 'exponential(mean=5ms)'."),
     ] = None,
+    population: Annotated[
+        str | None, typer.Option(metavar="N", help="So many clients in a closed loop, in place of a trace.")
+    ] = None,
+    think: Annotated[
+        str | None, typer.Option(metavar="DISTRIBUTION", help="Their time between an answer and the next request.")
+    ] = None,
+    policies: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODULE", help="Import this module of yours; its functions can then be named as policies."
+        ),
+    ] = None,
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Override a setting, like web.servers=6.")
     ] = None,
@@ -64,7 +79,12 @@ def run(
     from .._study.run import Interrupted
 
     _keep_inputs(files or [], jobs)
-    scenario = _scenario(files or [], arrivals, pairs(overrides or [], "--set", "web.servers=6"), flags)
+    source = {
+        name: value for name, value in {"arrivals": arrivals, "population": population, "think": think}.items() if value
+    }
+    scenario = _scenario(
+        files or [], source, pairs(overrides or [], "--set", "web.servers=6"), _functions(policies), flags
+    )
     try:
         terminal.show(scenario.run(jobs=jobs), as_json)
     except Interrupted as interruption:
@@ -160,6 +180,23 @@ def _keep_inputs(files: list[str], out: str | None) -> None:
         raise TracesimError(f"{printable(out)} is also an input, and would be lost. Name another file to write.")
 
 
+def _functions(module: str | None) -> dict[str, Any]:
+    """Of a module that the user asked to import, from the working folder or the path."""
+    if module is None:
+        return {}
+    name = module.removesuffix(".py")
+    sys.path.insert(0, str(Path(name).parent.absolute()))
+    if not all(map(str.isidentifier, Path(name).name.split("."))) or not importlib.util.find_spec(
+        Path(name).name.partition(".")[0]
+    ):
+        raise TracesimError(f"--policies {printable(module)}: there is no such module. Name one like my_policies.py.")
+    return {
+        key: value
+        for key, value in vars(importlib.import_module(Path(name).name)).items()
+        if isinstance(value, FunctionType)
+    }
+
+
 def _trace(files: list[str], flags: dict[str, Any]) -> Any:
     from .._study.scenario import read_scenario
     from .._trace.trace import read_trace
@@ -173,24 +210,27 @@ def _trace(files: list[str], flags: dict[str, Any]) -> Any:
     return workload["(trace)"]
 
 
-def _scenario(files: list[str], arrivals: str | None, overrides: dict[str, str], flags: dict[str, Any]) -> "Scenario":
+def _scenario(
+    files: list[str], source: dict[str, str], overrides: dict[str, str], policies: dict[str, Any], flags: dict[str, Any]
+) -> "Scenario":
     """Flags are overrides, of a scenario file or of one station named `server`."""
     from .._random.distributions import looks_like_distribution
     from .._study.scenario import Scenario, read_scenario
 
-    if bool(files) == bool(arrivals):
+    if bool(files) == bool(source):
         raise TracesimError(
-            "run takes one of a trace, a scenario file (which can mix the two) and --arrivals. "
+            "run takes one of a trace, a scenario file (which can mix them), --arrivals and --population. "
             "Try: tracesim run log.csv --servers 4"
         )
-    reading, source = ROLES.given(flags) | READING.given(flags), {"arrivals": arrivals}
+    reading = ROLES.given(flags) | READING.given(flags)
     settings = STATION.given(flags) | {f"run.{name}": value for name, value in RUNNING.given(flags).items()}
-    if "service" in reading and arrivals:
-        source["service"] = reading.pop("service")
-    elif looks_like_distribution(reading.get("service", "")):
-        settings["model.service"] = reading.pop("service")
+    for role in ("service", "patience", "deadline", "priority", "job_class"):
+        if role in reading and source:
+            source[role] = reading.pop(role)
+        elif looks_like_distribution(reading.get(role, "")) and role in ("service", "patience"):
+            settings[f"model.{role}"] = reading.pop(role)
     settings |= {f"trace.{name}": value for name, value in reading.items()} | overrides
     if _is_scenario(files):
-        return read_scenario(files[0], settings)
-    workload = {"source": {"source 1": source}} if arrivals else {"trace": {"path": files}}
-    return Scenario({"model": {"server": {}}} | workload, settings)
+        return read_scenario(files[0], settings, policies)
+    workload = {"source": {"source 1": source}} if source else {"trace": {"path": files}}
+    return Scenario({"model": {"server": {}}} | workload, settings, policies)

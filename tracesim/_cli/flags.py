@@ -90,10 +90,11 @@ _ROLES = {
     "key": "The object asked for.",
     "measured_wait": "How long the real system made it wait.",
     "measured_response": "How long the real system took in all.",
-    "priority": "The lower number goes first. Likewise --client, --patience, --deadline, --width, "
+    "patience": "How long it waits for service before it gives up.",
+    "priority": "The lower number goes first. Likewise --client, --deadline, --width, "
     "--estimate and the roles of packets.",
 }
-_FURTHER_ROLES = "client patience deadline width estimate synthetic protocol src dst src_port dst_port dscp flow"
+_FURTHER_ROLES = "client deadline width estimate synthetic protocol src dst src_port dst_port dscp flow"
 
 ROLES = Group(
     "Columns: a name, a position like #1, or arithmetic",
@@ -126,10 +127,14 @@ STATION = Group(
     "The station",
     (
         Flag("servers", "N", "Default: 1."),
-        Flag("discipline", "NAME", "The order of service. Default: fifo."),
+        Flag("discipline", "NAME", "fifo (the default), lifo, random, priority, sjf, srpt, ps, round_robin or edf."),
+        Flag("preempt", "resume|restart", "Let a job that ranks higher take a server."),
+        Flag("quantum", "DURATION", "Of round_robin."),
         Flag("buffer", "N", "Waiting places; a job that finds them full is dropped. Default: no limit."),
         Flag("speed", "FACTOR", "Serve so many times as fast."),
         Flag("overhead", "DURATION", "Added to every job's service."),
+        Flag("timeout", "DURATION", "A job gives up after so long at the station, served or not."),
+        Flag("schedule", "FILE|STEPS", "Servers over time: a table, or like 08:00=10,18:00=2. See --set for more."),
     ),
 )
 SEED = Group("Statistics", (Flag("seed", "N", "Of all random draws. Default: 1."),))
@@ -140,6 +145,9 @@ RUNNING = Group(
             "metrics", "NAME", "A further one, like response.p99.9 or 'P(response > 200ms)'.", "--metric", repeats=True
         ),
         Flag("confidence", "SHARE", "Default: 95%."),
+        Flag(
+            "closed", "", "Let each client's next request wait for the answer to its last, and the recorded think time."
+        ),
         Flag("until", "TIME|Njobs", "End at a time, like 10min, or after a count, like 5000jobs."),
         Flag("warmup", "auto|TIME|Njobs", "Leave out the start. Also takes the name of a method."),
         Flag("cooldown", "auto|TIME|Njobs", "Leave out the end; auto leaves out what follows the last arrival."),
@@ -149,11 +157,15 @@ RUNNING = Group(
         Flag("precision", "SHARE", "Go on until the intervals are reliable and this tight, like 2%."),
         Flag("budget", "N", "The most jobs that --precision may take. Default: 100 million."),
         Flag("batch_size", "N", "Batch means of this size, in place of the automatic one."),
-        Flag("regenerate_at", "empty|N", "The regenerative method: a cycle starts at this population."),
+        Flag(
+            "regenerate_at",
+            "empty|N",
+            "The regenerative method: a cycle starts at this population, or like cpu=2,disk=1.",
+        ),
         Flag(
             "trajectory", "NAME", "The mean over replications, step by step, like server.queue or wait.", repeats=True
         ),
-        Flag("max_population", "N", "Stop when the system holds more jobs. Default: 10 million."),
+        Flag("max_population", "N", "Stop when the system holds more jobs. Default: 5 million."),
         *SEED.flags,
     ),
 )

@@ -1,49 +1,158 @@
-"""A model: components under names."""
+"""A model: components under names, checked as a whole."""
 
+import graphlib
 import re
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-from .._base.errors import ModelError, listed, quoted
+from .._base.errors import ModelError, listed, quoted, suggest
 from .._engine.simulation import Simulation
+from .component import EXIT_NAME, Component, Figure
+from .delay import Delay
+from .fan_out import FanOut
+from .limiter import Limiter
+from .part import Part
+from .retry import Retry
+from .router import Router
 from .station import Station
+from .wiring import Offer, Wiring
 
-TYPES = {"station": Station}  # by their `type` in a scenario
+# By their `type` in a scenario.
+TYPES: dict[str, type[Component]] = {
+    "station": Station,
+    "delay": Delay,
+    "router": Router,
+    "fan_out": FanOut,
+    "retry": Retry,
+    "limiter": Limiter,
+    "part": Part,
+}
+MAX_COMPONENTS = 200
 
 
 class Model:
-    """Components by name, as in `Model(web=Station(servers=4))`. Jobs enter at the first."""
+    """Components by name, as in `Model(web=Station(servers=4, next="db"), db=Station())`. Jobs enter at the first."""
 
     __module__ = "tracesim"
 
-    def __init__(self, /, **components: Station) -> None:
-        if not components:
-            raise ModelError("The model is empty. Give it a component, like Model(web=Station(servers=4)).")
+    def __init__(self, /, **components: Component) -> None:
         for name, component in components.items():
-            if not re.fullmatch(r"[^\W\d][\w-]*", name):
+            if not re.fullmatch(r"[^\W\d][\w-]*", name) or name == EXIT_NAME:
                 raise ModelError(
-                    f"{quoted(name)} cannot name a component. Start with a letter; use no spaces or points."
+                    f"{quoted(name)} cannot name a component. Start with a letter, use no spaces or points, and not "
+                    f"{EXIT_NAME}."
                 )
-            if not isinstance(component, tuple(TYPES.values())):
+            if not isinstance(component, Component):
                 raise ModelError(f"{name} is {quoted(component)}, not a component. Pass one like Station(servers=4).")
-        if unreachable := list(components)[1:]:
-            raise ModelError(
-                f"No job can reach {listed(unreachable)}: jobs enter at the first component and then leave."
-            )
         self._components = components
+        self._nodes = {name: each for name, each in components.items() if not isinstance(each, Part)}
+        if not self._nodes:
+            raise ModelError("The model is empty. Give it a component, like Model(web=Station(servers=4)).")
+        if len(components) > MAX_COMPONENTS:
+            raise ModelError(
+                f"The model has more than the limit of {MAX_COMPONENTS} components. "
+                "Declare equal stations once, with a count."
+            )
+        self._check_names()
+        self._check_ways()
 
     @property
-    def components(self) -> Mapping[str, Station]:
+    def components(self) -> Mapping[str, Component]:
         return MappingProxyType(self._components)
 
     def __repr__(self) -> str:
-        return f"Model({', '.join(f'{name}={component!r}' for name, component in self._components.items())})"
+        def shown(component: Component) -> str:
+            settings = component.model_dump(exclude_defaults=True)
+            return f"{type(component).__name__}({', '.join(f'{name}={value!r}' for name, value in settings.items())})"
+
+        return f"Model({', '.join(f'{name}={shown(component)}' for name, component in self._components.items())})"
+
+    @property
+    def _stations(self) -> dict[str, Station]:
+        return {name: each for name, each in self._nodes.items() if isinstance(each, Station)}
+
+    @property
+    def _parts(self) -> list[str]:
+        return [name for name in self._components if name not in self._nodes]
+
+    def _figures(self) -> dict[str, tuple[str, Figure]]:
+        """By the metric's name, with the component's."""
+        alone = len(self._nodes) == 1
+        return {
+            f"{name}.{each}": (name, figure)
+            for name, node in self._nodes.items()
+            for each, figure in node._figures(alone).items()
+        }
 
     def _settings(self) -> dict[str, Any]:
         types = {kind: name for name, kind in TYPES.items()}
-        return {name: {"type": types[type(part)]} | part.model_dump() for name, part in self._components.items()}
+        return {
+            name: {"type": types[type(part)]} | part.model_dump(mode="json") for name, part in self._components.items()
+        }
 
-    def _build(self, simulation: Simulation) -> None:
-        ports = [component._build(simulation, name) for name, component in self._components.items()]
-        simulation.record["entry"] = ports[0]
+    def _wire(self, simulation: Simulation, offer: Offer) -> Wiring:
+        wiring = Wiring(simulation, self._components, offer)
+        name, first = next(iter(self._components.items()))
+        if (
+            len(self._components) == 1
+            and offer.is_open_only
+            and isinstance(first, Station)
+            and first._is_plain("patience" in offer.roles)
+        ):
+            first._wire_plain(wiring, name)
+        else:
+            wiring.connect()
+        return wiring
+
+    def _check_names(self) -> None:
+        for name, each in self._components.items():
+            for target in filter(None, each.of if isinstance(each, Part) else [*each._leads_to(), *each._calls()]):
+                if target not in self._nodes:
+                    why = "a part, which no job is sent to" if target in self._components else "no component"
+                    raise ModelError(f"{name} names {quoted(target)}, which is {why}. {suggest(target, self._nodes)}")
+        unchosen = [(None, next(iter(self._nodes)))] + [
+            (name, getattr(each, "next", None)) for name, each in self._nodes.items()
+        ]
+        for source, group in unchosen + [
+            (name, each.to) for name, each in self._nodes.items() if isinstance(each, Retry)
+        ]:
+            if group and self._nodes[group]._members() > 1:
+                raise ModelError(
+                    f"{group} is a group of stations, so jobs from {source or 'outside'} need a router to choose "
+                    "one. Put one before it."
+                )
+
+    def _check_ways(self) -> None:
+        first = next(iter(self._nodes))
+        if unreachable := [name for name in self._nodes if name not in self._reach([first])]:
+            raise ModelError(
+                f"No job can reach {listed(unreachable)}. Jobs enter at {first}; lead them on with next or to."
+            )
+        for name, each in self._nodes.items():
+            if name in self._reach(each._calls()):
+                raise ModelError(f"The copies that {name} makes come back to it, without end. End their way before it.")
+            if None not in self._reach([name], calls=False):
+                raise ModelError(
+                    f"A job at {name} can never leave. Give its loop a way out, like a router to {EXIT_NAME}."
+                )
+        instant = {name: each._leads_to() for name, each in self._nodes.items() if not self._takes_time(name)}
+        try:
+            graphlib.TopologicalSorter(instant).prepare()
+        except graphlib.CycleError as cycle:
+            raise ModelError(
+                f"The loop {' -> '.join(reversed(cycle.args[1]))} takes no time. Put a station or a delay in it."
+            ) from None
+
+    def _reach(self, starts: list[Any], calls: bool = True) -> set[str | None]:
+        seen, pending = set[str | None](), list(starts)
+        while pending:
+            if (name := pending.pop()) not in seen:
+                seen.add(name)
+                pending += [*self._nodes[name]._leads_to(), *self._nodes[name]._calls() * calls] if name else []
+        return seen
+
+    def _takes_time(self, name: str) -> bool:
+        """A component that waits for copies does if they all start at one that does."""
+        each = self._nodes[name]
+        return all(map(self._takes_time, each._calls())) if each._calls() else each._takes_time()

@@ -3,44 +3,236 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainSerializer
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from .._base.settings import Positive, Seconds, Settings, Whole
+from .._base.errors import quoted, suggest
+from .._base.jit import Handler
+from .._base.settings import Positive, Seconds, Share, Whole
 from .._base.units import NEVER, SECOND
-from .._engine.simulation import Simulation
-from .._random.distributions import distribution
-from . import fifo
+from .._engine.memory import addresses
+from .._engine.state import EXIT, NOBODY
+from . import policies
+from .component import TIME, Component, Count, Drawn, Figure, Length, Policy, may_take_time
+from .stations import capacity, plain, queueing, sharing, staffing
+from .stations.disciplines import DISCIPLINES
+from .stations.pool import STATION
+from .wiring import OF_JOB, Wiring
 
-Drawn = Annotated[Any, AfterValidator(distribution), PlainSerializer(lambda drawn: drawn.text)]
+_PLAIN = {"servers", "discipline", "buffer", "speed", "overhead"}
 
 
-class Station(Settings):
-    """`servers` equal servers that take jobs from one queue.
+def _nanoseconds(seconds: float | None) -> int:
+    return round((seconds or 0) * SECOND)
 
-    A job is served for its service time divided by `speed`, plus `overhead`. `service` is a distribution that takes
-    the place of the workload's service times. `buffer` counts waiting places, not jobs in service; a job that finds
-    them full is dropped. With no buffer the queue has no limit.
+
+class Station(Component):
+    """`servers` equal servers that take jobs from one queue. docs/models.md explains each setting.
+
+    A job is served for its service time divided by `speed`, plus `overhead`. `buffer` counts waiting places, not jobs
+    in service; a job that finds them full is dropped. `discipline` is a name, or a function of (job, station) that
+    gives a rank: the lowest goes first.
     """
 
     __module__ = "tracesim"
+    _state = STATION
 
-    servers: Annotated[Whole, Field(ge=1)] = 1
-    discipline: Literal["fifo"] = "fifo"
+    servers: Count = 1
+    discipline: Policy = "fifo"
+    preempt: Annotated[
+        Literal["resume", "restart"] | None, BeforeValidator(lambda value: "resume" if value is True else value or None)
+    ] = None
+    quantum: Seconds | None = None
     buffer: Whole | None = None
     speed: Positive = 1.0
     overhead: Seconds = 0.0
-    service: Drawn | None = None
+    service: Length | None = None
+    patience: Annotated[Length | None, BeforeValidator(lambda value: "`forever`" if value == "forever" else value)] = (
+        None
+    )
+    timeout: Length | None = None
+    next: str | None = None
+    count: Annotated[Count, Field(le=100_000)] = 1
 
-    def _load(self, work: float, jobs: float, seconds: float) -> float:
-        """The share of its capacity that so many jobs, with so many seconds of work in all, ask for."""
-        return (work / self.speed + jobs * self.overhead) / (self.servers * seconds)
+    schedule: Annotated[staffing.Entries, BeforeValidator(staffing.entries)] | None = None
+    repeat: Seconds | None = None
+    uptime: Drawn | None = None
+    downtime: Drawn | None = None
+    autoscale: Share | None = None
+    min_servers: Count = 1
+    max_servers: Annotated[Count, Field(le=staffing.MAX_SERVERS)] = 1000
+    interval: Seconds = 15.0
+    startup: Seconds = 0.0
 
-    def _build(self, simulation: Simulation, name: str) -> int:
-        """Add it to a simulation. Returns the port at which jobs arrive."""
-        state = np.zeros(1, fifo.STATION)
-        state["servers"], state["speed"], state["overhead"] = self.servers, self.speed, round(self.overhead * SECOND)
+    @field_validator("discipline")
+    @classmethod
+    def _known(cls, discipline: Any) -> Any:
+        if not callable(discipline) and (not isinstance(discipline, str) or discipline not in DISCIPLINES):
+            raise ValueError(f"{quoted(discipline)} is not a discipline. {suggest(discipline, DISCIPLINES)}")
+        return discipline
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Station":
+        tuning = [name for name in ("min_servers", "max_servers", "interval", "startup") if self._differs(name)]
+        problems = {
+            "round_robin needs a quantum above 0, like quantum = '10ms'": self.discipline == "round_robin"
+            and not self.quantum,
+            "quantum is 0. Give a longer one": self.quantum is not None and not _nanoseconds(self.quantum),
+            "failures need both uptime and downtime. Give the other": (self.uptime is None) != (self.downtime is None),
+            "uptime has a mean of 0, so no server would ever work": self.uptime is not None and self.uptime.mean < 1e-9,
+            f"failures are for at most {staffing.MAX_SERVERS:,} servers": self.uptime
+            and self.servers * self.count > staffing.MAX_SERVERS,
+            "schedule and autoscale both set the servers. Give one": self.schedule and self.autoscale,
+            "repeat needs a schedule": self.repeat and not self.schedule,
+            f"{' and '.join(tuning)} tunes the autoscaler. Give it a target, like autoscale = '70%'": tuning
+            and not self.autoscale,
+            "servers, which the autoscaler starts from, must be from min_servers to max_servers": self.autoscale
+            and not self.min_servers <= self.servers <= self.max_servers,
+            "interval is 0. Give a longer one": not _nanoseconds(self.interval),
+            "no job waits under ps, so patience has no effect. Use timeout": self.discipline == "ps"
+            and self._patience(False),
+        }
+        for problem in (problem for problem, found in problems.items() if found):
+            raise ValueError(problem)
+        return self
+
+    def _differs(self, setting: str) -> bool:
+        return getattr(self, setting) != type(self).model_fields[setting].default
+
+    def _patience(self, offered: bool) -> Any:
+        """The workload's own, unless the station says otherwise."""
+        if self.patience is None:
+            return "patience" if offered and self.discipline != "ps" else None
+        return None if self.patience == "`forever`" else self.patience
+
+    @property
+    def _is_elastic(self) -> bool:
+        return bool(self.schedule or self.autoscale or self.uptime)
+
+    def _is_plain(self, has_patience: bool) -> bool:
+        others = type(self).model_fields.keys() - _PLAIN
+        return self.discipline == "fifo" and not has_patience and not any(map(self._differs, others))
+
+    def _sheds(self, has_patience: bool) -> bool:
+        """Whether its queue stays bounded under any load."""
+        return self.buffer is not None or self.timeout is not None or self._patience(has_patience) is not None
+
+    def _members(self) -> int:
+        return self.count
+
+    def _entrance(self) -> Handler:
+        return sharing.arrive if self.discipline == "ps" else queueing.arrive
+
+    def _takes_time(self) -> bool:
+        return self.overhead > 0 or may_take_time(self.service)
+
+    def _remembers(self) -> bool:
+        return self._is_elastic
+
+    def _figures(self, alone: bool) -> dict[str, Figure]:
+        figures = {
+            "utilization": Figure(("busy",), "servers", "share"),
+            "queue.mean": Figure(("queue",), TIME, "number"),
+            "population.mean": Figure(("queue", "busy"), TIME, "number"),
+            "servers.mean": Figure(("servers",), TIME, "number", self._is_elastic),
+            "server_seconds": Figure(("servers",), TIME, "total", self._is_elastic),
+        }
+        return (
+            figures
+            if alone
+            else figures
+            | {
+                "wait.mean": Figure(("queue",), "arrivals", "duration"),
+                "throughput": Figure(("done",), TIME, "rate"),
+                "loss": Figure(("lost",), "arrivals", "share", self._sheds(False), of_time=False),
+            }
+        )
+
+    def _wire_plain(self, wiring: Wiring, name: str) -> None:
+        simulation, state = wiring.simulation, np.zeros(1, plain.STATION)
+        self._fill_basics(state)
         state["scales"] = self.speed != 1 or self.overhead > 0
-        state["buffer"] = NEVER if self.buffer is None else self.buffer
-        state["busy"], state["queue"] = simulation.add_gauge(f"{name}.busy"), simulation.add_gauge(f"{name}.queue")
-        state["finish"] = simulation.add_port(fifo.finish, state)
-        return simulation.add_port(fifo.arrive, state)
+        state["busy"], state["queue"], state["offered"] = (
+            wiring.gauge(name, each) for each in ("busy", "queue", "offered")
+        )
+        state["finish"] = simulation.add_ports(plain.finish, state)
+        simulation.record["entry"] = simulation.add_ports(plain.arrive, state)[0]
+        simulation.levels[wiring.gauge(name, "servers")] = self.servers
+        wiring.needs["service"] = f"{name}.service"
+
+    def _fill_basics(self, states: NDArray[Any]) -> None:
+        states["servers"], states["speed"], states["overhead"] = self.servers, self.speed, _nanoseconds(self.overhead)
+        states["buffer"] = NEVER if self.buffer is None else self.buffer
+
+    def _wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
+        simulation, handlers = wiring.simulation, sharing if self.discipline == "ps" else queueing
+        self._fill_basics(states)
+        states["queued"] = states["running"] = states["timed"] = NOBODY
+        states["quantum"] = _nanoseconds(self.quantum) if self.discipline == "round_robin" else NEVER
+        states["by_remaining"], states["restarts"] = self.discipline == "srpt", self.preempt == "restart"
+        states["preempts"] = preempts = self.discipline == "srpt" or (
+            self.preempt is not None and self.discipline not in ("fifo", "random", "round_robin")
+        )
+        states["tracks"] = preempts or self.uptime is not None
+        states["service"] = wiring.length(OF_JOB if self.service is None else self.service, f"{name}.service")
+        states["patience"] = wiring.length(self._patience("patience" in wiring.offer.roles), f"{name}.patience")
+        states["timeout"] = wiring.length(self.timeout, f"{name}.timeout")
+        for gauge in ("busy", "queue", "servers"):
+            states[f"{gauge}_gauge"] = wiring.gauge(name, gauge)
+        for counter in ("arrivals", "offered", "lost", "done"):
+            states[counter] = wiring.gauge(name, counter)
+        states["next"], states["finish"] = (
+            wiring.way(name, self.next),
+            simulation.add_ports(handlers.finish, states, guarded=True),
+        )
+        if self.timeout is not None or self._patience("patience" in wiring.offer.roles) is not None:
+            states["expire"] = simulation.add_ports(handlers.expire, states, guarded=True)
+        self._wire_discipline(wiring, name, states)
+        if self._is_elastic:
+            states["resize"] = simulation.add_ports(handlers.resize, states)
+            self._wire_capacity(wiring, name, states)
+        else:
+            states["wanted"] = states["billed"] = self.servers
+            simulation.levels[wiring.gauge(name, "servers")] = min(self.servers * self.count, NEVER)
+
+    def _wire_discipline(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
+        setting = f"{name}.discipline"
+        if callable(self.discipline):
+            states["ranking"] = policies.ranking_ports(wiring, setting, self.discipline, states)
+            return
+        discipline = DISCIPLINES[self.discipline]
+        states["ranking"] = wiring.simulation.add_ports(discipline.rank, states) if discipline.rank else EXIT
+        if discipline.role:
+            states["column"] = wiring.need(discipline.role, setting)
+        if self.discipline == "random":
+            states["chance"] = wiring.chance(setting)
+
+    def _wire_capacity(self, wiring: Wiring, name: str, stations: NDArray[Any]) -> None:
+        simulation, states = wiring.simulation, np.zeros(self.count, capacity.CAPACITY_STATE)
+        states["station"], states["member"] = addresses(stations), np.arange(self.count)
+        first = most = self.servers
+        if self.schedule:
+            steps = staffing.steps(name, self.schedule, _nanoseconds(self.repeat), wiring.offer.calendar)
+            first = first if steps.first is None else steps.first
+            most = max(first, int(steps.counts.max(initial=0)))
+            states["times"], states["counts"] = simulation.keep(steps.times), simulation.keep(steps.counts)
+            states["steps"], states["period"] = len(steps.times), steps.period
+            states["shift"] = simulation.add_ports(capacity.shift, states)
+        if self.autoscale:
+            most = self.max_servers
+            states["target"], states["least"], states["most"] = self.autoscale, self.min_servers, most
+            states["interval"], states["startup"] = _nanoseconds(self.interval), _nanoseconds(self.startup)
+            states["review"], states["ready"] = (
+                simulation.add_ports(each, states) for each in (capacity.review, capacity.ready)
+            )
+        if self.uptime:
+            spells = np.zeros((self.count, most), np.int64)
+            simulation.keep(spells)
+            states["spells"], states["spells_length"] = addresses(spells), most
+            states["uptime"], states["downtime"] = (
+                wiring.length(getattr(self, each), f"{name}.{each}") for each in ("uptime", "downtime")
+            )
+            states["flip"] = simulation.add_ports(capacity.flip, states)
+        states["on_duty"] = stations["servers"] = stations["wanted"] = first
+        wiring.reserve(most)  # a change may start a job on every server
+        simulation.starters += simulation.add_ports(capacity.start, states).tolist()

@@ -1,4 +1,4 @@
-"""The compiled loop, and the verbs that handlers use beside `schedule`: send, depart and adjust."""
+"""The compiled loop, and the verbs that handlers use beside `schedule`: send, depart, adjust and count."""
 
 from .._base.jit import Record, call_handler, inline, kernel
 from .events import take_first
@@ -6,8 +6,10 @@ from .state import (
     ANY,
     AT_ARRIVAL,
     AT_DEPARTURE,
+    COUNTED,
     DONE,
     IDLE,
+    NOBODY,
     OUTSIDE,
     OVERFULL,
     PAUSED,
@@ -17,6 +19,7 @@ from .state import (
     gauge_of,
     integer,
     job_of,
+    keep_room,
     port_of,
     real,
     stop,
@@ -37,31 +40,37 @@ def advance(sims: Sims) -> int:
             send(sim, port, slot)
         elif has_row:
             sim.now = limit
-            send(sim, sim.entry, _admit(sim))
-            if sim.population > sim.max_population:
-                stop(sim, OVERFULL)
+            cursor = sim.cursor
+            sim.cursor = cursor + 1
+            slot = integer(sim.slots, sim.slots_length, cursor).value
+            admit(sim, slot, integer(sim.services, sim.services_length, cursor).value)
+            send(sim, sim.entry, slot)
         else:
             return IDLE
     return sim.reason
 
 
+@kernel
+def poke(sims: Sims, port: int) -> int:
+    """Let a component schedule its first events."""
+    sims[0].reason = PAUSED
+    send(sims[0], port, NOBODY)
+    return sims[0].reason
+
+
 @inline
-def _admit(sim: Record) -> int:
+def admit(sim: Record, slot: int, service: int) -> None:
+    """A job arrives in the system."""
     _start_block_if_due(sim, AT_ARRIVAL)
-    cursor, number, now, block = sim.cursor, sim.arrived, sim.now, sim.block
-    slot = integer(sim.slots, sim.slots_length, cursor).value
-    job, service = job_of(sim, slot), integer(sim.services, sim.services_length, cursor).value
-    job.number, job.arrival, job.service, job.served, job.outcome, job.block = (
-        number,
-        now,
-        service,
-        0,
-        UNFINISHED,
-        block,
-    )
-    sim.cursor, sim.arrived = cursor + 1, number + 1
+    job, number, now, block = job_of(sim, slot), sim.arrived, sim.now, sim.block
+    job.number, job.arrival, job.service, job.served = number, now, service, 0
+    job.outcome, job.block = UNFINISHED, block
+    sim.arrived = number + 1
     sim.population += 1
-    return slot
+    if sim.arrived == sim.quota:
+        stop(sim, COUNTED)
+    if sim.population > sim.max_population:
+        stop(sim, OVERFULL)
 
 
 @inline
@@ -95,6 +104,13 @@ def adjust(sim: Record, index: int, change: int) -> None:
         entry = change_of(sim, sim.changed)
         entry.time, entry.gauge, entry.level, entry.block = sim.now, index, gauge.level, sim.block
         sim.changed += 1
+        keep_room(sim, sim.changes_length - sim.changed)
+
+
+@inline
+def count(sim: Record, index: int, amount: float) -> None:
+    """Add to a counter: a gauge whose level stays 0, so that it is summed by block like the others."""
+    gauge_of(sim, index).area += amount
 
 
 @inline
@@ -102,6 +118,8 @@ def _start_block_if_due(sim: Record, instant: int) -> None:
     """A block ends when it is full. Under the regenerative method it also waits for the end of a cycle."""
     if sim.edge_population != ANY:
         if sim.edge_instant != instant or sim.population != sim.edge_population or sim.block == OUTSIDE:
+            return
+        if not _in_regeneration_state(sim):
             return
         sim.cycles += 1
     if sim.arrived < sim.next_edge or sim.block + 2 == sim.edges_length:
@@ -113,3 +131,12 @@ def _start_block_if_due(sim: Record, instant: int) -> None:
         gauge = gauge_of(sim, index)
         area = real(sim.areas, sim.areas_length, sim.block * sim.gauges_length + index)
         area.value = gauge.area + gauge.level * float(sim.now - gauge.since)
+
+
+@inline
+def _in_regeneration_state(sim: Record) -> bool:
+    for index in range(sim.edge_levels_length):
+        wanted = integer(sim.edge_levels, sim.edge_levels_length, index).value
+        if wanted != ANY and gauge_of(sim, index).level != wanted:
+            return False
+    return sim.edge_client == ANY or sim.edge_client == sim.client

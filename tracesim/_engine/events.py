@@ -1,31 +1,50 @@
 """The event list, ordered by time, then by phase, then by the order of scheduling.
 
-The phases are the tie rule. At one instant completions come first, then changes of capacity, then arrivals; the
-trace's rows come last, in file order.
+The phases are the tie rule. At one instant completions come first, then changes of capacity, then time-outs, then
+arrivals: those from other components, those of a closed loop's clients, and last the trace's rows, in file order.
 
 A few events are kept in a sorted list, the earliest last, which is twice as fast as a heap. While there are more they
 go into a binary heap. The start of the list holds the time NEVER.
 """
 
-from .._base.jit import Record, inline
+from .._base.jit import Record, inline, prefetch
 from .._base.units import NEVER
-from .state import OUT_OF_RANGE, event_of, listed_event_of, stop
+from .state import EVENT, OUT_OF_RANGE, event_of, keep_room, listed_event_of, stop
 
-COMPLETION, CAPACITY, ARRIVAL = (phase << 60 for phase in range(3))
+COMPLETION, CAPACITY, TIMEOUT, ARRIVAL, REQUEST = (phase << 60 for phase in range(5))
 LISTED = 24
+_EVENT_BYTES = EVENT.itemsize
 
 
 @inline
-def schedule(sim: Record, delay: int, phase: int, port: int, job: int) -> None:
-    """Send `job` to `port` after `delay` nanoseconds."""
+def schedule(sim: Record, delay: int, phase: int, port: int, job: int) -> int:
+    """Send `job` to `port` after `delay` nanoseconds. Returns the event's order, which no other event has.
+
+    An event is never taken off the list. One that may be called off is guarded: its order is kept in the job's `timer`
+    or `alarm`, and its handler does nothing unless it still finds it there.
+    """
     if delay >= NEVER - sim.now:
         stop(sim, OUT_OF_RANGE)
-        return
+        return 0
     sim.scheduled += 1
-    time, order, place = sim.now + delay, phase | sim.scheduled, sim.listed
+    order = phase | sim.scheduled
+    insert(sim, sim.now + delay, order, port, job)
+    return order
+
+
+@inline
+def is_due_now(sim: Record) -> bool:
+    """Whether another event waits at this instant."""
+    return listed_event_of(sim, sim.listed).time == sim.now or (sim.heaped > 0 and event_of(sim, 0).time == sim.now)
+
+
+@inline
+def insert(sim: Record, time: int, order: int, port: int, job: int) -> None:
+    place = sim.listed
     if sim.heaped or place == LISTED:
         sim.heaped += 1
         _rise(sim, sim.heaped - 1, time, order, port, job)
+        keep_room(sim, sim.events_length - sim.heaped)
         return
     sim.listed = place + 1
     below, hole = listed_event_of(sim, place), listed_event_of(sim, place + 1)
@@ -44,12 +63,12 @@ def take_first(sim: Record, limit: int) -> tuple[int, int]:
         root = event_of(sim, 0)
         if root.time > limit:
             return -1, 0
-        sim.now, port, job = root.time, root.port, root.job
+        sim.now, sim.order, port, job = root.time, root.order, root.port, root.job
         _remove_root(sim)
         return port, job
     if first.time > limit:
         return -1, 0
-    sim.now = first.time
+    sim.now, sim.order = first.time, first.order
     sim.listed -= 1
     return first.port, first.job
 
@@ -64,6 +83,8 @@ def _remove_root(sim: Record) -> None:
     last.time = NEVER  # so that an only child wins against it
     hole, child = 0, 1
     while child < count:
+        for line in range(5):  # the descendants two levels further down
+            prefetch(sim.events + (4 * child + 3) * _EVENT_BYTES + 64 * line)
         right = event_of(sim, child + 1)
         child += _before(right.time, right.order, event_of(sim, child))
         _move(event_of(sim, hole), event_of(sim, child))

@@ -4,7 +4,7 @@ A job counts in the block in which it arrived, so two runs on one trace pair up 
 over the time from one block's first arrival to the next one's. When the blocks run out, neighbours are merged.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,15 +42,14 @@ class Recording:
     cycles: int
     lengths: NDArray[np.float64]  # the nanoseconds that each block lasts
     areas: dict[str, NDArray[np.float64]]  # by gauge: level times nanoseconds
-    overall: Ledger
-    by_class: Ledger | None
+    ledgers: dict[str, Ledger]  # `overall`, and where there are any `classes` and `parts`
     probes: list[NDArray[np.float64]]
 
     def merge_neighbours(self) -> None:
         self.blocks, self.block_size = -(-self.blocks // 2), 2 * self.block_size
         for array in (self.lengths, *self.areas.values(), *self.probes):
             _merge(array)
-        for ledger in filter(None, (self.overall, self.by_class)):
+        for ledger in self.ledgers.values():
             ledger.merge_neighbours()
 
     def absorb(self, other: "Recording", block: int) -> None:
@@ -61,9 +60,8 @@ class Recording:
         mine, theirs = ((each.lengths, *each.areas.values(), *each.probes) for each in (self, other))
         for total, part in zip(mine, theirs, strict=True):
             total[block : block + len(part)] += part
-        self.overall.absorb(other.overall, block)
-        if self.by_class and other.by_class:
-            self.by_class.absorb(other.by_class, block >> self.by_class.fold)
+        for name, ledger in self.ledgers.items():
+            ledger.absorb(other.ledgers[name], block >> ledger.fold)
 
     def emptied(self) -> "Recording":
         """A recording of the same things with nothing in it, and room for all blocks."""
@@ -75,14 +73,15 @@ class Recording:
             cycles=0,
             lengths=np.zeros(BLOCKS),
             areas={name: np.zeros(BLOCKS) for name in self.areas},
-            overall=Ledger(1, BLOCKS),
-            by_class=_class_ledger(len(self.by_class.sums), BLOCKS) if self.by_class else None,
+            ledgers=_ledgers(BLOCKS, {name: len(ledger.sums) for name, ledger in self.ledgers.items()}),
             probes=[np.zeros((BLOCKS, *totals.shape[1:])) for totals in self.probes],
         )
 
 
-def _class_ledger(classes: int, blocks: int) -> Ledger:
-    return Ledger(classes, blocks, fold=min(2, (classes - 1).bit_length() // 2))
+def _ledgers(blocks: int, groups: Mapping[str, int]) -> dict[str, Ledger]:
+    """Many classes get fewer blocks each."""
+    folds = {"classes": min(2, (groups.get("classes", 1) - 1).bit_length() // 2)}
+    return {name: Ledger(count, blocks, folds.get(name, 0)) for name, count in groups.items() if count}
 
 
 def _merge(array: NDArray[np.float64]) -> None:
@@ -94,10 +93,9 @@ def _merge(array: NDArray[np.float64]) -> None:
 class Recorder(Observer):
     """With `blocks` = 1 the whole window is one block, as in one replication among many."""
 
-    def __init__(self, simulation: Simulation, blocks: int, classes: int, probes: Sequence[Probe]) -> None:
+    def __init__(self, simulation: Simulation, blocks: int, classes: int, parts: int, probes: Sequence[Probe]) -> None:
         self._simulation, self._sim, self._probes = simulation, simulation.record, probes
-        self._overall = Ledger(1, blocks)
-        self._by_class = _class_ledger(classes, blocks) if classes else None
+        self._ledgers = _ledgers(blocks, {"overall": 1, "classes": classes, "parts": parts})
         self._edges = simulation.bind("edges", np.zeros(blocks + 1, np.int64))
         self._areas = simulation.bind("areas", np.zeros((blocks + 1, len(simulation.gauges))))
         self._counts = np.zeros(len(OUTCOMES), np.int64)
@@ -119,14 +117,16 @@ class Recorder(Observer):
         self._sim["block"], self._sim["next_edge"] = OUTSIDE, NEVER
         self._settle()
 
-    def expect(self, arrivals: int) -> None:
-        """Make sure that there are blocks for so many more arrivals."""
+    def make_room(self) -> int:
+        """Merge neighbours if all blocks are full. Returns the number of arrivals up to which there is room."""
         sim, room = self._sim, len(self._edges) - 1
-        while sim["next_edge"] != NEVER and sim["arrived"] + arrivals - self._first > room * int(sim["block_size"]):
+        if sim["next_edge"] == NEVER:
+            return NEVER
+        if sim["arrived"] >= self._first + room * int(sim["block_size"]):
             self._settle()
             for array in (self._edges, self._areas):
                 array[: room // 2 + 1] = array[0::2].copy()
-            for ledger in filter(None, (self._overall, self._by_class)):
+            for ledger in self._ledgers.values():
                 ledger.merge_neighbours()
             for probe in self._probes:
                 _merge(probe.totals)
@@ -135,16 +135,21 @@ class Recorder(Observer):
             sim["block_size"] *= 2
             sim["next_edge"] = self._first + (sim["block"] + 1) * sim["block_size"]
             self._settle()
+        return min(self._first + room * int(sim["block_size"]), NEVER)
+
+    def passages(self, passages: NDArray[Any]) -> None:
+        parts = np.ascontiguousarray(passages["number"])
+        self._ledgers["parts"].add(passages, np.arange(len(passages)), parts)
 
     def departures(self, slots: Column) -> None:
-        self._enter(slots, self._overall, self._by_class, self._counts)
+        self._enter(slots, self._ledgers, self._counts)
 
     def recording(self) -> Recording:
         """All that was seen up to now, with the jobs in the system as unfinished. It is stale once the run goes on."""
         self._end_block()
-        overall, by_class = self._overall.with_own_sums(), self._by_class and self._by_class.with_own_sums()
+        ledgers = {name: ledger.with_own_sums() for name, ledger in self._ledgers.items()}
         counts = self._counts.copy()
-        self._enter(self._simulation.unfinished(), overall, by_class, counts)
+        self._enter(self._simulation.unfinished(), ledgers, counts)
         if counts.sum() != self._simulation.arrived or counts[-1] != self._sim["population"]:
             raise AssertionError(f"{self._simulation.arrived} jobs arrived, but the outcomes are {counts}")
         areas = self._by_block(self._areas)
@@ -156,16 +161,15 @@ class Recorder(Observer):
             cycles=int(self._sim["cycles"]),
             lengths=self._by_block(self._edges),
             areas=dict(zip(self._simulation.gauge_names, areas.T, strict=True)),
-            overall=overall,
-            by_class=by_class,
+            ledgers=ledgers,
             probes=[probe.totals.copy() for probe in self._probes],
         )
 
-    def _enter(self, slots: Column, overall: Ledger, by_class: Ledger | None, counts: Column) -> None:
+    def _enter(self, slots: Column, ledgers: dict[str, Ledger], counts: Column) -> None:
         if len(slots):
-            counts += overall.add(self._simulation.jobs, slots)
-            if by_class:
-                by_class.add(self._simulation.jobs, slots, self._simulation.columns["group"])
+            counts += ledgers["overall"].add(self._simulation.jobs, slots)
+            if "classes" in ledgers:
+                ledgers["classes"].add(self._simulation.jobs, slots, self._simulation.column("group"))
 
     def _by_block(self, running: NDArray[Any]) -> NDArray[np.float64]:
         steps = np.diff(running, axis=0).astype(np.float64)

@@ -1,21 +1,21 @@
-"""The Python side of the engine: it owns the memory, feeds rows to the loop, and passes on what comes out."""
+"""The Python side of the engine: it feeds rows to the loop, says how far to go, and passes on what comes out."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.errors import ModelError
-from .._base.jit import Handler
 from .._base.units import NEVER, show_duration
-from . import core, events, state
+from . import core, state
+from .memory import Column, Memory
+
+__all__ = ["SLICE", "Column", "Observer", "Simulation"]
 
 SLICE = 16384  # rows for each visit to the loop: their jobs then stay in the processor's cache
-_STEPS = 4 * SLICE  # events for each visit, which bounds the wait for Ctrl-C and the room that a visit can need
-_CHANGES_PER_STEP = 4
-
-Column = NDArray[np.int64]
+_STEPS = 4 * SLICE  # events for each visit, which bounds the wait for Ctrl-C
+_NO_TIMES = np.empty(0, np.int64)
 
 
 class Observer:
@@ -25,32 +25,26 @@ class Observer:
         """The pool's slots of the jobs that left, in the order in which they did."""
 
     def changes(self, changes: NDArray[np.void]) -> None:
-        """The changes of the gauges, in order, where `Simulation.watch` asked for them."""
+        """The changes of the gauges, in order, where `watch` asked for them."""
+
+    def passages(self, passages: NDArray[Any]) -> None:
+        """Each as a job whose number is that of the part which it passed through."""
 
 
-class Simulation:
+class Simulation(Memory):
     def __init__(self, max_population: int) -> None:
-        self._sims = np.zeros(1, state.SIM)
-        self._arrays: dict[str, NDArray[Any]] = {}
-        self._components: list[NDArray[np.void]] = []  # the ports hold only their addresses
-        self._free = np.empty(0, np.int64)
-        self._free_count = 0
-        self.record: Any = self._sims[0]
+        super().__init__()
         self.observers: list[Observer] = []
-        self.gauge_names: list[str] = []
-        self.columns: dict[str, Column] = {}  # what else the rows brought, by slot
-        for name, dtype in (
-            ("jobs", state.JOB),
-            ("events", state.EVENT),
-            ("ports", state.PORT),
-            ("gauges", state.GAUGE),
-        ):
-            self.bind(name, np.zeros(0, dtype))
-        self.bind("listed_events", np.zeros(events.LISTED + 1, state.EVENT))["time"] = NEVER
-        self.record["address"] = self._sims.ctypes.data
-        self.record["max_population"] = max_population
-        self.record["block"], self.record["next_edge"] = state.OUTSIDE, NEVER
-        self.record["edge_population"] = state.ANY
+        self.rows: Iterator[Mapping[str, Column]] = iter(())  # slices with `time`, `service` and the jobs' columns
+        self.on_progress: Callable[[int], None] = lambda arrivals: None  # may raise, to end the run between two visits
+        self.starters: list[int] = []  # ports that are sent NOBODY at time 0
+        self.first_events = 0  # how many events those schedule, where that is beyond the reserve
+        self.failures: list[Callable[[], None]] = []  # each raises if its policy is the one that failed
+        self._times, self._reported, self._standstill = _NO_TIMES, 0, 0
+        record = self.record
+        record["max_population"], record["quota"], record["doors"] = max_population, NEVER, NEVER
+        record["block"], record["next_edge"], record["on_leave"] = state.OUTSIDE, NEVER, state.EXIT
+        record["edge_population"] = record["edge_client"] = state.ANY
 
     @property
     def now(self) -> int:
@@ -60,111 +54,116 @@ class Simulation:
     def arrived(self) -> int:
         return int(self.record["arrived"])
 
-    @property
-    def jobs(self) -> NDArray[Any]:
-        return self._arrays["jobs"]
+    def start(self) -> None:
+        for port in self.starters:
+            self.make_room(events=self.first_events)
+            self._visit(lambda sims: core.poke(sims, port))  # noqa: B023 - it is called at once
 
-    @property
-    def gauges(self) -> NDArray[Any]:
-        return self._arrays["gauges"]
+    def expects_arrivals(self) -> bool:
+        return self._has_rows() or bool(self.record["unsent"])
 
-    def bind(self, name: str, array: NDArray[Any]) -> NDArray[Any]:
-        """Let compiled code see `array` under `name`."""
-        self._arrays[name] = array
-        self.record[name], self.record[name + "_length"] = array.ctypes.data, array.size
-        return array
+    def advance(self, time: int = NEVER, arrivals: int = NEVER) -> None:
+        """Go on until the clock shows `time`, or just so many jobs have arrived, or the last one has.
 
-    def add_port(self, handler: Handler, component: NDArray[np.void]) -> int:
-        """A number under which jobs reach `handler`, with `component` (one record) as its state."""
-        self._components.append(component)
-        port = np.array([(handler.address, component.ctypes.data)], state.PORT)
-        return len(self.bind("ports", np.concatenate([self._arrays["ports"], port]))) - 1
+        All that is due at `time` happens, but for the arrivals in the system.
+        """
+        record = self.record
+        record["quota"], record["doors"] = arrivals, time
+        while self.arrived < arrivals and self.expects_arrivals():
+            record["times_length"] = max(int(np.searchsorted(self._times, time)), record["cursor"])
+            more_rows = record["times_length"] == len(self._times) > record["cursor"]
+            reason = self._run(horizon=-1 if more_rows else min(time, NEVER - 1))
+            if reason == state.IDLE and not more_rows and self.expects_arrivals():
+                if time == NEVER:  # the clients that are left wait for answers that will never come
+                    record["unsent"] = 0
+                else:
+                    record["now"] = time
+                    return
 
-    def add_gauge(self, name: str) -> int:
-        self.gauge_names.append(name)
-        return len(self.bind("gauges", _grown(self.gauges, len(self.gauge_names)))) - 1
-
-    def watch(self) -> None:
-        """Report every change of a gauge to the observers."""
-        self.bind("changes", np.empty(_STEPS * _CHANGES_PER_STEP, state.CHANGE))
-        self.record["watched"] = 1
-
-    def feed(self, rows: Mapping[str, Column]) -> None:
-        """Run until the last of `rows` has arrived. They hold `time` and `service`; other columns ride along."""
-        count = len(rows["time"])
-        self._make_room(count)
-        self._free_count -= count
-        slots = self._free[self._free_count : self._free_count + count].copy()
-        for name in rows.keys() - {"time", "service"}:
-            if name not in self.columns:
-                self.columns[name] = np.zeros(len(self.jobs), np.int64)
-            self.columns[name][slots] = rows[name]
-        self.bind("slots", slots)
-        self.bind("times", np.ascontiguousarray(rows["time"], np.int64))
-        self.bind("services", np.ascontiguousarray(rows["service"], np.int64))
-        self.record["cursor"] = 0
-        self._run(horizon=-1)
+    def close_doors(self) -> None:
+        """No more jobs arrive."""
+        self.release(self._arrays.get("slots", _NO_TIMES)[self.record["cursor"] : len(self._times)])
+        self.rows, self._times = iter(()), _NO_TIMES
+        self.record["cursor"] = self.record["times_length"] = self.record["unsent"] = 0
 
     def run_to(self, time: int) -> None:
-        """Handle every event up to `time`, inclusive, and set the clock to it."""
-        self._run(time)
+        """Once no more jobs arrive: handle every event up to `time`, inclusive, and set the clock to it."""
+        while self._run(time) != state.IDLE:
+            pass
         self.record["now"] = max(time, self.now)
 
-    def drain(self, horizon: int = NEVER - 1) -> None:
-        """Run until the system is empty, but not past `horizon`."""
-        self._run(horizon)
-        if self.record["listed"] or self.record["heaped"]:
-            self.record["now"] = horizon
+    def drain(self, horizon: int = NEVER) -> None:
+        """Once no more jobs arrive: run until the system is empty, but not past `horizon`."""
+        record = self.record
+        record["draining"] = 1
+        while record["population"] + record["copies"] and self._run(min(horizon, NEVER - 1)) != state.IDLE:
+            pass
+        if record["population"] and horizon != NEVER:
+            record["now"] = horizon
 
     def unfinished(self) -> Column:
         """The slots of the jobs that are in the system, oldest first."""
         slots = np.flatnonzero(self.jobs["outcome"] == state.UNFINISHED)
         return slots[np.argsort(self.jobs["number"][slots])]
 
-    def _make_room(self, count: int) -> None:
-        """Have `count` free slots. A job departs once and has one event at most, so the other arrays match the pool."""
-        if self._free_count >= count:
-            return
-        old = len(self.jobs)
-        size = old + max(count + 64, old // 2)
-        self.bind("jobs", _grown(self.jobs, size))
-        self.bind("events", _grown(self._arrays["events"][: self.record["heaped"]], size + 1))
-        self.bind("departures", np.empty(size, np.int64))
-        self.columns = {name: _grown(column, size) for name, column in self.columns.items()}
-        self._free = _grown(self._free[: self._free_count], size)
-        self._release(np.arange(old, size))
+    def _has_rows(self) -> bool:
+        if self.record["cursor"] == len(self._times):
+            rows = next(self.rows, None)
+            self._times, self.record["cursor"], self.record["times_length"] = _NO_TIMES, 0, 0
+            if rows is not None:
+                self.bind("slots", self.take_slots(rows))
+                self.bind("services", np.ascontiguousarray(rows["service"], np.int64))
+                self._times = self.bind("times", np.ascontiguousarray(rows["time"], np.int64))
+        return len(self._times) > 0
 
-    def _release(self, slots: Column) -> None:
-        self._free[self._free_count : self._free_count + len(slots)] = slots
-        self._free_count += len(slots)
-
-    def _run(self, horizon: int) -> None:
-        record, reason = self.record, state.PAUSED
-        record["horizon"] = horizon
-        while reason == state.PAUSED:
-            record["steps"], record["departed"], record["changed"] = _STEPS, 0, 0
-            reason = core.advance(self._sims)
-            for observer in self.observers:
-                if record["departed"]:
-                    observer.departures(self._arrays["departures"][: record["departed"]])
-                if record["changed"]:
-                    observer.changes(self._arrays["changes"][: record["changed"]])
-            if record["departed"]:
-                self._release(self._arrays["departures"][: record["departed"]])
-        if reason == state.OVERFULL:
+    def _run(self, horizon: int) -> int:
+        self.make_room()
+        record, before = self.record, (self.now, self.record["cursor"])
+        record["horizon"], record["steps"] = horizon, _STEPS
+        scheduled = int(record["scheduled"])
+        reason = self._visit(core.advance)
+        moved = before != (self.now, record["cursor"])
+        self._standstill = 0 if moved else self._standstill + int(record["scheduled"]) - scheduled
+        if self._standstill > 1_000_000 + 20 * len(self.jobs):
             raise ModelError(
-                f"Overload: after {show_duration(self.now)} the system holds more than the limit of "
-                f"{record['max_population']:,} jobs, as work arrives faster than it is served. "
-                "Add servers or a buffer, check the units of the service times, or raise --max-population."
+                f"After {show_duration(self.now)} the clock stands still: jobs go round a loop that takes no time. "
+                "Give the loop a service time, a think time or a back-off above 0."
             )
+        arrived, self._reported = self.arrived - self._reported, self.arrived
+        self.on_progress(arrived)
+        return reason
+
+    def _visit(self, enter: Callable[[NDArray[np.void]], int]) -> int:
+        record, arrays = self.record, self._arrays
+        record["departed"] = record["changed"] = record["passed"] = 0
+        reason = enter(self._sims)
+        if reason > state.COUNTED:
+            self._fail(reason)
+        for observer in self.observers:
+            if record["departed"]:
+                observer.departures(arrays["departures"][: record["departed"]])
+            if record["changed"]:
+                observer.changes(arrays["changes"][: record["changed"]])
+            if record["passed"]:
+                observer.passages(arrays["passages"][: record["passed"]])
+        self.release(arrays["departures"][: record["departed"]])
+        return reason
+
+    def _fail(self, reason: int) -> None:
+        record, when = self.record, show_duration(self.now)
+        if reason == state.POLICY_FAILED:
+            for failure in self.failures:
+                failure()
         if reason == state.OUT_OF_RANGE:
             raise ModelError(
-                f"After {show_duration(self.now)} a job would end past the clock's range of 292 years. "
+                f"After {when} a job would end past the clock's range of 292 years. "
                 "Check the units of the service times (--unit service=ms) and the speed."
             )
-
-
-def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
-    larger = np.zeros(size, array.dtype)
-    larger[: len(array)] = array
-    return larger
+        cause, cure = "work arrives faster than it is served", "Add servers or a buffer, check the service times' units"
+        if record["copies"] > record["population"]:
+            cause = "attempts that were given up, or branches, pile up faster than they are served (a storm of retries)"
+            cure = "Allow fewer attempts or a longer time-out, give the station a buffer"
+        raise ModelError(
+            f"Overload: after {when} the system holds more than the limit of {record['max_population']:,} jobs, "
+            f"as {cause}. {cure}, or raise --max-population."
+        )

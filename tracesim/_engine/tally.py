@@ -15,14 +15,14 @@ from .state import DONE, OUTCOMES, OUTSIDE, Jobs
 QUANTITIES = ("wait", "response", "slowdown")
 # The first four count the jobs by outcome. "departures" counts by the block in which a job finished, the rest by
 # the block in which it arrived. "slowed" counts the jobs that have a slowdown.
-SUMS = (*OUTCOMES, *QUANTITIES, "service", "slowed", "work", "departures")
-_WAIT, _RESPONSE, _SLOWDOWN, _SERVICE, _SLOWED, _WORK, _DEPARTURES = range(4, len(SUMS))
+SUMS = (*OUTCOMES, *QUANTITIES, "service", "slowed", "departures")
+_WAIT, _RESPONSE, _SLOWDOWN, _SERVICE, _SLOWED, _DEPARTURES = range(4, len(SUMS))
 OCTAVES, BINS = 65, 128  # octave 0 holds the zeros, octave 1 the values from 1 to 2
 UNUSED = 1  # a bin that no value reaches, which takes the jobs that have none
 
 _HANDFUL = 96
 SCRATCH = np.dtype(
-    [(name, "i8", (_HANDFUL,)) for name in ("response", "served", "work", "cells", "bins")]
+    [(name, "i8", (_HANDFUL,)) for name in ("response", "served", "cells", "bins")]
     + [(name, "i4", (_HANDFUL,)) for name in ("group", "block", "left_in", "outcome")]
     + [("values", "f8", (len(QUANTITIES), _HANDFUL))]
 )
@@ -51,7 +51,7 @@ def enter(
         size = min(_HANDFUL, len(slots) - start)
         for index in range(size):
             job = jobs[_u(slots[_u(start + index)])]
-            held.response[index], held.served[index], held.work[index] = job.left - job.arrival, job.served, job.service
+            held.response[index], held.served[index] = job.left - job.arrival, job.served
             held.block[index], held.left_in[index], held.outcome[index] = job.block, job.left_in, job.outcome
         for index in range(size if len(groups) else 0):
             held.group[index] = groups[_u(slots[_u(start + index)])]
@@ -87,15 +87,15 @@ def _work_out(held: Record, size: int, fold: int, blocks: int) -> bool:
 def _sum_alike(held: Record, size: int, sums: _Floats) -> None:
     """As `_sum_each`, to the bit, with the sums in registers."""
     row = sums[held.block[0] * len(SUMS) :]
-    wait, response, slowdown, service, work = row[_WAIT], row[_RESPONSE], row[_SLOWDOWN], row[_SERVICE], row[_WORK]
+    wait, response, slowdown, service = row[_WAIT], row[_RESPONSE], row[_SLOWDOWN], row[_SERVICE]
     for index in range(size):
         wait, response, slowdown = (
             wait + held.values[0, index],
             response + held.values[1, index],
             slowdown + held.values[2, index],
         )
-        service, work = service + held.served[index], work + held.work[index]
-    row[_WAIT], row[_RESPONSE], row[_SLOWDOWN], row[_SERVICE], row[_WORK] = wait, response, slowdown, service, work
+        service += held.served[index]
+    row[_WAIT], row[_RESPONSE], row[_SLOWDOWN], row[_SERVICE] = wait, response, slowdown, service
     row[DONE] += size
     row[_SLOWED] += size
     sums[held.left_in[0] * len(SUMS) + _DEPARTURES] += size
@@ -107,7 +107,6 @@ def _sum_each(held: Record, size: int, outcomes: IntsOut, sums: _Floats) -> None
         row, outcome = held.block[index] * len(SUMS), held.outcome[index]
         outcomes[_u(outcome)] += 1
         sums[_u(row + outcome)] += 1
-        sums[_u(row + _WORK)] += held.work[index]
         sums[_u(held.left_in[index] * len(SUMS) + _DEPARTURES)] += outcome == DONE
         if held.values[1, index] >= 0:
             sums[_u(row + _WAIT)] += held.values[0, index]

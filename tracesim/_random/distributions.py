@@ -15,17 +15,19 @@ from .._base.errors import ModelError, listed, quoted, suggest
 
 Floats = NDArray[np.float64]
 Inverse = Callable[[Floats], Floats]
-_Built = tuple[Inverse, float] | tuple[Inverse, float, int]  # the fields of a Distribution, after its text
+_Built = tuple[Any, ...]  # the fields of a Distribution, after its text
 _DURATIONS = {"mean", "value", "low", "high", "median", "minimum", "sd", "scale", "loc"}
 _CALL = re.compile(r"\s*([A-Za-z][\w.]*)\s*\((.*)\)\s*", re.DOTALL)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Distribution:
     text: str
     inverse: Inverse  # of the distribution function, in seconds
     mean: float
     moments: int = 4  # how many of the first four are finite
+    atoms: Floats | None = None  # equally likely values in order, where those are all that it takes
+    is_discrete: bool = False
 
     @property
     def memoryless(self) -> bool:
@@ -126,7 +128,7 @@ def _exponential(mean: float | None = None, *, rate: float | None = None) -> _Bu
 
 def _constant(value: float) -> _Built:
     """constant(5ms)"""
-    return lambda u: np.full(len(u), value), value
+    return lambda u: np.full(len(u), value), value, 4, np.array([value])
 
 
 def _uniform(low: float, high: float) -> _Built:
@@ -219,7 +221,12 @@ def _empirical(*values: float) -> _Built:
     ordered = np.sort(np.array(values, np.float64))
     if not len(ordered) or not (ordered[0] >= 0 and np.isfinite(ordered[-1])):
         raise ValueError("an empirical distribution needs at least one value, and none that is negative or missing")
-    return lambda u: ordered[np.minimum((u * len(ordered)).astype(np.int64), len(ordered) - 1)], float(ordered.mean())
+    return (
+        lambda u: ordered[np.minimum((u * len(ordered)).astype(np.int64), len(ordered) - 1)],
+        float(ordered.mean()),
+        4,
+        ordered,
+    )
 
 
 def _named_scipy(name: str, bare: Sequence[float], named: Mapping[str, float]) -> _Built:
@@ -243,7 +250,13 @@ def _from_scipy(frozen: Any) -> _Built:
     if least < 0:
         raise ValueError(f"{frozen.dist.name} can give negative durations. Use one that cannot, such as truncnorm")
     moments = np.array(frozen.stats("mvs"), np.float64)
-    return frozen.ppf, float(np.nan_to_num(moments[0], nan=np.inf, posinf=np.inf)), int(np.isfinite(moments).sum())
+    return (
+        frozen.ppf,
+        float(np.nan_to_num(moments[0], nan=np.inf, posinf=np.inf)),
+        int(np.isfinite(moments).sum()),
+        None,
+        hasattr(frozen, "pmf"),
+    )
 
 
 _FAMILIES: dict[str, Callable[..., _Built]] = {

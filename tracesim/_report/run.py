@@ -18,7 +18,7 @@ def run_sections(result: RunResult) -> list[Section]:
     lines = [f"{counted(counts['arrived'], 'job')} arrived{each}: {outcomes or 'none done'}."]
     lines[0] += f" Measured {window['jobs']:,} of them" if window["jobs"] < counts["arrived"] else " Measured"
     lines[0] += f" over {show_duration(window['length'] * SECOND)}{' each' if each else ''}."
-    can_lose = counts["dropped"] or counts["abandoned"] or plan.station.buffer is not None or "loss" in options.metrics
+    can_lose = counts["dropped"] or counts["abandoned"] or plan.can_lose or "loss" in options.metrics
     shown = [
         (_label(name), estimate, result._units[name])
         for name, estimate in result.metrics.items()

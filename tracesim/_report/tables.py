@@ -22,7 +22,7 @@ def cells(estimate: Estimate, unit: str) -> tuple[str, str]:
     value, low, high = estimate.value, estimate.low, estimate.high
     if value is None:
         return "-", ""
-    suffix, size = {"share": ("%", 0.01), "rate": (" /s", 1.0)}.get(unit, ("", 1.0))
+    suffix, size = {"share": ("%", 0.01), "rate": (" /s", 1.0), "total": (" s", 1.0)}.get(unit, ("", 1.0))
     if unit == "duration":
         name, size = display_unit(value or high or 0)
         suffix = f" {name}"

@@ -11,6 +11,7 @@ from .._base import expression
 from .._base.errors import ModelError, TraceError, counted, quoted, suggest
 from .._base.settings import Settings, Share
 from .._base.units import DURATION_UNITS, SECOND
+from .._components.component import Count
 from .._trace.arrays import values_of
 from .._trace.options import ReadOptions
 from .._trace.roles import parse_header
@@ -19,7 +20,7 @@ from ..stats import Estimate
 from ..stats._correlation import all_lags
 from ..stats._warmup import find_warmup
 from .metrics import PERCENTILES, percentile
-from .options import Count, Names, Point, Warmup, Where
+from .options import Names, Point, Warmup, Where
 from .probes import Values
 from .result import Result
 

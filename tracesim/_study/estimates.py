@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._base import expression
 from .._base.units import SECOND
+from .._components.component import TIME, Figure
 from .._engine.recorder import Recording
 from .._engine.state import OUTCOMES
 from .._engine.tally import SUMS
@@ -24,11 +25,13 @@ Floats = NDArray[np.float64]
 
 
 class Estimator:
-    """For all jobs, or for those of the class `group`, which has no states of its own."""
+    """For all jobs, or for one `group` among the classes or the parts, which has no states of its own."""
 
-    def __init__(self, plan: Plan, recording: Recording, scheme: Scheme, group: int | None = None) -> None:
+    def __init__(
+        self, plan: Plan, recording: Recording, scheme: Scheme, group: int | None = None, among: str = "classes"
+    ) -> None:
         self._plan, self._recording, self._group = plan, recording, group
-        self._ledger = recording.overall if group is None or not recording.by_class else recording.by_class
+        self._ledger = recording.ledgers["overall" if group is None else among]
         fold = self._ledger.fold
         self._starts = np.arange(0, recording.blocks, 1 << fold)
         if scheme.starts is not None and fold:
@@ -49,12 +52,15 @@ class Estimator:
     def estimates(self, metric: Metric) -> dict[str, Estimate]:
         """Usually one; none where the metric is not of this group; one for each level of a distribution."""
         if isinstance(metric, Standard):
-            of_component = metric.subject in self._plan.model.components and metric.statistic.endswith(
-                ("utilization", ".mean")
-            )
-            if of_component:
-                return {metric.name: self._of_component(metric)} if self._group is None else {}
-            return {metric.name: self._of_jobs(metric)}
+            if metric.figure is None and metric.part is None:
+                return {metric.name: self._of_jobs(metric)}
+            if self._group is not None:
+                return {}
+            if metric.figure:
+                return {metric.name: self._of_component(metric.subject, metric.figure)}
+            return {
+                metric.name: Estimator(self._plan, self._recording, self._scheme, metric.part, "parts")._of_jobs(metric)
+            }
         if self._group is not None and (metric.at or not metric.of_jobs):
             return {}
         if metric.by_level:
@@ -125,13 +131,21 @@ class Estimator:
             estimate = doubted(estimate, self._heavy_service(moments=2 if subject == "service" else 3))
         return divided(self._unless_cut_off(estimate), SECOND if metric.unit == "duration" else 1)
 
-    def _of_component(self, metric: Standard) -> Estimate:
-        name, n = metric.subject, int(self._arrived.sum())
-        busy, queue = (self._in_blocks(self._recording.areas[f"{name}.{gauge}"]) for gauge in ("busy", "queue"))
-        if metric.statistic == "utilization":
-            return self._ratio(busy / self._plan.model.components[name].servers, self._lengths, n, most=1)
-        estimate = self._ratio(queue if metric.statistic == "queue.mean" else queue + busy, self._lengths, n)
-        return doubted(estimate, self._heavy_service(moments=3))
+    def _of_component(self, name: str, figure: Figure) -> Estimate:
+        def area(gauge: str) -> Floats:
+            return self._lengths if gauge == TIME else self._in_blocks(self._recording.areas[f"{name}.{gauge}"])
+
+        above, below, n = (
+            np.sum([area(gauge) for gauge in figure.above], axis=0),
+            area(figure.below),
+            int(self._arrived.sum()),
+        )
+        if not figure.of_time:
+            return share_estimate(above, below, int(below.sum()), self._scheme, self._pace)
+        estimate = self._ratio(above, below, n, most=1 if figure.unit == "share" else np.inf)
+        seconds = float(self._lengths.sum()) / self._plan.options.replications / SECOND
+        divisor = {"duration": SECOND, "rate": 1 / SECOND, "total": 1 / (seconds or 1)}.get(figure.unit, 1)
+        return doubted(divided(estimate, divisor), self._heavy_service(moments=3) if "queue" in figure.above else None)
 
     def _heavy_service(self, moments: int) -> str | None:
         """A mean wait has a variance only if the service times have a third moment. One run seldom shows that."""

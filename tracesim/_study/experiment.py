@@ -45,7 +45,7 @@ class Experiment:
         with self._catching_ctrl_c(), progress.task("Simulating", total) as self._advance:
             if options.replications > 1:
                 return self._replicate()
-            replay = Replay(self.plan, 0, self._on_rows)
+            replay = Replay(self.plan, 0, self._on_progress)
             try:
                 recording = self._lengthen(replay) if options.precision else replay.run()
             except Stop:
@@ -55,14 +55,14 @@ class Experiment:
                 self.plan = self.plan.changed(until=until, cooldown=None, precision=None)
             return recording
 
-    def _on_rows(self, count: int) -> None:
+    def _on_progress(self, count: int) -> None:
         self._advance(count)
         if self.interrupted:
             raise Stop
 
     @contextlib.contextmanager
     def _catching_ctrl_c(self) -> Iterator[None]:
-        """The first Ctrl-C ends the run between two slices, where its state is whole. A second one acts as usual."""
+        """The first Ctrl-C ends the run where its state is whole. A second one acts as usual."""
         ours = (
             threading.current_thread() is threading.main_thread()
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -89,7 +89,7 @@ class Experiment:
         while done < wanted:
             try:
                 parts = [
-                    Replay(plan, done + twin, self._on_rows, 1 if plan.by_replication else BLOCKS).run()
+                    Replay(plan, done + twin, self._on_progress, 1 if plan.by_replication else BLOCKS).run()
                     for twin in range(step)
                 ]
             except Stop:
@@ -114,7 +114,8 @@ class Experiment:
 
     def _lengthen(self, replay: Replay) -> Recording:
         budget = self.plan.options.budget
-        if self.plan.station.buffer is None and (load := expected_load(self.plan)) >= 1:
+        load = expected_load(self.plan) or 0
+        if load >= 1 and not any(map(self.plan.sheds, self.plan.model._stations.values())):
             raise ModelError(
                 f"Overload: the work that arrives is {show_load(load)} the capacity, so no length of run gives "
                 "a precise answer. Add servers or a buffer."
@@ -122,7 +123,7 @@ class Experiment:
         replay.start(None)
         skipped, length = replay.arrived, _FIRST_LOOK
         while True:
-            replay.feed(Point(jobs=min(skipped + length, max(budget, skipped + 1))))
+            replay.advance(Point(jobs=min(skipped + length, max(budget, skipped + 1))))
             until, recording = replay.pause()
             factor = self._shortfall(recording)
             if factor and replay.arrived >= budget:
@@ -180,7 +181,7 @@ class Experiment:
         if options.precision and options.replications == 1:
             pilot = pilot.changed(until=Point(jobs=min(DEFAULT_JOBS, options.budget)))
         replications = min(options.replications, _PILOT_REPLICATIONS)
-        count = min(pilot.workload.extent(pilot.streams(each), pilot.until, False)[0] for each in range(replications))
+        count = min(Replay(pilot, each, self._advance, 1).extent(False, True)[0] or 0 for each in range(replications))
         size, rows = max(-(-count * replications // _PILOT_VALUES), 1), []
         with progress.task("Finding the warm-up", count * replications) as advance:
             for each in range(replications):

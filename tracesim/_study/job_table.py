@@ -56,16 +56,16 @@ class _Lister(Observer):
     def departures(self, slots: Column) -> None:
         if not len(slots):
             return
-        jobs, extra = self._simulation.jobs[slots], self._simulation.columns
+        jobs, extra = self._simulation.jobs[slots], self._simulation.column
         done, response = jobs["outcome"] == DONE, jobs["left"] - jobs["arrival"]
         columns = {
-            "row": lambda: arrow(extra["row"][slots], valid=extra["row"][slots] >= 0),
+            "row": lambda: arrow(extra("row")[slots], valid=extra("row")[slots] >= 0),
             "arrival_ns": lambda: arrow(jobs["arrival"]),
             "wait_ns": lambda: arrow(response - jobs["served"], valid=done),
             "response_ns": lambda: arrow(response, valid=done),
             "outcome": lambda: self._outcomes.take(arrow(jobs["outcome"])),
-            "job_class": lambda: self._labels.take(arrow(extra["label"][slots])),
-            "synthetic": lambda: arrow(extra["synthetic"][slots] > 0),
+            "job_class": lambda: self._labels.take(arrow(extra("label")[slots])),
+            "synthetic": lambda: arrow(extra("synthetic")[slots] > 0),
             "in_window": lambda: arrow(jobs["block"] != OUTSIDE),
             "replication": lambda: arrow(np.full(len(slots), self._replication)),
         }

@@ -1,6 +1,7 @@
 """Choose how a recording's blocks become batches, and say where it has no steady state."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._engine.recorder import Recording
 from .._engine.state import OUTCOMES
 from .._engine.tally import SUMS
 from ..stats._batches import FEWEST_VALUES, Scheme, by_cycles
+from ..stats._formulas import Floats
 from ..stats._series import by_regeneration
 from ..stats._steadiness import drift, find_cycles
 from .plan import Plan
@@ -22,11 +24,35 @@ class Judgement:
     warnings: list[str]
 
 
-def expected_load(plan: Plan) -> float:
-    """Of synthetic sources."""
-    sources = plan.workload.sources.values()
-    work = sum((plan.station.service or source.service).mean / source.arrivals.mean for source in sources)  # type: ignore[union-attr]
-    return plan.station._load(work, sum(1 / source.arrivals.mean for source in sources), 1)
+def expected_load(plan: Plan) -> float | None:
+    """Where it follows from the settings: of synthetic sources at one station of fixed capacity."""
+    stations, workload = list(plan.model._stations.values()), plan.workload
+    if len(plan.model._nodes) > 1 or not stations or workload.trace is not None or workload.has_loops:
+        return None
+    (station,) = stations
+    if station._is_elastic or isinstance(station.service, str):
+        return None
+    work = 0.0
+    for source in workload.sources.values():
+        service: Any = station.service or source.service
+        work += (service.mean / station.speed + station.overhead) / source.arrivals.mean
+    return work / station.servers
+
+
+def _overload(plan: Plan, recording: Recording, jobs: Floats) -> tuple[str, float] | None:
+    """The first station that gets more work than it can do, and keeps it all. The last block is left out."""
+    for name, station in plan.model._stations.items():
+        offered, capacity, queue = (
+            recording.areas[f"{name}.{gauge}"][: len(jobs)].sum() for gauge in ("offered", "servers", "queue")
+        )
+        if plan.is_plain:  # it counts the work as it came
+            offered = offered / station.speed + jobs.sum() * station.overhead * SECOND
+        load = expected_load(plan)
+        if load is None:
+            load = offered / max(capacity, 1) if jobs.sum() >= FEWEST_VALUES * plan.options.replications else 0
+        if not plan.sheds(station) and (load > 1 + 1e-9 or (load >= 1 - 1e-9 and queue > 0)):
+            return name, load
+    return None
 
 
 def show_load(load: float) -> str:
@@ -35,27 +61,24 @@ def show_load(load: float) -> str:
 
 def judge(plan: Plan, recording: Recording) -> Judgement:
     options, trace = plan.options, plan.workload.trace
-    sums = dict(zip(SUMS, recording.overall.sums[0, : recording.blocks].T, strict=True))
+    sums = dict(zip(SUMS, recording.ledgers["overall"].sums[0, : recording.blocks].T, strict=True))
     arrived = np.sum([sums[outcome] for outcome in OUTCOMES], axis=0)
     lengths = recording.lengths[: recording.blocks]
     scheme, warnings = _scheme(plan, recording), []
     if sums["unfinished"].sum() > 0.01 * arrived.sum():
         warnings.append(
             f"{counted(int(sums['unfinished'].sum()), 'job')} had not finished at the end. The jobs' statistics leave "
-            "them out, which favours short waits; --cooldown auto follows them to their end."
+            "them out, which favours short waits; --cooldown auto follows them to their end, if they have one."
         )
 
     # The last block lasts until the system has drained, which says nothing of the load.
-    jobs, work, span = arrived[:-1], sums["work"][:-1], lengths[:-1]
-    load = 0.0
-    if trace is None:
-        load = expected_load(plan)
-    elif jobs.sum() >= FEWEST_VALUES * options.replications:
-        load = plan.station._load(work.sum() / SECOND, jobs.sum(), max(span.sum(), 1) / SECOND)
-    if load >= 1 - 1e-9 and plan.station.buffer is None and (load > 1 + 1e-9 or sums["wait"].any()):
+    jobs, span = arrived[:-1], lengths[:-1]
+    offered = (recording.areas[f"{name}.offered"][: len(jobs)] for name in plan.model._stations)
+    work = sum(offered, np.zeros(len(jobs)))
+    if overload := _overload(plan, recording, arrived if plan.by_replication else jobs):
         warnings.append(
-            f"Overload: the work that arrives is {show_load(load)} the capacity, so the queue grows without end "
-            "and the figures depend on the run's length. Add servers or a buffer, or check the service times' units."
+            f"Overload: the work that arrives at {overload[0]} is {show_load(overload[1])} its capacity, so the queue "
+            "grows without end and the figures depend on the run's length. Add servers or a buffer, or check the units."
         )
         if not plan.by_replication:
             scheme = dataclasses.replace(scheme, unsteady="overload: there is no steady state")

@@ -8,12 +8,13 @@ from typing import Literal
 from .._base import expression
 from .._base.errors import ModelError, quoted, suggest
 from .._base.expression import Call, Name, Node
+from .._components.component import TIME, Figure
 from .._components.model import Model
 from .._engine.tally import QUANTITIES
 from .options import Point, point
 from .probes import JOB_NAMES
 
-Unit = Literal["duration", "share", "rate", "number"]
+Unit = Literal["duration", "share", "rate", "number", "total"]
 PERCENTILES = ("p50", "p90", "p95", "p99")
 
 
@@ -25,6 +26,8 @@ class Standard:
     unit: Unit
     subject: str  # a quantity of jobs, `throughput`, `loss`, or a component
     statistic: str = ""
+    figure: Figure | None = None  # of a component
+    part: int | None = None  # whose passages take the place of the jobs
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,9 @@ Metric = Standard | Written
 
 def default_names(model: Model) -> list[str]:
     names = [f"{quantity}.{statistic}" for quantity in QUANTITIES for statistic in ("mean", *PERCENTILES)]
-    of_components = [
-        f"{name}.{figure}" for name in model.components for figure in ("utilization", "queue.mean", "population.mean")
-    ]
-    return [*names, "service.mean", "throughput", "loss", *of_components]
+    of_components = [name for name, (_, figure) in model._figures().items() if figure.usual]
+    of_parts = [f"{part}.passage.{statistic}" for part in model._parts for statistic in ("mean", *PERCENTILES)]
+    return [*names, "service.mean", "throughput", "loss", *of_components, *of_parts]
 
 
 def percentile(statistic: str) -> float | None:
@@ -65,8 +67,15 @@ def parse_metric(name: str, model: Model) -> Metric:
         return Standard(name, "rate" if name == "throughput" else "share", name)
     if subject in JOB_NAMES and (statistic == "mean" or (subject in QUANTITIES and percentile(statistic))):
         return Standard(name, "number" if subject == "slowdown" else "duration", subject, statistic)
-    if name in default_names(model):
-        return Standard(name, "share" if statistic == "utilization" else "number", subject, statistic)
+    if name in (figures := model._figures()):
+        component, figure = figures[name]
+        return Standard(name, figure.unit, component, figure=figure)
+    if (
+        subject in model._parts
+        and (statistic := statistic.removeprefix("passage.")) != name.partition(".")[2]
+        and (statistic == "mean" or percentile(statistic))
+    ):
+        return Standard(name, "duration", "response", statistic, part=model._parts.index(subject))
     if name.endswith(".distribution") and (state := name.removesuffix(".distribution")) in _states(model):
         return Written(name, "share", _states(model)[state], of_jobs=False, by_level=True)
     text, _, where = name.partition("@")
@@ -77,7 +86,7 @@ def parse_metric(name: str, model: Model) -> Metric:
             raise ModelError(f"The metric {quoted(name)}: {error}.") from None
     if re.match(r"\s*(P|mean)\(", name):
         return written(name, name, model)
-    known = default_names(model) + [f"{state}.distribution" for state in _states(model)]
+    known = [*default_names(model), *model._figures()] + [f"{state}.distribution" for state in _states(model)]
     raise ModelError(
         f"{quoted(name)} is not a metric. {suggest(name, known)} One can also be written like 'P(response > 200ms)'."
     )
@@ -120,7 +129,9 @@ def written(name: str, text: str, model: Model, at: Sequence[Point] = ()) -> Wri
 def _states(model: Model) -> dict[str, Node]:
     """Each state as an expression of gauges."""
     states: dict[str, Node] = {}
-    for name in model.components:
-        busy, queue = Name(f"{name}.busy"), Name(f"{name}.queue")
-        states |= {busy.value: busy, queue.value: queue, f"{name}.population": Call("+", (busy, queue))}
+    for name, (component, figure) in model._figures().items():
+        if name.endswith(".mean") and figure.below == TIME:
+            gauges = [Name(f"{component}.{gauge}") for gauge in figure.above]
+            states |= {gauge.value: gauge for gauge in gauges}
+            states[name.removesuffix(".mean")] = gauges[0] if len(gauges) == 1 else Call("+", tuple(gauges))
     return states

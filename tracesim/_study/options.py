@@ -10,6 +10,7 @@ from .._base import DEFAULT_SEED, units
 from .._base.errors import suggest
 from .._base.settings import Settings, Share, Whole
 from .._base.units import NEVER
+from .._components.component import Count
 from ..stats._warmup import METHODS
 
 MAX_REPLICATIONS = 1_000_000
@@ -69,7 +70,6 @@ def _names(value: object) -> object:
 Where = Annotated[Any, BeforeValidator(point), PlainSerializer(str)]
 Warmup = Annotated[Any, BeforeValidator(_warmup), PlainSerializer(str)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
-Count = Annotated[Whole, Field(ge=1)]
 
 
 class RunOptions(Settings):
@@ -88,14 +88,17 @@ class RunOptions(Settings):
     precision: Share | None = None
     budget: Count = 100_000_000
     batch_size: Count | None = None
-    regenerate_at: Whole | None = None
-    max_population: Count = 10_000_000
+    regenerate_at: Whole | dict[str, Whole] | None = None
+    closed: bool = False
+    max_population: Count = 5_000_000
 
     @field_validator("cooldown", "regenerate_at", "budget", mode="before")
     @classmethod
     def _words(cls, value: object, info: Any) -> object:
         if info.field_name == "budget" and isinstance(value, str):
             return point(value.removesuffix("jobs") + "jobs").jobs
+        if info.field_name == "regenerate_at" and isinstance(value, str) and "=" in value:
+            return {name.strip(): count for name, _, count in (part.partition("=") for part in value.split(","))}
         return 0 if value == ("auto" if info.field_name == "cooldown" else "empty") else value
 
     @model_validator(mode="after")

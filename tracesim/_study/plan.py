@@ -9,11 +9,12 @@ import numpy as np
 from .._base.errors import ModelError, quoted
 from .._components.model import Model
 from .._components.station import Station
-from .._engine.state import AT_ARRIVAL, AT_DEPARTURE
+from .._engine.simulation import Simulation
 from .._random.distributions import Distribution
 from .._random.streams import Streams
 from .metrics import Metric, Written, default_names, parse_metric, written
 from .options import Point, RunOptions
+from .regeneration import find_regeneration
 from .workload import Workload
 
 DEFAULT_JOBS = 100_000
@@ -27,17 +28,30 @@ class Plan:
     options: RunOptions
     metrics: tuple[Metric, ...]
     trajectories: tuple[Written, ...]
-
-    @property
-    def station(self) -> Station:
-        """Where jobs enter."""
-        return next(iter(self.model.components.values()))
+    model_is_random: bool
+    is_plain: bool  # whether the model is one plain FIFO station
 
     @property
     def services(self) -> list[Distribution]:
         """The distributions that service times are drawn from."""
-        drawn = [self.station.service or source.service for source in self.workload.sources.values()]
-        return [service for service in [*drawn, self.station.service] if service]
+        own = [station.service for station in self.model._stations.values()]
+        brought = (
+            [part.service for part in self.workload.synthetic.values()] if any(each is None for each in own) else []
+        )
+        return [each for each in own + brought if isinstance(each, Distribution)]
+
+    def sheds(self, station: Station) -> bool:
+        """Whether the station's queue stays bounded under any load."""
+        only_loops = self.workload.has_loops and not self.workload.sources
+        return only_loops or station._sheds("patience" in self.workload.offer.roles)
+
+    @property
+    def can_lose(self) -> bool:
+        has_patience = "patience" in self.workload.offer.roles
+        return any(
+            node._sheds(has_patience) if isinstance(node, Station) else "loss" in node._figures(False)
+            for node in self.model._nodes.values()
+        )
 
     @property
     def probed(self) -> list[Written]:
@@ -48,9 +62,17 @@ class Plan:
         return self.options.until or Point()
 
     @property
+    def is_cut(self) -> bool:
+        """Whether the clock ends the arrivals, as against a count or the trace."""
+        workload = self.workload
+        return self.until.is_time and (
+            bool(workload.synthetic) or (self.until.time < workload.end and not workload.closed)
+        )
+
+    @property
     def is_random(self) -> bool:
-        drawn = self.station.service is not None or (isinstance(self.options.initial, int) and self.options.initial > 0)
-        return bool(self.workload.sources) or drawn
+        picked = isinstance(self.options.initial, int) and self.options.initial > 0
+        return bool(self.workload.synthetic) or self.model_is_random or picked
 
     @property
     def by_replication(self) -> bool:
@@ -65,32 +87,14 @@ class Plan:
     def changed(self, **options: Any) -> "Plan":
         return dataclasses.replace(self, options=self.options.model_copy(update=options))
 
-    def regeneration_instant(self) -> int:
-        """When the population named by `regenerate_at` starts the system afresh: no other clock may be running."""
-        sources, population = list(self.workload.sources.values()), self.options.regenerate_at
-        if self.workload.trace is not None:
-            if population == 0:  # the trace has a memory of its own, so its cycles are tested
-                return AT_ARRIVAL
-            raise ModelError("A replay of a trace can only regenerate when the system is empty. Use --regenerate-at 0.")
-        poisson = all(source.arrivals.memoryless for source in sources)
-        exponential = len({service.mean for service in self.services}) == 1 and not self.station.overhead
-        exponential &= all(service.memoryless for service in self.services)
-        if (poisson or len(sources) == 1) and (population == 0 or exponential):
-            return AT_ARRIVAL
-        if poisson and self.station.servers == 1:
-            return AT_DEPARTURE
-        raise ModelError(
-            f"A population of {population} is no point of regeneration here: an activity that is not exponential "
-            "would be under way. It takes exponential service, or Poisson arrivals at one server; with one source, "
-            "--regenerate-at 0 always works."
-        )
-
 
 def make_plan(model: Model, workload: Workload, options: RunOptions, note: Callable[[str], None]) -> Plan:
     metrics = [parse_metric(name, model) for name in dict.fromkeys([*default_names(model), *options.metrics])]
-    plan = Plan(model, workload, options, tuple(metrics), ())
-    if plan.station.service is None:
-        workload.require_service()
+    rehearsal = model._wire(Simulation(options.max_population), workload.offer)  # it compiles nothing
+    workload = workload.serving(rehearsal.needs)
+    plan = Plan(model, workload, options, tuple(metrics), (), rehearsal.is_random, not rehearsal.simulation.has_visits)
+    if options.initial and workload.has_loops:
+        raise ModelError("A closed loop has no jobs but its clients' own. Leave out initial.")
     points = [place for metric in plan.probed for place in metric.at]
     if workload.trace is None and not options.until and not (options.precision and options.replications == 1):
         times = [place.time for place in points if place.is_time]
@@ -110,7 +114,7 @@ def make_plan(model: Model, workload: Workload, options: RunOptions, note: Calla
             "A value at one instant gets precise by more replications. Start from some, like --replications 20."
         )
     if options.regenerate_at is not None:
-        plan.regeneration_instant()
+        find_regeneration(model, workload, options.regenerate_at)
     return dataclasses.replace(plan, trajectories=tuple(_trajectory(text, plan) for text in options.trajectory))
 
 

@@ -26,7 +26,7 @@ class Values:
     def number(self, name: str) -> Floats:
         return self._arrays[name]
 
-    def compare(self, name: str, operator: str, literal: Node) -> None:
+    def compare(self, name: str, operator: str, literal: Node) -> NDArray[np.bool_] | None:
         return None
 
 
@@ -50,7 +50,7 @@ class _Path:
     def __init__(self, simulation: Simulation, node: Node) -> None:
         self._node = node
         self._gauges = {name: simulation.gauge_names.index(name) for name in expression.names(node)}
-        self._levels = dict.fromkeys(self._gauges, 0.0)
+        self._levels = {name: float(simulation.gauges["level"][gauge]) for name, gauge in self._gauges.items()}
         simulation.watch()
 
     def follow(self, changes: NDArray[np.void]) -> Floats:
@@ -91,7 +91,7 @@ class JobMean(Probe):
         values, ones = of_jobs(self._node, jobs), np.ones(len(jobs))
         _add(self.totals, jobs["block"], 0, values, ones)
         if self.totals.shape[1] > 1:
-            _add(self.totals, jobs["block"], 1 + self.simulation.columns["group"][slots], values, ones)
+            _add(self.totals, jobs["block"], 1 + self.simulation.column("group")[slots], values, ones)
 
 
 class StateMean(Probe):

@@ -36,17 +36,17 @@ class Interrupted(KeyboardInterrupt):
 
 
 def run(model: Model, workload: Any, *, jobs: str | os.PathLike[str] | None = None, **options: Any) -> "RunResult":
-    """Run `model` on a trace (or anything that `read_trace` takes), a Source, or a list or dict of those.
+    """Run `model` on a trace (or anything that `read_trace` takes), a Source, Clients, or a list or dict of those.
 
     `jobs` names a .parquet or .csv file for the table of jobs. docs/running.md lists the options. After Ctrl-C, the
     KeyboardInterrupt has the figures up to then as its `result`.
     """
     if not isinstance(model, Model):
         raise ModelError(f"{quoted(model)} is not a model. Call run(Model(web=Station(servers=4)), trace).")
-    checked, arrivals = RunOptions(**options), Workload(workload)
-    trace = arrivals.trace
-    notes, warnings = (list(trace.notes), list(trace.warnings)) if trace else ([], [])
-    plan = make_plan(model, arrivals, checked, notes.append)
+    checked, notes = RunOptions(**options), list[str]()
+    plan = make_plan(model, Workload(workload, checked.closed), checked, notes.append)
+    trace, warnings = plan.workload.trace, list(plan.workload.warnings)
+    notes, warnings = ([*trace.notes, *notes], [*trace.warnings, *warnings]) if trace else (notes, warnings)
     fields = job_table.schema(plan)
     about = {"version": job_table.VERSION, "kind": "jobs"}
     with contextlib.nullcontext() if jobs is None else table_writer(jobs, fields, about) as writer:
@@ -78,7 +78,7 @@ class RunResult(Result):
         plan = self._plan = experiment.plan
         judgement, workload = judge(plan, recording), plan.workload
         settings = {"model": plan.model._settings(), "run": asked.model_dump(mode="json")}
-        settings["source"] = {name: source.model_dump() for name, source in workload.sources.items()}
+        settings["source"] = {name: source.model_dump() for name, source in workload.synthetic.items()}
         super().__init__(notes, warnings + judgement.warnings, workload.trace, settings)
         self.meaning, self.interrupted = judgement.meaning, experiment.interrupted
         self.counts = {"arrived": sum(recording.counts.values())} | recording.counts

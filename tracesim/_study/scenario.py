@@ -15,7 +15,7 @@ from .._trace.text import Text, unix
 from .._trace.trace import Trace
 from .options import RunOptions
 from .run import RunResult, run
-from .sources import Source
+from .sources import Clients, Source, Synthetic
 
 T = TypeVar("T")
 VERSION = 1
@@ -23,8 +23,15 @@ MAX_BYTES = 1 << 20
 _SECTIONS = ("version", "trace", "source", "model", "run")
 
 
-def read_scenario(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> "Scenario":
-    """Read a scenario file. `settings` overrides some of it by path, like {"web.servers": 6}."""
+def read_scenario(
+    path: str | os.PathLike[str],
+    settings: Mapping[str, Any] | None = None,
+    policies: Mapping[str, Callable[..., Any]] | None = None,
+) -> "Scenario":
+    """Read a scenario file. `settings` overrides some of it by path, like {"web.servers": 6}.
+
+    `policies` has functions by the names under which the file uses them; a scenario itself never brings code.
+    """
     try:
         origin, *others = find_inputs(path)
         if others or origin.size > MAX_BYTES:
@@ -43,7 +50,11 @@ def read_scenario(path: str | os.PathLike[str], settings: Mapping[str, Any] | No
         )
     if version > VERSION:
         raise ModelError(f"{printable(path)} has format version {version}, from a later release. Upgrade tracesim.")
-    return Scenario(tables, settings or {}, Path(path))
+    return Scenario(tables, settings or {}, policies or {}, Path(path))
+
+
+def _source_kind(table: Mapping[str, Any]) -> type[Synthetic]:
+    return Clients if table.keys() & {"population", "think"} else Source
 
 
 class Scenario:
@@ -51,7 +62,13 @@ class Scenario:
 
     __module__ = "tracesim"
 
-    def __init__(self, tables: Mapping[str, Any], settings: Mapping[str, Any], file: Path | None = None) -> None:
+    def __init__(
+        self,
+        tables: Mapping[str, Any],
+        settings: Mapping[str, Any],
+        policies: Mapping[str, Callable[..., Any]],
+        file: Path | None = None,
+    ) -> None:
         """Everything is checked before the trace is read, which may take long."""
         self._file, self._tables = file, copy.deepcopy(dict(tables))
         for section in self._tables.keys() - _SECTIONS:
@@ -61,16 +78,26 @@ class Scenario:
             for name, table in self._tables[section].items() if section in ("source", "model") else ():
                 self._check_table(f"{section}.{name}", table, f" Settings go under a name, like [{section}.web].")
         kinds = {name: self._kind(name, table) for name, table in self._tables["model"].items()}
+        for table in self._tables["model"].values():
+            if file and isinstance(plan := table.get("schedule"), str) and "=" not in plan:
+                table["schedule"] = file.parent / plan
         for path, value in settings.items():
             self._override(path, value, kinds)
+        for table in self._tables["model"].values():
+            table |= {
+                key: policies.get(name, name)
+                for key in ("discipline", "policy")
+                if isinstance(name := table.get(key), str)
+            }
         parts = {
             name: self._build(f"model.{name}", kinds[name], table) for name, table in self._tables["model"].items()
         }
         self.model = self._build("model", Model, parts)
         self._options = self._tables["run"]
         self._build("run", RunOptions, self._options)
-        self.workload: dict[str, Trace | Source] = {
-            name: self._build(f"source.{name}", Source, table) for name, table in self._tables["source"].items()
+        self.workload: dict[str, Trace | Synthetic] = {
+            name: self._build(f"source.{name}", _source_kind(table), table)
+            for name, table in self._tables["source"].items()
         }
         if "path" in self._tables["trace"]:
             self.workload["(trace)"] = self._read_trace(dict(self._tables["trace"]))
@@ -114,7 +141,10 @@ class Scenario:
     def _override(self, path: str, value: Any, kinds: Mapping[str, Any]) -> None:
         """A path is `component.setting`, `trace.setting`, `run.setting` or `source.name.setting`, or a unique end."""
         owners = {name: (self._tables["model"][name], kind.model_fields) for name, kind in kinds.items()}
-        owners |= {f"source.{name}": (table, Source.model_fields) for name, table in self._tables["source"].items()}
+        owners |= {
+            f"source.{name}": (table, _source_kind(table).model_fields)
+            for name, table in self._tables["source"].items()
+        }
         owners = {
             "trace": (self._tables["trace"], ["path", *ReadOptions.model_fields]),
             "run": (self._tables["run"], RunOptions.model_fields),

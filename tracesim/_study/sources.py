@@ -1,31 +1,44 @@
-"""Synthetic arrivals."""
+"""Synthetic workloads: an open stream of arrivals, or a fixed population of clients."""
 
 import itertools
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from .._base.errors import ModelError
 from .._base.settings import Settings
-from .._components.station import Drawn
+from .._components.component import Count, Drawn
 from .._engine.simulation import SLICE, Column
 from .._random.distributions import Distribution
 from .._random.streams import Streams
 
 
-class Source(Settings):
-    """Jobs whose gaps and service times are independent draws.
+class Synthetic(Settings):
+    service: Drawn | None = None
+    job_class: str | None = None
+    priority: Annotated[int, Field(ge=-(2**53), le=2**53)] | None = None
 
-    `arrivals` is the distribution of the gaps. A distribution is text like `exponential(mean=5ms)`, a constant
-    duration, a sequence of observed durations, or a frozen scipy distribution in seconds.
+    def _roles(self) -> list[str]:
+        """Those beside the time and the class that its jobs have."""
+        return [
+            role for role in ("service", "priority", "patience", "deadline") if getattr(self, role, None) is not None
+        ]
+
+
+class Source(Synthetic):
+    """Jobs whose gaps, service times, patience and deadlines are independent draws.
+
+    `arrivals` is the distribution of the gaps, and `deadline` that of the time allowed. A distribution is text like
+    `exponential(mean=5ms)`, a constant duration, a sequence of observed durations, or a frozen scipy distribution.
     """
 
     __module__ = "tracesim"
 
     arrivals: Drawn
-    service: Drawn | None = None
-    job_class: str | None = None
+    patience: Drawn | None = None
+    deadline: Drawn | None = None
 
     @field_validator("arrivals")
     @classmethod
@@ -43,9 +56,26 @@ class Source(Settings):
                 raise ModelError(
                     f"Arrivals from {self.arrivals.text} pass the clock's range of 292 years. Use a shorter run."
                 )
-            times = now + np.cumsum(gaps[:count])
-            service = np.zeros(count, np.int64)
-            if self.service:
-                service = self.service.nanoseconds(streams.uniforms(f"{name} service", first, count))
-            yield {"time": times, "service": service, "row": np.arange(first, first + count)}
-            first, now = first + count, int(times[-1])
+            rows = {"time": now + np.cumsum(gaps[:count]), "row": np.arange(first, first + count)}
+            for role in self._roles():
+                setting = getattr(self, role)
+                drawn = isinstance(setting, Distribution)
+                rows[role] = (
+                    setting.nanoseconds(streams.uniforms(f"{name} {role}", first, count))
+                    if drawn
+                    else np.full(count, setting)
+                )
+            yield rows
+            first, now = first + count, int(rows["time"][-1])
+
+
+class Clients(Synthetic):
+    """A closed loop: each of `population` clients thinks, sends a job, and waits until it is done or lost."""
+
+    __module__ = "tracesim"
+
+    population: Annotated[Count, Field(le=1_000_000)]
+    think: Drawn = Field("0s", validate_default=True)
+
+    def _roles(self) -> list[str]:
+        return [*super()._roles(), "client"]

@@ -1,37 +1,50 @@
-"""All that arrives in a run: a trace, synthetic sources, or a mix, as slices of rows for the engine."""
+"""All that arrives in a run: a trace, synthetic sources, clients, or a mix, as rows for the engine."""
 
-import functools
+import copy
+import datetime
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .._base.errors import ModelError, TraceError, listed, quoted
-from .._base.units import NEVER
+from .._base import units
+from .._base.errors import ModelError, TraceError, counted, listed, quoted
+from .._base.units import MISSING, NEVER
+from .._components.clients import Requests
+from .._components.stations.staffing import Calendar
+from .._components.wiring import Offer
 from .._engine.recorder import MAX_CLASSES
 from .._engine.simulation import SLICE, Column
+from .._engine.state import NOBODY
 from .._random.streams import Streams
+from .._trace import shaping
 from .._trace.arrays import arrow, filled, values_of
+from .._trace.cells.zones import named_zone
 from .._trace.ordering import merged
 from .._trace.reader import MEND
+from .._trace.roles import flag
 from .._trace.trace import Trace, read_trace
+from .job_columns import Rows, as_integers, check_durations, derive, roles_behind
 from .options import Point
-from .sources import Source
+from .sources import Clients, Source, Synthetic
 
-Rows = dict[str, Column]
 NO_CLASS, OTHER_CLASSES = "(none)", "(other)"
 
 
 class Workload:
-    """Rows have `time` from the start of the run and `service`; `group` where there are classes; and for the table of
-    jobs `row`, `label` (an index into `labels`) and `synthetic`.
+    """Rows have `time` from the start of the run, `service`, `row` and `synthetic`; where there are classes, `label`
+    (an index into `labels`) and `group` (into `classes`); and what `serving` was told that the model needs.
+
+    If `closed`, the trace's clients wait for their answers.
     """
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: Any, closed: bool = False) -> None:
         parts = _named_parts(given)
+        self.synthetic = {name: part for name, part in parts.items() if isinstance(part, Synthetic)}
         self.sources = {name: part for name, part in parts.items() if isinstance(part, Source)}
-        recorded = [part for part in parts.values() if not isinstance(part, Source)]
+        self.clients = {name: part for name, part in parts.items() if isinstance(part, Clients)}
+        recorded = [part for part in parts.values() if not isinstance(part, Synthetic)]
         if len(recorded) > 1:
             raise ModelError("A run takes one trace. Merge several by time with read_trace([first, second]).")
         self.trace: Trace | None = read_trace(recorded[0]) if recorded else None
@@ -40,60 +53,85 @@ class Workload:
             raise TraceError(
                 f"{self.trace._name} has no rows to replay. {'; '.join(why) or 'Check the program that wrote it.'}"
             )
-        self._mixed = len(parts) > 1
-        self._of_source = {
-            name: source.job_class or (name if self._mixed else None) for name, source in self.sources.items()
+        if closed and self.trace is None:
+            raise ModelError(
+                "closed replays a trace as a closed loop, but there is none. For a synthetic one, give a population."
+            )
+        if self.clients and self.trace is not None:
+            raise ModelError(
+                "Clients never stop, so they cannot run beside a trace. Use a Source, or replay the trace with closed."
+            )
+        self.closed, self.has_loops = closed, closed or bool(self.clients)
+        self._label_of = {
+            name: part.job_class or (name if len(parts) > 1 else None) for name, part in self.synthetic.items()
         }
-        self._unlabelled = "trace" if self._mixed and self.trace and not self.trace._rows.classes else NO_CLASS
+        self._unlabelled = "trace" if len(parts) > 1 and self.trace and not self.trace._rows.classes else NO_CLASS
         counts = dict(self.trace._rows.classes or {None: 1}) if self.trace else {}
-        ranked = [*self._of_source.values(), *sorted(counts, key=lambda label: -counts[label])]
+        ranked = [*self._label_of.values(), *sorted(counts, key=lambda label: -counts[label])]
         self.labels = list(dict.fromkeys(label or self._unlabelled for label in ranked))
         self.labels = [] if self.labels == [NO_CLASS] else self.labels
         self.classes = (
             self.labels if len(self.labels) <= MAX_CLASSES else [*self.labels[: MAX_CLASSES - 1], OTHER_CLASSES]
         )
+        self._codes = {label: code for code, label in enumerate(self.labels)}
         self.marks_synthetic = self.trace is not None and (bool(self.sources) or "synthetic" in self.trace._roles)
+        roles = [
+            *(self.trace._roles if self.trace else ()),
+            *(role for part in self.synthetic.values() for role in part._roles()),
+        ]
+        others = list(self.trace._readers[0].others()) if self.trace else []
+        self.offer = Offer(
+            self._calendar(), [*roles, *["job_class"] * bool(self.labels)], others, self.labels, not self.has_loops
+        )
+        self._needs: Mapping[str, str] = {}
+        self._roles: list[str] = []
+        self.warnings: list[str] = []
+        self.requests: list[Requests] = []
 
     @property
     def end(self) -> int:
-        """When the trace's last job arrives."""
+        """When the trace's last job arrived."""
         return self.trace._rows.last - self.trace._rows.first if self.trace else NEVER
 
-    def require_service(self) -> None:
-        for name, source in self.sources.items():
-            if source.service is None:
+    def serving(self, needs: Mapping[str, str]) -> "Workload":
+        """The same, with the columns that a model needs. `needs` has the setting that asks for each."""
+        needs = dict(needs) | (dict.fromkeys(("client", "measured_response"), "A closed replay") if self.closed else {})
+        served = copy.copy(self)
+        behind = {need: roles_behind(need, self.offer.roles) for need in needs}
+        served._needs, served._roles = (
+            needs,
+            sorted({role for roles in behind.values() for role in roles or ()} - {"label", "job_class"}),
+        )
+        for need, roles in behind.items():
+            for role in roles or ():
+                self._require("job_class" if role == "label" else role, needs[need])
+        if own := [need for need, roles in behind.items() if roles is None]:
+            if self.trace is None or self.synthetic:
                 raise ModelError(
-                    f"{name} has no service. Give it a distribution, like --service 'exponential(mean=5ms)'."
+                    f"{needs[own[0]]}: {quoted(own[0][1:])} needs a column that synthetic jobs lack. They have: "
+                    f"{listed(self.offer.roles)}."
                 )
-        if self.trace is None:
-            return
-        if "service" not in self.trace._roles:
-            measured = self.trace._roles.get("measured_response")
-            hint = f" ({quoted(measured)} includes queueing, so it is not taken unasked.)" if measured else ""
-            columns = listed(self.trace._readers[0].source.columns)
-            raise TraceError(
-                f"{self.trace._name} has no service times.{hint} Give --service a column, arithmetic over columns, "
-                f"a constant or a distribution. The columns are: {columns}."
-                + "".join(f" {why}" for why in self.trace.warnings if "as service" in why)
-            )
-        if self.trace._rows.without_service:
-            first = next(filter(None, (reader.tally.first_without_service for reader in self.trace._readers)))
-            raise TraceError(f"{first}. {MEND}")
+            served.trace = self.trace._with_columns({need: needs[need] for need in own})
+        served.warnings = []
+        served.requests = served._closed_replay() if self.closed else served._populations()
+        return served
 
-    def rows(self, streams: Streams, until: Point, detailed: bool = False) -> Iterator[Rows]:
-        """Up to `until`. Without a time there, sources stop with the trace."""
-        parts = [self._recorded(self.trace, detailed)] if self.trace else []
+    def rows(self, streams: Streams, until: Point) -> Iterator[Rows]:
+        """The open arrivals up to `until`. Without a time there, sources stop with the trace."""
+        parts = [self._recorded()] if self.trace and not self.closed else []
         for name, source in self.sources.items():
-            parts.append(self._marked(source._rows(streams, name), self._of_source[name], detailed))
-        end, left = until.time, until.jobs
-        if self.trace and not until.is_time:
-            end = self.end + 1
-        if self._mixed:
+            parts.append(self._drawn(name, source, streams))
+        end, left = until.time if until.is_time or not self.trace else self.end + 1, until.jobs
+        if len(parts) > 1:
             batches = merged(
-                [(pa.record_batch({k: arrow(v) for k, v in rows.items()}) for rows in part) for part in parts], "time"
+                [
+                    (pa.record_batch({name: arrow(rows[name]) for name in sorted(rows)}) for rows in part)
+                    for part in parts
+                ],
+                "time",
             )
             parts = [({name: values_of(batch[name]) for name in batch.schema.names} for batch in batches)]
-        for rows in parts[0]:
+        for rows in parts[0] if parts else ():
             count = min(int(np.searchsorted(rows["time"], end)), left)
             for start in range(0, count, SLICE):
                 yield {name: column[start : min(start + SLICE, count)] for name, column in rows.items()}
@@ -101,52 +139,156 @@ class Workload:
             if count < len(rows["time"]) or not left:
                 return
 
-    def extent(self, streams: Streams, until: Point, with_end: bool) -> tuple[int, int]:
-        """How many jobs will arrive and, if asked, when the last one will."""
-        if self.trace and not self.sources and until == Point():
+    def extent(self, streams: Streams, until: Point, with_end: bool) -> tuple[int, int] | None:
+        """How many jobs will arrive and, if asked, when the last one will. None if only a run can tell."""
+        if self.trace and not self.sources and not self.closed and until == Point():
             return len(self.trace), self.end
         if not until.is_time and not with_end and not (self.trace and self.sources):
             return min(until.jobs, len(self.trace) if self.trace else NEVER), NEVER
+        if self.has_loops:
+            return None
         count = last = 0
         for rows in self.rows(streams, until):
             count, last = count + len(rows["time"]), int(rows["time"][-1])
         return count, last
 
-    @functools.cached_property
-    def _codes(self) -> dict[str, int]:
-        return {label: code for code, label in enumerate(self.labels)}
+    def _calendar(self) -> Calendar:
+        trace = self.trace
+        if trace is None:
+            return Calendar(_offset)
+        first, options = trace._rows.first, trace._options
+        zone = named_zone(options.timezone or "UTC")
+        shift = datetime.datetime.fromtimestamp(first // units.SECOND, zone).utcoffset() if trace._calendar else None
+        local = first + int(shift.total_seconds() if shift else 0) * units.SECOND
+        return Calendar(
+            lambda text: shaping.instant(text, "The schedule's", first, trace._calendar, options) - first,
+            local % units.DAY,
+        )
 
-    def _class_columns(self, codes: Column, detailed: bool) -> Rows:
-        return {"group": np.minimum(codes, MAX_CLASSES - 1)} | ({"label": codes} if detailed else {})
+    def _require(self, role: str, setting: str) -> None:
+        trace = self.trace
+        if role == "service":
+            for name in (name for name, part in self.synthetic.items() if part.service is None):
+                raise ModelError(
+                    f"{name} has no service. Give it a distribution, like --service 'exponential(mean=5ms)'."
+                )
+            if trace and "service" not in trace._roles:
+                measured = trace._roles.get("measured_response")
+                hint = f" ({quoted(measured)} includes queueing, so it is not taken unasked.)" if measured else ""
+                raise TraceError(
+                    f"{trace._name} has no service times.{hint} Give --service a column, arithmetic over columns, "
+                    f"a constant or a distribution. The columns are: {listed(trace._readers[0].source.columns)}."
+                    + "".join(f" {why}" for why in trace.warnings if "as service" in why)
+                )
+            if trace and trace._rows.without_service:
+                raise TraceError(
+                    f"{next(filter(None, (reader.tally.first_without_service for reader in trace._readers)))}. {MEND}"
+                )
+        elif role not in self.offer.roles:
+            cure = f"Name its column with {flag(role)}" if trace else "Give the source one, if it takes that setting"
+            raise ModelError(f"{setting} needs each job's {role}, which the workload lacks. {cure}.")
 
-    def _recorded(self, trace: Trace, detailed: bool) -> Iterator[Rows]:
-        for batch in trace._rows.batches(False):
-            names, zeros = batch.schema.names, np.broadcast_to(np.int64(0), len(batch))
-            rows = {"time": values_of(batch["time"]) - trace._rows.first}
-            rows["service"] = values_of(batch["service"]) if "service" in names else zeros
-            if detailed:
-                rows["row"] = values_of(batch["row"])
-                rows["synthetic"] = values_of(batch["synthetic"]) if "synthetic" in names else zeros
-            if "job_class" in names and self.labels:
+    def _completed(self, given: Rows, codes: Column | int, synthetic: int) -> Rows:
+        """Rows with all that the engine and the model need. A role that one part of a mix lacks is missing there."""
+        size = len(given["row"])
+
+        def constant(value: Any) -> Column:
+            return np.broadcast_to(np.asarray(value, np.int64), size)
+
+        rows = {name: given[name] for name in ("time", "row")}
+        rows |= {name: given.get(name, constant(value)) for name, value in (("service", 0), ("synthetic", synthetic))}
+        rows |= {role: given.get(role, constant(MISSING)) for role in self._roles if role != "service"}
+        if self.labels:
+            rows |= {"label": constant(codes), "group": constant(np.minimum(codes, MAX_CLASSES - 1))}
+        for need, setting in self._needs.items():
+            if need[0] in "=@":
+                rows[need] = given[need] if need in given else derive(need, setting, rows, self.labels)
+            if need[0] == "=":
+                check_durations(rows[need], need, setting, rows)
+        return rows
+
+    def _recorded(self) -> Iterator[Rows]:
+        assert self.trace
+        wanted = {"time", "row", "service", "synthetic", *self._roles, *self._needs}
+        for batch in self.trace._rows.batches(False):
+            given = {name: as_integers(batch[name]) for name in wanted.intersection(batch.schema.names)}
+            codes: Column | int = self._codes.get(self._unlabelled, 0)
+            if "job_class" in batch.schema.names:
                 labels = [*batch["job_class"].dictionary.to_pylist(), self._unlabelled]
-                codes = np.array([self._codes.get(label, 0) for label in labels])
-                rows |= self._class_columns(codes[filled(batch["job_class"].indices, np.int32, -1)], detailed)
-            elif self.labels:
-                rows |= self._class_columns(zeros + self._codes[self._unlabelled], detailed)
-            yield rows
+                codes = np.array([self._codes.get(label, 0) for label in labels])[
+                    filled(batch["job_class"].indices, np.int32, -1)
+                ]
+            yield self._completed(given | {"time": given["time"] - self.trace._rows.first}, codes, synthetic=0)
 
-    def _marked(self, drawn: Iterator[Rows], label: str | None, detailed: bool) -> Iterator[Rows]:
-        for rows in drawn:
-            numbers = rows.pop("row")
-            rows |= {"row": numbers, "synthetic": np.ones_like(numbers)} if detailed else {}
-            yield rows | (self._class_columns(np.full_like(numbers, self._codes[label]), detailed) if label else {})
+    def _drawn(self, name: str, source: Source, streams: Streams) -> Iterator[Rows]:
+        for given in source._rows(streams, name):
+            yield self._completed(given, self._codes.get(self._label_of[name] or "", 0), synthetic=1)
+
+    def _populations(self) -> list[Requests]:
+        """Clients are numbered from 0, on from one population to the next."""
+        groups, first = [], 0
+        for name, clients in self.clients.items():
+            for need in (
+                need
+                for need in self._needs
+                if need[0] == "=" and "service" in (roles_behind(need, self.offer.roles) or ())
+            ):
+                raise ModelError(
+                    f"{self._needs[need]}: arithmetic cannot use the service of clients. "
+                    "Give the station a distribution or a speed."
+                )
+            own = np.arange(clients.population)
+            given = {"time": 0 * own, "row": first + own, "client": first + own}
+            given |= {} if clients.priority is None else {"priority": np.full(len(own), clients.priority)}
+            rows = self._completed(given, self._codes.get(self._label_of[name] or "", 0), synthetic=1)
+            groups.append(
+                Requests(
+                    name,
+                    rows | {"first": 1 + 0 * own, "following": own, "think": 0 * own},
+                    clients.think,
+                    clients.service,
+                )
+            )
+            first += len(own)
+        return groups
+
+    def _closed_replay(self) -> list[Requests]:
+        """A client thought from when its answer came, as measured, until it sent its next request."""
+        slices = list(self._recorded())
+        rows = {name: np.concatenate([each[name] for each in slices]) for name in slices[0]}
+        order = np.argsort(rows["client"], kind="stable")
+        earlier, later = order[:-1], order[1:]
+        linked = (rows["client"][earlier] == rows["client"][later]) & (rows["client"][later] != MISSING)
+        earlier, later = earlier[linked], later[linked]
+        response = rows["measured_response"][earlier]
+        thought = rows["time"][later] - rows["time"][earlier] - np.maximum(response, 0)
+        first, following, think = np.ones(len(order), np.int64), np.full(len(order), NOBODY), rows["time"].copy()
+        first[later], following[earlier], think[later] = 0, later, np.maximum(thought, 0)
+        findings = {
+            "came before the answer to the client's last; each now follows that answer at once": thought < 0,
+            "follow one with no measured response, which is taken as 0": response == MISSING,
+            "have no client, and arrive as recorded": rows["client"] == MISSING,
+        }
+        self.warnings += [
+            f"In the closed replay, {counted(int(found.sum()), 'request')} {what}."
+            for what, found in findings.items()
+            if found.any()
+        ]
+        return [Requests("trace", rows | {"first": first, "following": following, "think": think})]
+
+
+def _offset(text: str) -> int:
+    try:
+        return units.duration(text)
+    except ValueError as error:
+        raise ModelError(f"In a schedule, {error}.") from None
 
 
 def _named_parts(given: Any) -> Mapping[str, Any]:
-    if isinstance(given, Mapping) and any(isinstance(part, Source | Trace) for part in given.values()):
+    if isinstance(given, Mapping) and any(isinstance(part, Synthetic | Trace) for part in given.values()):
         return given
-    if isinstance(given, list | tuple) and any(isinstance(part, Source | Trace) for part in given):
-        sources = [part for part in given if isinstance(part, Source)]
+    if isinstance(given, list | tuple) and any(isinstance(part, Synthetic | Trace) for part in given):
+        sources = [part for part in given if isinstance(part, Synthetic)]
         named = {f"source {place}": part for place, part in enumerate(sources, 1)}
-        return named | {f"trace {place}": part for place, part in enumerate(given) if not isinstance(part, Source)}
+        return named | {f"trace {place}": part for place, part in enumerate(given) if not isinstance(part, Synthetic)}
     return {"source 1": given}

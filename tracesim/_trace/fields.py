@@ -28,7 +28,7 @@ from .roles import ROLES, flag, unit_size
 from .scope import ChunkScope, compile_expression, positions_in, with_units
 from .source import Chunk
 
-_SIGNED = ("time", "deadline", "priority", "value")
+_SIGNED = ("time", "deadline", "priority", "value", "span")
 MEASURED = ("measured_wait", "measured_response")
 
 
@@ -43,11 +43,11 @@ class _Term:
 
 
 class Field:
-    def __init__(self, columns: Columns, role: str, text: str, time: "Field | None" = None) -> None:
+    def __init__(self, columns: Columns, role: str, text: str, time: "Field | None" = None, setting: str = "") -> None:
         """`time` is the field of the arrivals: a sum that uses its column reads it in the same way."""
         self.role, self.text, self.kind = role, text, ROLES[role].kind
-        self._columns, self._time = columns, time
-        node = compile_expression(columns, text.replace(",", "+") if self._is_pair(text) else text, flag(role))
+        self._columns, self._time, self._flag = columns, time, setting or flag(role)
+        node = compile_expression(columns, text.replace(",", "+") if self._is_pair(text) else text, self._flag)
         self.positions = positions_in(node)
         self.direct = self.positions[0] if isinstance(node, Name) else None
         self.unit = self._stated_unit(role)
@@ -95,7 +95,9 @@ class Field:
         names = expression.names(self._rest) if self._rest else []
         if self.kind in ("instant", "duration") and (any(map(str.isdigit, names)) or isinstance(self._rest, Number)):
             how = list(dict.fromkeys([*how, _in_unit(self.unit)]))
-        return f"{self.role} = {printable(self.text)}" + "".join(f", {part}" for part in how)
+        return f"{self._flag if self.role == 'span' else self.role} = {printable(self.text)}" + "".join(
+            f", {part}" for part in how
+        )
 
     def _split(self, node: Node) -> None:
         parts = expression.terms(node)
@@ -121,7 +123,7 @@ class Field:
         if dates not in ((0, 1) if self.role in ("time", "deadline") else (0,)):
             raise TraceError(
                 f"{self._columns.source.name}: {quoted(self.text)} does not give a "
-                f"{'time' if self.role == 'time' else 'duration'} for {flag(self.role)}, "
+                f"{'time' if self.role == 'time' else 'duration'} for {self._flag}, "
                 "since it holds points in time. "
                 "Take a difference, like 'end - start'."
             )
@@ -203,9 +205,14 @@ class Field:
         for position in plain if self.unit is None else ():
             unit = self._columns.unit(position, "service") or SECOND
             if unit != SECOND and not factors & {unit / SECOND, SECOND / unit}:
+                cure = (
+                    f"Name it, like --unit {self.role}={unit_name(unit)}."
+                    if self.role != "span"
+                    else f"Give it in seconds, by / {SECOND / unit:g}."
+                )
                 raise TraceError(
                     f"{self._columns.source.name}: {self._columns.name((position,))} is in {unit_name(unit)}, so the "
-                    f"unit of {quoted(self.text)} is unclear. Name it, like --unit {self.role}={unit_name(unit)}."
+                    f"unit of {quoted(self.text)} is unclear. {cure}"
                 )
 
     def labels(self, chunk: Chunk, faults: Faults) -> pa.Array:
@@ -213,7 +220,7 @@ class Field:
             assert self._rest
             if isinstance(self._rest, expression.Text):
                 return pa.repeat(texts([self._rest.value])[0], len(chunk))
-            values = ChunkScope(self._columns, chunk, faults).evaluate(self._rest, flag(self.role))
+            values = ChunkScope(self._columns, chunk, faults).evaluate(self._rest, self._flag)
             return as_text(arrow(values, valid=~np.isnan(values)))
         cells = self._columns.cells(chunk, (self.direct,))
         if pa.types.is_integer(cells.type) and self.role != "job_class":
@@ -230,7 +237,7 @@ class Field:
         if self._rest:
             unit = self.unit or (SECOND if self.kind in ("instant", "duration") else 1)
             scope = ChunkScope(self._columns, chunk, faults, SECOND if unit == 1 and self.kind != "duration" else unit)
-            floats = scope.evaluate(self._rest, flag(self.role))
+            floats = scope.evaluate(self._rest, self._flag)
             if self.kind == "number":
                 return np.ascontiguousarray(floats).view(np.int64)
             values = rounded(floats, unit)

@@ -59,7 +59,7 @@ class _Guesser:
         if "time" not in given and "gap" not in given:
             self._guess_time(start, end)
         for role in ROLES:
-            if role not in ("time", "gap", "value", *given):
+            if role not in ("time", "gap", "value", "span", *given):
                 self._guess(role)
         self._from_moments(start, end)
 

@@ -1,7 +1,7 @@
 """Turn one source's chunks into batches of roles, in the source's order, and account for every row."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -26,7 +26,7 @@ from .scope import ChunkScope, compile_expression, positions_in, with_units
 from .source import Chunk, Source
 
 T = TypeVar("T")
-_RESERVED = ROLES.keys() - {"gap", "value"} | {"row", "stamp"}
+_RESERVED = ROLES.keys() - {"gap", "value", "span"} | {"row", "stamp"}
 MEND = "Mend the row, or pass --bad-rows skip."
 
 
@@ -50,10 +50,15 @@ class Tally:
 
 
 class Reader:
-    def __init__(self, source: Source, options: ReadOptions, series: str | None = None) -> None:
-        """`series` names the column for the role `value`, or is empty for the only one. Times are then optional."""
+    def __init__(
+        self, source: Source, options: ReadOptions, series: str | None = None, extras: Mapping[str, str] | None = None
+    ) -> None:
+        """`series` names the column for the role `value`, or is empty for the only one. Times are then optional.
+
+        `extras` has further fields, `=arithmetic` for a duration or `@column` for a number, each with who asks for it.
+        """
         self.source, self._options, self._series = source, options, series
-        self._columns = Columns(source, options)
+        self._columns, self._extras = Columns(source, options), extras or {}
         self._unusable: set[tuple[str, str]] = set()
         self._dropped: list[str] = []
         self.tally = Tally()
@@ -90,6 +95,9 @@ class Reader:
                 if not self._is_optional(role):
                     raise
                 return self._give_up(role, str(error))
+        for need, setting in self._extras.items():
+            role = "span" if need[0] == "=" else "value"
+            self.fields[need] = Field(self._columns, role, need[1:], self.fields.get("time"), setting)
         self.end_stamps = self._options.time_is == "end" or (mapping.stamps_the_end and not self._options.time_is)
         self.end_stamps &= self._series is None
         if self.end_stamps and not self.fields.keys() & {"service", "measured_response"}:
@@ -286,7 +294,7 @@ class Reader:
         return np.where(given, deadlines - times, MISSING) if self._deadline_is_instant else deadlines
 
     def _count(self, chunk: Chunk, columns: dict[str, Any], good: Mask | None, tally: Tally) -> None:
-        for role in columns.keys() & self.fields.keys() - {"time", "value"}:
+        for role in columns.keys() & self.fields.keys() - {"time", "value", *self._extras}:
             values = columns[role]
             if not isinstance(values, np.ndarray):
                 tally.missing[role] += (values if good is None else values.filter(arrow(good))).null_count
@@ -311,7 +319,7 @@ class Reader:
         """The choices that were made."""
         notes = list(self.source.notes)
         shown = [each for each in self.fields.values() if each.description != f"{each.role} = {each.role}"]
-        notes += [each.description for each in shown]
+        notes += [each.description for each in shown if each.role != "value" or not self._extras]
         notes += [f"left out {count:,} {reason}" for reason, count in self.tally.left_out.items() if count]
         if self.end_stamps:
             lag = "measured_response" if "measured_response" in self.fields else "service"

@@ -28,7 +28,7 @@ ROLES = {
     "job_class": Role("label", "class type label endpoint op operation"),
     "priority": Role("whole", "prio"),
     "client": Role("label", "clientid user userid"),
-    "patience": Role("duration", "timeout"),
+    "patience": Role("duration"),
     "deadline": Role("duration", "due"),
     "width": Role("whole", "processors procs cpus ncpus cores"),
     "estimate": Role("duration", "timelimit requestedtime"),
@@ -42,7 +42,9 @@ ROLES = {
     "dst_port": Role("whole", "dport"),
     "dscp": Role("whole"),
     "flow": Role("label", "flowid"),
-    "value": Role("number"),  # the series that `analyze` reads; never a role of a trace
+    # Never roles of a trace: the series that `analyze` reads, or a policy; and a duration that a component works out.
+    "value": Role("number"),
+    "span": Role("duration"),
 }
 
 # The last word of a header, once words like `time` and `at` are taken off, says which instant of a job it holds.

@@ -3,7 +3,7 @@
 import functools
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -44,9 +44,12 @@ class Trace:
 
     __module__ = "tracesim"
 
-    def __init__(self, source: Any, options: ReadOptions, series: str | None = None) -> None:
+    def __init__(
+        self, source: Any, options: ReadOptions, series: str | None = None, extras: Mapping[str, str] | None = None
+    ) -> None:
         self._options, empty = options, list[str]()
-        self._readers = [Reader(each, options, series) for each in _open(source, options, empty)]
+        self._extended: dict[tuple[str, ...], Trace] = {}
+        self._readers = [Reader(each, options, series, extras) for each in _open(source, options, empty)]
         self._name = listed([reader.source.name for reader in self._readers], 3)
         self._rows = self._recorded = self._read()
         self.notes = list(dict.fromkeys(note for reader in self._readers for note in reader.notes()))
@@ -179,6 +182,14 @@ class Trace:
         if options.speedup != 1:
             self.notes.append(f"arrivals come {options.speedup:g} times as fast as recorded")
 
+    def _with_columns(self, extras: Mapping[str, str]) -> "Trace":
+        """The same trace, read again with the further fields that a model needs."""
+        if tuple(extras) not in self._extended:
+            self._extended[tuple(extras)] = Trace(
+                [reader.source for reader in self._readers], self._options, extras=extras
+            )
+        return self._extended[tuple(extras)]
+
     def _with_others(self) -> Iterator[pa.RecordBatch]:
         return iter(self._rows.batches(bool(self._other_types())))
 
@@ -190,6 +201,8 @@ class Trace:
 def _open(source: Any, options: ReadOptions, empty: list[str]) -> list[Source]:
     """Among several files, those with nothing in them are named in `empty`."""
     names = source if isinstance(source, list | tuple) else [source]
+    if names and all(isinstance(name, Source) for name in names):
+        return list(names)
     if names and all(isinstance(name, str | os.PathLike) for name in names):
         origins = [origin for name in names for origin in find_inputs(name)]
         filled = [origin for origin in origins if origin.head(1)] or origins

@@ -1,18 +1,22 @@
-"""First come, first served, at a pool of servers. The waiting jobs form a list through their `next` fields."""
+"""A model that is one FIFO station and nothing more, so that the commonest replay pays for no other feature.
 
-from .._base.jit import Handler, Record, inline, record_at
-from .._engine.core import adjust, depart
-from .._engine.events import COMPLETION, schedule
-from .._engine.state import DONE, DROPPED, OUT_OF_RANGE, gauge_of, job_of, layout, sim_at, stop
+The waiting jobs form a list through their `next` fields.
+"""
 
-# `busy` and `queue` are gauges; `finish` is the port of the handler of that name.
-STATION = layout("servers buffer overhead scales busy queue finish first last", "speed")
+from ..._base.jit import Handler, Record, inline, record_at
+from ..._engine.core import adjust, count, depart
+from ..._engine.events import COMPLETION, schedule
+from ..._engine.state import DONE, DROPPED, OUT_OF_RANGE, gauge_of, job_of, layout, sim_at, stop
+
+# `busy` and `queue` are gauges and `offered` a counter; `finish` is the port of the handler of that name.
+STATION = layout("servers buffer overhead scales busy queue offered finish first last", "speed")
 _station_at = record_at(STATION)
 
 
 @Handler
 def arrive(sim_address: int, station_address: int, slot: int) -> None:
     sim, station = sim_at(sim_address), _station_at(station_address)
+    count(sim, station.offered, job_of(sim, slot).service)
     if gauge_of(sim, station.busy).level < station.servers:
         adjust(sim, station.busy, 1)
         _serve(sim, station, slot)

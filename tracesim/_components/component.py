@@ -1,0 +1,106 @@
+"""What every component has, and the kinds of setting that several share."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
+
+from .._base import expression, units
+from .._base.jit import Handler
+from .._base.settings import Settings, Whole
+from .._random.distributions import Distribution, distribution, looks_like_distribution
+
+if TYPE_CHECKING:
+    from .wiring import Wiring
+
+EXIT_NAME = "exit"  # as a router's target: the end of the way
+TIME = "time"  # as a figure's denominator
+
+
+def _length(value: object) -> Distribution | str:
+    if isinstance(value, str) and not looks_like_distribution(value):
+        try:
+            units.duration(value)
+        except ValueError:
+            if not expression.names(expression.parse(value)):
+                raise
+            return value
+    return distribution(value)
+
+
+def _shown(value: Any) -> Any:
+    return (
+        value.text
+        if isinstance(value, Distribution)
+        else f"{value.__module__}.{value.__qualname__}"
+        if callable(value) and hasattr(value, "__qualname__")
+        else value
+    )
+
+
+Drawn = Annotated[Any, AfterValidator(distribution), PlainSerializer(_shown)]
+Length = Annotated[Any, AfterValidator(_length), PlainSerializer(_shown)]  # drawn, or arithmetic over the job's columns
+Policy = Annotated[Any, PlainSerializer(_shown)]
+Count = Annotated[Whole, Field(ge=1)]
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda names: [name.strip() for name in names.split(",")] if isinstance(names, str) else names),
+    Field(min_length=1),
+]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A metric of a component: a sum of gauges over another, or over time."""
+
+    above: tuple[str, ...]
+    below: str
+    unit: Literal["duration", "share", "rate", "number", "total"]
+    usual: bool = True  # whether it is given unasked
+    of_time: bool = True  # for a share: whether it is one of time, as against one of jobs
+
+
+class Component(Settings):
+    """A new kind subclasses this, and takes a line in `model.TYPES`."""
+
+    _state: ClassVar[np.dtype[Any]]
+    _arrive: ClassVar[Handler]
+
+    def _members(self) -> int:
+        return 1
+
+    def _entrance(self) -> Handler:
+        return self._arrive
+
+    def _leads_to(self) -> list[str | None]:
+        """Where jobs go on to; None is the end of the way."""
+        return [getattr(self, "next", None)]
+
+    def _calls(self) -> list[str]:
+        """Where it sends copies of a job, which report back at the end of their way."""
+        return []
+
+    def _takes_time(self) -> bool:
+        return False
+
+    def _fan_out(self, wiring: "Wiring") -> int:
+        """The most copies that it makes at once."""
+        return 1
+
+    def _remembers(self) -> bool:
+        """Whether it can be in more than one state while no job is in the system."""
+        return False
+
+    def _figures(self, alone: bool) -> dict[str, Figure]:
+        """`alone` says that it is the model's only component."""
+        return {}
+
+    def _wire(self, wiring: "Wiring", name: str, states: NDArray[Any]) -> None:
+        """Fill in a record for each member."""
+        raise NotImplementedError
+
+
+def may_take_time(length: Distribution | str | None) -> bool:
+    return not isinstance(length, Distribution) or length.mean > 0

@@ -1,0 +1,86 @@
+"""What all stations share: their state, and the keeping of their books."""
+
+from ..._base.jit import Record, inline, record_at
+from ..._base.units import NEVER
+from ..._engine.core import adjust, count
+from ..._engine.draws import length_for
+from ..._engine.flow import leave
+from ..._engine.state import DROPPED, layout, link_of, visit_of
+
+STATION = layout(
+    "buffer overhead quantum preempts restarts by_remaining tracks"  # tracks: whether it keeps the heap `running`
+    " service patience timeout chance"  # the addresses of LENGTHs
+    " column"  # what the discipline ranks by
+    " servers wanted billed"  # those that can serve; those asked for; those paid for
+    " busy waiting turns since queued running timed"
+    " next ranking finish expire resize"  # ports
+    " busy_gauge queue_gauge servers_gauge arrivals offered lost done",  # gauges and counters, shared by a group
+    "speed rank last_rank backlog worked virtual rate",
+)
+station_at = record_at(STATION)
+
+# Where a job is, at a station.
+WAITING, SERVED, WAITING_AGAIN = range(3)
+
+
+@inline
+def accept(sim: Record, station: Record, slot: int) -> bool:
+    """Take a job in with its length, unless the buffer is full."""
+    count(sim, station.arrivals, 1)
+    length = length_for(sim, station.service, slot)
+    if station.speed != 1 or station.overhead:
+        scaled = length / station.speed
+        length = (
+            NEVER
+            if scaled + station.overhead > 9.2e18
+            else (length if station.speed == 1 else int(scaled + 0.5)) + station.overhead
+        )
+    count(sim, station.offered, length)
+    if station.busy >= station.servers and station.waiting >= station.buffer:
+        lose(sim, station, slot, DROPPED)
+        return False
+    settle(sim, station)
+    station.backlog += length
+    station.turns += 1
+    visit = visit_of(sim, slot)
+    visit.length, visit.remaining, visit.state, link_of(sim, slot).turn = length, length, WAITING, station.turns
+    return True
+
+
+@inline
+def lose(sim: Record, station: Record, slot: int, outcome: int) -> None:
+    count(sim, station.lost, 1)
+    leave(sim, slot, outcome)
+
+
+@inline
+def settle(sim: Record, station: Record) -> None:
+    """Book the work done since the last change."""
+    work = station.busy * float(sim.now - station.since)
+    station.backlog, station.worked, station.since = station.backlog - work, station.worked + work, sim.now
+
+
+@inline
+def backlog_of(sim: Record, station: Record) -> float:
+    """The nanoseconds of service that its jobs still need."""
+    return station.backlog - station.busy * float(sim.now - station.since) if station.busy + station.waiting else 0.0
+
+
+@inline
+def occupy(sim: Record, station: Record, busy: int, waiting: int) -> None:
+    """Change how many jobs are served and how many wait. A server that is sent home is paid until its job ends."""
+    if waiting:
+        station.waiting += waiting
+        adjust(sim, station.queue_gauge, waiting)
+    if busy:
+        station.busy += busy
+        adjust(sim, station.busy_gauge, busy)
+    bill(sim, station)
+
+
+@inline
+def bill(sim: Record, station: Record) -> None:
+    billed = max(station.wanted, station.busy)
+    if billed != station.billed:
+        adjust(sim, station.servers_gauge, billed - station.billed)
+        station.billed = billed

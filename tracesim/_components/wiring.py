@@ -1,0 +1,135 @@
+"""Put a model into a simulation: a record and ports for each component, and the connections between them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.errors import ModelError
+from .._engine import draws, flow
+from .._engine.memory import addresses
+from .._engine.simulation import Simulation
+from .._engine.state import EXIT
+from .._random.distributions import Distribution
+from .._random.streams import tag_of
+from .component import Component
+from .part import Part
+from .stations.staffing import Calendar
+
+MAX_FAN_OUT = 100_000
+OF_JOB = "the job's own"  # as a length
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What the workload has for a model."""
+
+    calendar: Calendar
+    roles: Collection[str] = ()
+    columns: Collection[str] = ()  # its other columns
+    labels: Sequence[str] = ()  # of its classes
+    is_open_only: bool = True  # as against having closed loops
+
+
+class Wiring:
+    """Afterwards `needs` has the columns that the workload must bring, each with the setting that needs it.
+
+    A column is a role, `label` for the class, `=arithmetic` for a duration, or `@name` for a policy.
+    """
+
+    def __init__(self, simulation: Simulation, components: Mapping[str, Component], offer: Offer) -> None:
+        self.simulation, self.components, self.offer = simulation, components, offer
+        self.needs: dict[str, str] = {}
+        self.is_random = False
+        self.parts = {name: each for name, each in components.items() if isinstance(each, Part)}
+        self.states: dict[str, NDArray[Any]] = {}
+        self._ports: dict[str, NDArray[np.int64]] = {}
+        self.entrance = EXIT
+
+    def connect(self) -> None:
+        simulation = self.simulation
+        simulation.has_visits = True
+        nodes = {name: each for name, each in self.components.items() if name not in self.parts}
+        for name, each in nodes.items():
+            self.states[name] = np.zeros(each._members(), each._state)
+            self._ports[name] = simulation.add_ports(each._entrance(), self.states[name])
+        copies = self._copies(next(iter(nodes)), {})
+        if copies > MAX_FAN_OUT:
+            raise ModelError(f"One job would make more than the limit of {MAX_FAN_OUT:,} copies at once. Fan out less.")
+        self.reserve(8 * (copies + 1) * len(self.components))
+        for name, each in nodes.items():
+            each._wire(self, name, self.states[name])
+        door = np.zeros(1, flow.DOOR)
+        door["next"] = self.entrance = self.way(None, next(iter(nodes)))
+        simulation.record["entry"] = simulation.add_ports(flow.enter, door)[0]
+
+    def reserve(self, amount: int) -> None:
+        """One event may take so many more slots, events or changes of gauges."""
+        self.simulation.record["reserve"] += amount
+
+    def _copies(self, name: str | None, known: dict[str | None, int]) -> int:
+        """A bound on the copies that one job makes in one instant, from here on or from anywhere after."""
+        if name is None or name in known:
+            return known.get(name, 0)
+        known[name], each = 0, self.components[name]
+        inner = (
+            each._fan_out(self) * (1 + max(self._copies(call, known) for call in each._calls())) if each._calls() else 0
+        )
+        known[name] = inner + max(self._copies(following, known) for following in each._leads_to())
+        return known[name]
+
+    def ways(self, source: str | None, target: str | None) -> list[int]:
+        """The port of each member of `target`, by way of the parts that begin or end between the two."""
+        ports = [EXIT] if target is None else self._ports[target].tolist()
+        for index, (name, part) in enumerate(self.parts.items()):
+            if (source in part.of) != (target in part.of):
+                ports = part._splice(self, name, index, ports, entering=target in part.of)
+        return ports
+
+    def way(self, source: str | None, target: str | None) -> int:
+        (port,) = self.ways(source, target)
+        return port
+
+    def member_addresses(self, name: str) -> list[int]:
+        return addresses(self.states[name]).tolist()
+
+    def need(self, column: str, setting: str) -> int:
+        self.needs.setdefault(column, setting)
+        return self.simulation.add_column(column)
+
+    def gauge(self, name: str, figure: str) -> int:
+        return self.simulation.add_gauge(f"{name}.{figure}")
+
+    def length(self, value: Distribution | str | None, purpose: str) -> int:
+        """The address of a LENGTH. `purpose` names the setting, and its random numbers."""
+        length = np.zeros(1, draws.LENGTH)
+        if value is None:
+            length["kind"] = draws.FOREVER
+        elif value == OF_JOB:
+            length["kind"] = draws.OF_JOB
+            self.needs.setdefault("service", purpose)
+        elif isinstance(value, str):
+            length["kind"], length["column"] = (
+                draws.OF_COLUMN,
+                self.need(value if value == "patience" else f"={value}", purpose),
+            )
+        else:
+            self.simulation.keep(draws.describe(length, value))
+            if length["kind"][0] != draws.FIXED:
+                self._give_numbers(length, purpose)
+        return self.simulation.keep(length)
+
+    def chance(self, purpose: str) -> int:
+        """The address of a LENGTH that serves only for uniform numbers."""
+        length = np.zeros(1, draws.LENGTH)
+        self._give_numbers(length, purpose)
+        return self.simulation.keep(length)
+
+    def _give_numbers(self, length: NDArray[Any], purpose: str) -> None:
+        length["tag"], length["column"] = (
+            np.uint64(tag_of(purpose)).astype(np.int64),
+            self.simulation.add_column(f"draws of {purpose}"),
+        )
+        self.is_random = True

@@ -1,0 +1,155 @@
+"""The arrays of a simulation. Python owns them all, and makes room between two visits to the loop."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.units import NEVER
+from . import events, state
+
+Column = NDArray[np.int64]
+_BUFFER = 1 << 16  # changes of gauges, or passages, from one visit
+
+
+class HasAddress(Protocol):
+    @property
+    def address(self) -> int: ...
+
+
+class Memory:
+    """Components add ports, gauges and columns; `seal` ends that, and compiles their handlers."""
+
+    def __init__(self) -> None:
+        self._sims = np.zeros(1, state.SIM)
+        self.record: Any = self._sims[0]
+        self.record["address"], self.record["reserve"] = self._sims.ctypes.data, 8
+        self.gauge_names: list[str] = []
+        self.column_names: list[str] = []
+        self.has_visits = False
+        self.levels: dict[int, int] = {}  # of the gauges that do not start at 0
+        self._arrays: dict[str, NDArray[Any]] = {}
+        self._kept: list[object] = []  # what compiled code knows only by its address
+        self._ports: list[tuple[HasAddress, NDArray[Any], bool]] = []
+        self._port_count = 0
+        dtypes = {
+            "jobs": state.JOB,
+            "visits": state.VISIT,
+            "links": state.LINK,
+            "events": state.EVENT,
+            "free": np.dtype(np.int64),
+        }
+        for name, dtype in dtypes.items():
+            self.bind(name, np.zeros(0, dtype))
+        self.bind("listed_events", np.zeros(events.LISTED + 1, state.EVENT))["time"] = NEVER
+
+    @property
+    def jobs(self) -> NDArray[Any]:
+        return self._arrays["jobs"]
+
+    @property
+    def gauges(self) -> NDArray[Any]:
+        return self._arrays["gauges"]
+
+    def column(self, name: str) -> Column:
+        """By slot."""
+        return self._arrays["columns"][self.column_names.index(name)]
+
+    def bind(self, name: str, array: NDArray[Any]) -> NDArray[Any]:
+        """Let compiled code see `array` under `name`."""
+        self._arrays[name] = array
+        self.record[name], self.record[name + "_length"] = array.ctypes.data, array.size
+        return array
+
+    def keep(self, array: NDArray[Any]) -> int:
+        """Its address, which stays valid."""
+        self._kept.append(array)
+        return array.ctypes.data
+
+    def add_ports(self, handler: HasAddress, components: NDArray[Any], guarded: bool = False) -> Column:
+        """For each record of `components`, a number under which jobs reach `handler` with that record as its state."""
+        self._ports.append((handler, components, guarded))
+        self._port_count += len(components)
+        return np.arange(self._port_count - len(components), self._port_count)
+
+    def add_gauge(self, name: str) -> int:
+        return _index(self.gauge_names, name)
+
+    def add_column(self, name: str) -> int:
+        """A 64-bit cell for each job. It comes with the job's row, or else starts at 0."""
+        return _index(self.column_names, name)
+
+    def seal(self) -> None:
+        ports = self.bind("ports", np.zeros(self._port_count, state.PORT))
+        sizes = [len(components) for _, components, _ in self._ports]
+        ports["handler"] = np.repeat([handler.address for handler, _, _ in self._ports], sizes)
+        ports["component"] = np.concatenate([addresses(components) for _, components, _ in self._ports])
+        self._guarded = np.repeat([guarded for _, _, guarded in self._ports], sizes)
+        gauges = self.bind("gauges", np.zeros(len(self.gauge_names), state.GAUGE))
+        gauges["level"][list(self.levels)] = list(self.levels.values())
+        self.bind("columns", np.zeros((len(self.column_names), 0), np.int64))
+        self.record["column_count"] = len(self.column_names)
+
+    def watch(self) -> None:
+        """Report every change of a gauge to the observers."""
+        self.bind("changes", np.empty(_BUFFER + 2 * self.record["reserve"], state.CHANGE))
+        self.record["watched"] = 1
+
+    def expect_passages(self) -> None:
+        self.bind("passages", np.zeros(_BUFFER + 2 * self.record["reserve"], state.JOB))
+
+    def take_slots(self, rows: Mapping[str, Column]) -> Column:
+        """Slots for these rows, with their columns filled in."""
+        count = len(rows["time"])
+        self.make_room(count)
+        self.record["free_count"] -= count
+        slots = self._arrays["free"][self.record["free_count"] :][:count].copy()
+        for name, column in zip(self.column_names, self._arrays["columns"], strict=True):
+            column[slots] = rows.get(name, 0)
+        return slots
+
+    def release(self, slots: Column) -> None:
+        self._arrays["free"][self.record["free_count"] :][: len(slots)] = slots
+        self.record["free_count"] += len(slots)
+
+    def make_room(self, jobs: int = 0, events: int = 0) -> None:
+        """For so many jobs and events, and beyond them for what many events can take."""
+        spare = 4 * int(self.record["reserve"]) + 256
+        if self.record["free_count"] < jobs + spare:
+            old = len(self.jobs)
+            size = old + max(jobs + 2 * spare, old // 2)
+            for name in ("jobs", "free", "columns", *["visits", "links"] * self.has_visits):
+                self.bind(name, _grown(self._arrays[name], size))
+            self.bind("departures", np.empty(size, np.int64))
+            self.release(np.arange(old, size))
+        if self.record["events_length"] - self.record["heaped"] < events + spare:
+            live = self._live_events()
+            self.bind("events", _grown(live, 2 * len(live) + events + 4 * spare + 4096))
+            self.record["heaped"] = len(live)
+
+    def _live_events(self) -> NDArray[Any]:
+        """The heap without the events that were called off. Sorted, it is a heap again."""
+        heap = self._arrays["events"][: self.record["heaped"]]
+        guarded = np.flatnonzero(self._guarded[heap["port"]])
+        if not len(guarded):
+            return heap
+        visits, slots, orders = self._arrays["visits"], heap["job"][guarded], heap["order"][guarded]
+        live = np.delete(heap, guarded[(visits["timer"][slots] != orders) & (visits["alarm"][slots] != orders)])
+        return heap if len(live) == len(heap) else live[np.lexsort((live["order"], live["time"]))]
+
+
+def addresses(records: NDArray[Any]) -> Column:
+    return records.ctypes.data + np.arange(len(records)) * records.strides[0]
+
+
+def _index(names: list[str], name: str) -> int:
+    if name not in names:
+        names.append(name)
+    return names.index(name)
+
+
+def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
+    larger = np.zeros((*array.shape[:-1], size), array.dtype)
+    larger[..., : array.shape[-1]] = array
+    return larger
