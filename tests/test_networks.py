@@ -7,6 +7,7 @@ from helpers import S, ends, mm1, station
 
 import tracesim as ts
 from tracesim import Delay, FanOut, Limiter, Model, Part, Retry, Router, Station
+from tracesim._engine import simulation
 
 
 def pool(policy, count=2, **settings):
@@ -117,7 +118,7 @@ def test_an_attempt_that_timed_out_is_still_served():
     result = ts.run(model, {"time": [0], "service": [5]})
     assert (result.counts["abandoned"], result["web.server_seconds"].value, result["web.utilization"].value) == (
         1,
-        pytest.approx(10),
+        pytest.approx(8),
         1,
     )
 
@@ -189,6 +190,65 @@ def test_the_autoscaler():
     trace = {"time": [0, 0, 0, 100], "service": [30, 15, 5, 1]}
     assert ends(model, *trace.values()) == [30, 30, 30, 101]
     assert ts.run(model, trace)["server.server_seconds"].value == pytest.approx(10 + 2 * 10 + 3 * 20 + 61)
+
+
+def test_a_server_that_was_called_off_starts_anew():
+    assert ends(station(autoscale="50%", interval=10, startup=60), [0, 50, 55], [10, 200, 1]) == [10, 250, 121]
+
+
+def test_a_server_that_works_late_takes_no_new_job():
+    assert ends(station(discipline="srpt", schedule="0s=1, 5s=0, 100s=1"), [0, 6], [10, 1]) == [10, 101]
+
+
+def test_the_run_ends_with_its_last_job_whatever_copies_remain():
+    model = Model(split=FanOut(to=["a", "b"], wait_for="first"), a=Delay(time=1), b=Station(service=100))
+    assert ts.run(model, {"time": [0, 1]})["throughput"].value == 1
+
+
+def test_hashing_routers_in_a_row_choose_apart():
+    model = Model(
+        front=Router(policy="hash", to=["again", "exit"]),
+        again=Router(policy="hash", to=["wire", "exit"]),
+        wire=Delay(time=1),
+    )
+    assert ts.run(model, {"time": np.zeros(4000), "key": range(4000)})["response.mean"].value == pytest.approx(
+        0.25, abs=0.03
+    )
+
+
+def test_a_dropped_job_has_no_part_in_a_stations_wait():
+    assert (
+        ts.run(Model(a=Delay(time=0, next="s"), s=Station(buffer=1)), {"time": [0] * 9, "service": [10] * 9})[
+            "s.wait.mean"
+        ].value
+        == 5
+    )
+
+
+def test_a_job_that_can_never_finish_ends_with_a_message(monkeypatch):
+    monkeypatch.setattr(simulation, "_MOST_STEPS_IN_VAIN", 100_000)
+    with pytest.raises(ts.ModelError, match="no job has left"):
+        ends(station(uptime=5, downtime=1, preempt="restart"), [0], [10])
+
+
+def test_a_loop_takes_time_if_its_copies_do():
+    model = Model(
+        c=Retry(to="f", next="again"), f=Router(to="web"), web=Station(count=2), again=Router(to={"c": 1, "exit": 1})
+    )
+    assert ts.run(model, mm1(0.1), until="20000jobs")["c.attempts.mean"].value == 1
+
+
+def test_a_copy_never_ends_its_makers_passage():
+    nodes = {
+        "o": Retry(to="f"),
+        "f": FanOut(to=["a", "b"], wait_for="first"),
+        "a": Delay(time=1),
+        "b": Delay(time=5, next="r"),
+        "r": FanOut(to="x"),
+        "x": Delay(time=10),
+    }
+    passage = ts.run(Model(**nodes, p=Part(of=list(nodes)[1:])), {"time": [0, 100]})["p.passage.mean"]
+    assert (passage.value, passage.n) == (1, 2)
 
 
 def test_passages():
@@ -280,6 +340,7 @@ def test_clients_that_never_let_time_pass():
         (lambda: Model(web=Station(), db=Station()), "No job can reach db"),
         (lambda: Model(a=Router(to=["b", "exit"]), b=Delay(time=0, next="a")), "takes no time"),
         (lambda: Model(a=Station(next="a")), "can never leave"),
+        (lambda: Model(a=Station(next="r"), r=Router(to={"a": 1, "exit": 0})), "can never leave"),
         (lambda: Model(a=Retry(to="b"), b=Router(to=["a", "exit"])), "come back to it"),
         (lambda: Model(a=Station(count=2)), "need a router"),
         (lambda: Model(a=Station(), p=Part(of="b")), "no component"),

@@ -78,6 +78,10 @@ class Component(Settings):
         """Where jobs go on to; None is the end of the way."""
         return [getattr(self, "next", None)]
 
+    def _never_leads_to(self) -> list[str | None]:
+        """Those of them that it is set never to choose."""
+        return []
+
     def _calls(self) -> list[str]:
         """Where it sends copies of a job, which report back at the end of their way."""
         return []

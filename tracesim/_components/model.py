@@ -2,7 +2,7 @@
 
 import graphlib
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -125,18 +125,19 @@ class Model:
 
     def _check_ways(self) -> None:
         first = next(iter(self._nodes))
-        if unreachable := [name for name in self._nodes if name not in self._reach([first])]:
+        reached = self._reach([first], self._any_way)
+        if unreachable := [name for name in self._nodes if name not in reached]:
             raise ModelError(
                 f"No job can reach {listed(unreachable)}. Jobs enter at {first}; lead them on with next or to."
             )
         for name, each in self._nodes.items():
-            if name in self._reach(each._calls()):
+            if name in self._reach(each._calls(), self._any_way):
                 raise ModelError(f"The copies that {name} makes come back to it, without end. End their way before it.")
-            if None not in self._reach([name], calls=False):
+            if None not in self._reach([name], self._used_ways):
                 raise ModelError(
                     f"A job at {name} can never leave. Give its loop a way out, like a router to {EXIT_NAME}."
                 )
-        instant = {name: each._leads_to() for name, each in self._nodes.items() if not self._takes_time(name)}
+        instant = {name: list(filter(None, self._instant_ways(name))) for name in self._nodes}
         try:
             graphlib.TopologicalSorter(instant).prepare()
         except graphlib.CycleError as cycle:
@@ -144,15 +145,22 @@ class Model:
                 f"The loop {' -> '.join(reversed(cycle.args[1]))} takes no time. Put a station or a delay in it."
             ) from None
 
-    def _reach(self, starts: list[Any], calls: bool = True) -> set[str | None]:
+    def _reach(self, starts: Iterable[str | None], onward: Callable[[str], Iterable[str | None]]) -> set[str | None]:
         seen, pending = set[str | None](), list(starts)
         while pending:
             if (name := pending.pop()) not in seen:
                 seen.add(name)
-                pending += [*self._nodes[name]._leads_to(), *self._nodes[name]._calls() * calls] if name else []
+                pending += onward(name) if name else []
         return seen
 
-    def _takes_time(self, name: str) -> bool:
-        """A component that waits for copies does if they all start at one that does."""
+    def _any_way(self, name: str) -> list[str | None]:
+        return [*self._nodes[name]._leads_to(), *self._nodes[name]._calls()]
+
+    def _used_ways(self, name: str) -> list[str | None]:
+        return [way for way in self._nodes[name]._leads_to() if way not in self._nodes[name]._never_leads_to()]
+
+    def _instant_ways(self, name: str) -> list[str | None]:
+        """Where a job can go on to without time passing. A caller is instant if a copy can get to its end so."""
         each = self._nodes[name]
-        return all(map(self._takes_time, each._calls())) if each._calls() else each._takes_time()
+        instant = None in self._reach(each._calls(), self._instant_ways) if each._calls() else not each._takes_time()
+        return self._used_ways(name) if instant else []

@@ -4,26 +4,31 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.jit import Handler, record_at
+from .._base.jit import Handler, Record, inline, record_at
 from .._base.settings import Whole
 from .._engine.flow import hand_on
-from .._engine.state import ANY, DONE, cell_of, keep_room, layout, passage_of, sim_at
+from .._engine.state import ANY, DONE, cell_of, keep_room, layout, passage_of, sim_at, visit_of
 from .component import Component, Names
 
 if TYPE_CHECKING:
     from .wiring import Wiring
 
-# `since` and `owner` are columns. The owner is the slot of the job that entered, plus 1: a copy inherits the columns,
-# but its leaving is not the job's.
+# `since` and `owner` are columns. The owner is the lineage of the job that entered, plus 1: a copy inherits the
+# columns, but its leaving is not the job's.
 _BORDER = layout("part since owner client client_column next")
 _border_at = record_at(_BORDER)
+
+
+@inline
+def _mark(sim: Record, slot: int) -> int:
+    return visit_of(sim, slot).lineage + 1
 
 
 @Handler
 def _enter(sim_address: int, address: int, slot: int) -> None:
     sim, border = sim_at(sim_address), _border_at(address)
     if border.client == ANY or cell_of(sim, border.client_column, slot).value == border.client:
-        cell_of(sim, border.since, slot).value, cell_of(sim, border.owner, slot).value = sim.now, slot + 1
+        cell_of(sim, border.since, slot).value, cell_of(sim, border.owner, slot).value = sim.now, _mark(sim, slot)
     hand_on(sim, border.next, slot)
 
 
@@ -31,7 +36,7 @@ def _enter(sim_address: int, address: int, slot: int) -> None:
 def _exit(sim_address: int, address: int, slot: int) -> None:
     sim, border = sim_at(sim_address), _border_at(address)
     owner = cell_of(sim, border.owner, slot)
-    if owner.value == slot + 1:
+    if owner.value == _mark(sim, slot):
         passage = passage_of(sim, sim.passed)
         passage.number, passage.arrival, passage.left = border.part, cell_of(sim, border.since, slot).value, sim.now
         passage.outcome, passage.block, passage.left_in = DONE, sim.block, sim.block

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import field_validator, model_validator
 
 from .._base.errors import ModelError, listed, quoted, suggest
+from .._random.streams import tag_of
 from . import policies, routing
 from .component import EXIT_NAME, Component, Count, Policy
 from .routing import ROUTINGS
@@ -73,6 +74,10 @@ class Router(Component):
     def _leads_to(self) -> list[str | None]:
         return [None if name == EXIT_NAME else name for name in self._names()]
 
+    def _never_leads_to(self) -> list[str | None]:
+        unused = [name for name in self._names() if not self.to[name]] if self._policy == "weighted" else []
+        return [None if name == EXIT_NAME else name for name in unused]
+
     def _remembers(self) -> bool:
         return self._policy == "round_robin" or callable(self._policy)
 
@@ -101,6 +106,7 @@ class Router(Component):
         if policy == "best_of" and self.d > len(targets):
             raise ModelError(f"{name}: d is {self.d}, but there are only {len(targets)} targets. Lower it.")
         states["choose"], states["d"] = simulation.add_ports(chosen.choose, states), self.d
+        states["salt"] = tag_of(name) >> 1  # or two hashing routers in a row would choose alike
         states["chance"] = wiring.chance(setting) if chosen.draws else 0
         states["column"] = wiring.need(chosen.column, setting) if chosen.column else 0
         sizes = [len(ports) for ports in ways]

@@ -10,7 +10,7 @@ from .._engine.state import cell_of, integer, layout, sim_at
 from .stations.pool import backlog_of, station_at
 
 # `table` has a target for each class, or for best_of all targets in some order.
-ROUTER = layout("targets targets_length table table_length choose choice turn d column chance")
+ROUTER = layout("targets targets_length table table_length choose choice turn d salt column chance")
 TARGET = layout("port station", "reach")  # reach: its weight, with those of all before it
 router_at, _target = record_at(ROUTER), element_at(TARGET)
 
@@ -85,7 +85,7 @@ def _best_of(sim_address: int, address: int, slot: int) -> None:
 @Handler
 def _by_hash(sim_address: int, address: int, slot: int) -> None:
     router = router_at(address)
-    router.choice = mix(cell_of(sim_at(sim_address), router.column, slot).value) % router.targets_length
+    router.choice = mix(cell_of(sim_at(sim_address), router.column, slot).value ^ router.salt) % router.targets_length
 
 
 @Handler

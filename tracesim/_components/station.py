@@ -10,7 +10,7 @@ from .._base.errors import quoted, suggest
 from .._base.jit import Handler
 from .._base.settings import Positive, Seconds, Share, Whole
 from .._base.units import NEVER, SECOND
-from .._engine.memory import addresses
+from .._engine.memory import Memory, addresses
 from .._engine.state import EXIT, NOBODY
 from . import policies
 from .component import TIME, Component, Count, Drawn, Figure, Length, Policy, may_take_time
@@ -24,6 +24,13 @@ _PLAIN = {"servers", "discipline", "buffer", "speed", "overhead"}
 
 def _nanoseconds(seconds: float | None) -> int:
     return round((seconds or 0) * SECOND)
+
+
+def _rows_for_each(memory: Memory, members: int, servers: int) -> NDArray[np.int64]:
+    """For each member, the address of a number for each of its servers."""
+    rows = np.zeros((members, servers), np.int64)
+    memory.keep(rows)
+    return addresses(rows)
 
 
 class Station(Component):
@@ -142,7 +149,7 @@ class Station(Component):
             if alone
             else figures
             | {
-                "wait.mean": Figure(("queue",), "arrivals", "duration"),
+                "wait.mean": Figure(("queue",), "accepted", "duration"),
                 "throughput": Figure(("done",), TIME, "rate"),
                 "loss": Figure(("lost",), "arrivals", "share", self._sheds(False), of_time=False),
             }
@@ -179,7 +186,7 @@ class Station(Component):
         states["timeout"] = wiring.length(self.timeout, f"{name}.timeout")
         for gauge in ("busy", "queue", "servers"):
             states[f"{gauge}_gauge"] = wiring.gauge(name, gauge)
-        for counter in ("arrivals", "offered", "lost", "done"):
+        for counter in ("arrivals", "accepted", "offered", "lost", "done"):
             states[counter] = wiring.gauge(name, counter)
         states["next"], states["finish"] = (
             wiring.way(name, self.next),
@@ -220,15 +227,14 @@ class Station(Component):
             states["shift"] = simulation.add_ports(capacity.shift, states)
         if self.autoscale:
             most = self.max_servers
+            states["ready_at"] = _rows_for_each(simulation, self.count, most)
             states["target"], states["least"], states["most"] = self.autoscale, self.min_servers, most
             states["interval"], states["startup"] = _nanoseconds(self.interval), _nanoseconds(self.startup)
             states["review"], states["ready"] = (
                 simulation.add_ports(each, states) for each in (capacity.review, capacity.ready)
             )
         if self.uptime:
-            spells = np.zeros((self.count, most), np.int64)
-            simulation.keep(spells)
-            states["spells"], states["spells_length"] = addresses(spells), most
+            states["spells"], states["spells_length"] = _rows_for_each(simulation, self.count, most), most
             states["uptime"], states["downtime"] = (
                 wiring.length(getattr(self, each), f"{name}.{each}") for each in ("uptime", "downtime")
             )

@@ -78,7 +78,7 @@ def leave(sim: Record, slot: int, outcome: int) -> None:
         sim.copies -= 1
         integer(sim.free, sim.free_length, sim.free_count).value = slot
         sim.free_count += 1
-    if sim.draining and sim.population + sim.copies == 0:
+    if sim.draining and sim.population == 0:
         stop(sim, IDLE)
 
 

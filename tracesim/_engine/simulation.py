@@ -15,6 +15,7 @@ __all__ = ["SLICE", "Column", "Observer", "Simulation"]
 
 SLICE = 16384  # rows for each visit to the loop: their jobs then stay in the processor's cache
 _STEPS = 4 * SLICE  # events for each visit, which bounds the wait for Ctrl-C
+_MOST_STEPS_IN_VAIN = 30_000_000
 _NO_TIMES = np.empty(0, np.int64)
 
 
@@ -93,11 +94,17 @@ class Simulation(Memory):
         self.record["now"] = max(time, self.now)
 
     def drain(self, horizon: int = NEVER) -> None:
-        """Once no more jobs arrive: run until the system is empty, but not past `horizon`."""
+        """Once no more jobs arrive: run until the last job leaves, but not past `horizon`. Copies may remain."""
         record = self.record
-        record["draining"] = 1
-        while record["population"] + record["copies"] and self._run(min(horizon, NEVER - 1)) != state.IDLE:
-            pass
+        record["draining"], waited = 1, 0
+        while record["population"] and self._run(min(horizon, NEVER - 1)) != state.IDLE:
+            waited = 0 if record["departed"] else waited + _STEPS
+            if horizon == NEVER and waited > _MOST_STEPS_IN_VAIN + 100 * len(self.jobs):
+                raise ModelError(
+                    f"After the last arrival, {_MOST_STEPS_IN_VAIN:,} events have passed and no job has left. "
+                    "Look for a "
+                    "station that stays closed or restarts a job for ever, or end the run with --until."
+                )
         if record["population"] and horizon != NEVER:
             record["now"] = horizon
 

@@ -17,7 +17,7 @@ from .pool import bill, station_at
 CAPACITY_STATE = layout(
     "station member on_duty down"
     " times counts steps step period origin"  # of a schedule; a period of 0 does not repeat
-    " least most interval startup"  # of an autoscaler
+    " least most interval startup ready_at"  # of an autoscaler; when each server that was asked for can work
     " uptime downtime spells spells_length"  # of failures; a server is down in its odd spells
     " shift review ready flip",  # ports
     "target worked",
@@ -55,17 +55,22 @@ def review(sim_address: int, address: int, _: int) -> None:
     worked = station.worked + station.busy * float(sim.now - station.since)
     needed = math.ceil((worked - state.worked) / state.interval / state.target - 1e-9)
     wanted, state.worked = min(max(needed, state.least), state.most), worked
+    for server in range(station.wanted, wanted):
+        integer(state.ready_at, state.most, server).value = sim.now + state.startup
     if wanted > station.wanted:
-        later(sim, state.startup, CAPACITY, state.ready, wanted)
+        later(sim, state.startup, CAPACITY, state.ready, 0)
     station.wanted = wanted
     _staff(sim, state, min(state.on_duty, wanted))
     later(sim, state.interval, CAPACITY, state.review, 0)
 
 
 @Handler
-def ready(sim_address: int, address: int, asked_for: int) -> None:
+def ready(sim_address: int, address: int, _: int) -> None:
     sim, state = sim_at(sim_address), _state_at(address)
-    _staff(sim, state, max(state.on_duty, min(asked_for, station_at(state.station).wanted)))
+    on_duty, wanted = state.on_duty, station_at(state.station).wanted
+    while on_duty < wanted and integer(state.ready_at, state.most, on_duty).value <= sim.now:
+        on_duty += 1
+    _staff(sim, state, on_duty)
 
 
 @Handler

@@ -14,7 +14,7 @@ STATION = layout(
     " servers wanted billed"  # those that can serve; those asked for; those paid for
     " busy waiting turns since queued running timed"
     " next ranking finish expire resize"  # ports
-    " busy_gauge queue_gauge servers_gauge arrivals offered lost done",  # gauges and counters, shared by a group
+    " busy_gauge queue_gauge servers_gauge arrivals accepted offered lost done",  # gauges and counters of the group
     "speed rank last_rank backlog worked virtual rate",
 )
 station_at = record_at(STATION)
@@ -39,6 +39,7 @@ def accept(sim: Record, station: Record, slot: int) -> bool:
     if station.busy >= station.servers and station.waiting >= station.buffer:
         lose(sim, station, slot, DROPPED)
         return False
+    count(sim, station.accepted, 1)
     settle(sim, station)
     station.backlog += length
     station.turns += 1

@@ -24,7 +24,8 @@ def arrive(sim_address: int, station_address: int, slot: int) -> None:
         occupy(sim, station, 1, 0)
     else:
         occupy(sim, station, 0, 1)
-        if not (station.preempts and station.running != NOBODY and _outranks(sim, station, visit)):
+        may_preempt = station.preempts and 0 < station.busy == station.servers  # not a server that works late
+        if not (may_preempt and _outranks(sim, station, visit)):
             station.queued = heap.push(sim, station.queued, slot, visit.rank)
             _set_alarm(sim, station, slot, length_for(sim, station.patience, slot))
             return
