@@ -125,7 +125,7 @@ def test_a_wrong_scenario(cli, write, old, new, message):
         (["trace.csv", "--confidence", "120%"], "confidence"),
         (["trace.csv", "--max-population", "1"], "Overload"),
         (["trace.csv", "--where", "time > 9"], "no rows to replay"),
-        ([], "run takes one of"),
+        ([], "takes one of"),
     ],
 )
 def test_bad_input_gets_one_message_and_leaves_no_file(cli, write, tmp_path, arguments, message):
@@ -181,7 +181,7 @@ def test_the_demo_matches_what_the_real_server_measured(cli):
         for quantity in ("wait", "response")
         for statistic in ("mean", "p95", "p99")
     )
-    assert "response p99" in cli("demo").out
+    assert "The smallest that meets response.p99<80ms: servers=4." in cli("demo").out
 
 
 def imported(outcome):

@@ -15,7 +15,7 @@ def test_an_example_prints_an_interval(code, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec(code, {"__name__": "example"})
     printed = capsys.readouterr()
-    assert re.search(r"\[[\d.]+, [\d.]+\]", printed.out)
+    assert re.search(r"\[-?[\d.]+, -?[\d.]+\]", printed.out)
     assert "runs in Python" not in printed.err
 
 

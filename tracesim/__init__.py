@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from ._components.router import Router
     from ._components.station import Station
     from ._study.analysis import Analysis, analyze
+    from ._study.compare import compare
+    from ._study.comparison import Comparison
     from ._study.inspection import Inspection, inspect
     from ._study.run import RunResult, run
     from ._study.scenario import Scenario, read_scenario
@@ -29,22 +31,24 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Analysis": "_study.analysis",
+    "Clients": "_study.sources",
+    "Comparison": "_study.comparison",
     "Delay": "_components.delay",
+    "Estimate": "stats",
     "FanOut": "_components.fan_out",
+    "Inspection": "_study.inspection",
     "Limiter": "_components.limiter",
+    "Model": "_components.model",
     "Part": "_components.part",
     "Retry": "_components.retry",
     "Router": "_components.router",
-    "Clients": "_study.sources",
-    "Estimate": "stats",
-    "Inspection": "_study.inspection",
-    "Model": "_components.model",
     "RunResult": "_study.run",
     "Scenario": "_study.scenario",
     "Source": "_study.sources",
     "Station": "_components.station",
     "Trace": "_trace.trace",
     "analyze": "_study.analysis",
+    "compare": "_study.compare",
     "inspect": "_study.inspection",
     "read_scenario": "_study.scenario",
     "read_trace": "_trace.trace",
@@ -54,6 +58,7 @@ _HOMES = {
 __all__ = [
     "Analysis",
     "Clients",
+    "Comparison",
     "Delay",
     "Estimate",
     "FanOut",
@@ -73,6 +78,7 @@ __all__ = [
     "TracesimError",
     "__version__",
     "analyze",
+    "compare",
     "inspect",
     "read_scenario",
     "read_trace",

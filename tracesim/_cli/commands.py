@@ -1,9 +1,5 @@
 """The commands."""
 
-import importlib.util
-import sys
-from pathlib import Path
-from types import FunctionType
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,10 +7,11 @@ import typer
 from .._base import __version__
 from .._base.errors import TracesimError, counted, printable
 from . import terminal
-from .flags import ANALYSING, READING, ROLES, RUNNING, SEED, STATION, pairs, with_flags
+from .flags import ANALYSING, COMPARING, MODELLING, READING, ROLES, RUNNING, SEED, STATION, WORKERS, pairs, with_flags
+from .inputs import keep_inputs, scenario_from, trace_from
 
 if TYPE_CHECKING:
-    from .._study.scenario import Scenario
+    pass
 
 app = typer.Typer(
     add_completion=False,
@@ -25,6 +22,10 @@ app = typer.Typer(
 
 _FILES = "A trace: files, a folder, a glob, or - for standard input."
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help=_FILES, show_default=False)]
+Workload = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[FILE...]", help=f"{_FILES} Or a scenario, FILE.toml.", show_default=False),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
@@ -44,31 +45,9 @@ def tracesim(
 
 
 @app.command()
-@with_flags(STATION, ROLES, READING, RUNNING)
+@with_flags(STATION, MODELLING, ROLES, READING, RUNNING, WORKERS)
 def run(
-    files: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[FILE...]", help=f"{_FILES} Or a scenario, FILE.toml.", show_default=False),
-    ] = None,
-    arrivals: Annotated[
-        str | None,
-        typer.Option(metavar="DISTRIBUTION", help="Synthetic gaps in place of a trace, like 'exponential(mean=5ms)'."),
-    ] = None,
-    population: Annotated[
-        str | None, typer.Option(metavar="N", help="So many clients in a closed loop, in place of a trace.")
-    ] = None,
-    think: Annotated[
-        str | None, typer.Option(metavar="DISTRIBUTION", help="Their time between an answer and the next request.")
-    ] = None,
-    policies: Annotated[
-        str | None,
-        typer.Option(
-            metavar="MODULE", help="Import this module of yours; its functions can then be named as policies."
-        ),
-    ] = None,
-    overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Override a setting, like web.servers=6.")
-    ] = None,
+    files: Workload = None,
     jobs: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write the table of jobs, as .parquet or .csv.")
     ] = None,
@@ -78,18 +57,29 @@ def run(
     """What happens when this workload meets that system?"""
     from .._study.run import Interrupted
 
-    _keep_inputs(files or [], jobs)
-    source = {
-        name: value for name, value in {"arrivals": arrivals, "population": population, "think": think}.items() if value
-    }
-    scenario = _scenario(
-        files or [], source, pairs(overrides or [], "--set", "web.servers=6"), _functions(policies), flags
-    )
+    keep_inputs(files or [], jobs)
     try:
-        terminal.show(scenario.run(jobs=jobs), as_json)
+        terminal.show(scenario_from(files or [], flags).run(jobs=jobs), as_json)
     except Interrupted as interruption:
         terminal.show(interruption.result, as_json)
         raise typer.Exit(130) from None
+
+
+@app.command()
+@with_flags(
+    COMPARING, STATION, MODELLING, ROLES, READING, RUNNING.without("precision", "regenerate_at", "trajectory"), WORKERS
+)
+def compare(files: Workload = None, as_json: AsJson = False, **flags: Any) -> None:
+    """Which policy is better on identical input, and by how much?"""
+    options = COMPARING.given(flags) | WORKERS.given(flags)
+    options |= {"metric": flags["metrics"][0]} if flags.get("metrics") else {}
+    if "better" in options:
+        options["higher_is_better"] = {"higher": True, "lower": False}.get(better := options.pop("better"), better)
+    vary = pairs(options.pop("vary", []), "--vary", "servers=4,5,6")
+    result = scenario_from(files or [], flags).compare(vary, **options)
+    terminal.show(result, as_json)
+    unmet = bool(result.verdicts) and result.smallest is None
+    raise typer.Exit(3 if unmet and "undecided" in result.verdicts.values() else 1 if unmet or result.failed else 0)
 
 
 @app.command()
@@ -98,7 +88,7 @@ def inspect(files: Files, as_json: AsJson = False, **flags: Any) -> None:
     """What does this trace hold, and what is odd about it?"""
     from .._study.inspection import inspect
 
-    terminal.show(inspect(_trace(files, flags)), as_json)
+    terminal.show(inspect(trace_from(files, flags)), as_json)
 
 
 @app.command()
@@ -121,9 +111,9 @@ def convert(
     if out is None and len(files) < 2:
         raise TracesimError("convert needs a file to write, like: tracesim convert log.csv log.parquet")
     files, out = (files, out) if out else (files[:-1], files[-1])
-    _keep_inputs(files, out)
+    keep_inputs(files, out)
     is_csv(out)
-    trace = _trace(files, flags)
+    trace = trace_from(files, flags)
     trace.write(out)
     if as_json:
         terminal.show(inspect(trace), as_json)
@@ -136,9 +126,7 @@ def convert(
 @with_flags(
     ANALYSING,
     ROLES.only("time"),
-    READING.only(
-        *(flag.setting for flag in READING.flags if flag.setting not in ("time_is", "spread_ties", "speedup"))
-    ),
+    READING.without("time_is", "spread_ties", "speedup"),
 )
 def analyze(
     files: Annotated[
@@ -160,77 +148,15 @@ def analyze(
 
 @app.command()
 def demo(as_json: AsJson = False) -> None:
-    """Replay a recording of a real server, which comes with tracesim."""
-    from .._study.demo import INTRODUCTION, sample
+    """Replay a recording of a real server, which comes with tracesim, and size its pool."""
+    from .._study.demo import COMPARISON, INTRODUCTION, sample
     from .._study.scenario import read_scenario
 
-    result = read_scenario(sample()).run()
-    if not as_json:
-        print(INTRODUCTION, end="\n\n")
+    scenario = read_scenario(sample())
+    result = scenario.run()
     result.notes.clear()
-    terminal.show(result, as_json)
-
-
-def _is_scenario(files: list[str]) -> bool:
-    return len(files) == 1 and files[0].lower().endswith(".toml")
-
-
-def _keep_inputs(files: list[str], out: str | None) -> None:
-    if out and Path(out).resolve() in (Path(file).resolve() for file in files):
-        raise TracesimError(f"{printable(out)} is also an input, and would be lost. Name another file to write.")
-
-
-def _functions(module: str | None) -> dict[str, Any]:
-    """Of a module that the user asked to import, from the working folder or the path."""
-    if module is None:
-        return {}
-    name = module.removesuffix(".py")
-    sys.path.insert(0, str(Path(name).parent.absolute()))
-    if not all(map(str.isidentifier, Path(name).name.split("."))) or not importlib.util.find_spec(
-        Path(name).name.partition(".")[0]
-    ):
-        raise TracesimError(f"--policies {printable(module)}: there is no such module. Name one like my_policies.py.")
-    return {
-        key: value
-        for key, value in vars(importlib.import_module(Path(name).name)).items()
-        if isinstance(value, FunctionType)
-    }
-
-
-def _trace(files: list[str], flags: dict[str, Any]) -> Any:
-    from .._study.scenario import read_scenario
-    from .._trace.trace import read_trace
-
-    options = ROLES.given(flags) | READING.given(flags) | SEED.given(flags)
-    if not _is_scenario(files):
-        return read_trace(files, **options)
-    workload = read_scenario(files[0], {f"trace.{name}": value for name, value in options.items()}).workload
-    if "(trace)" not in workload:
-        raise TracesimError(f"{printable(files[0])} has no trace. Name a trace's file.")
-    return workload["(trace)"]
-
-
-def _scenario(
-    files: list[str], source: dict[str, str], overrides: dict[str, str], policies: dict[str, Any], flags: dict[str, Any]
-) -> "Scenario":
-    """Flags are overrides, of a scenario file or of one station named `server`."""
-    from .._random.distributions import looks_like_distribution
-    from .._study.scenario import Scenario, read_scenario
-
-    if bool(files) == bool(source):
-        raise TracesimError(
-            "run takes one of a trace, a scenario file (which can mix them), --arrivals and --population. "
-            "Try: tracesim run log.csv --servers 4"
-        )
-    reading = ROLES.given(flags) | READING.given(flags)
-    settings = STATION.given(flags) | {f"run.{name}": value for name, value in RUNNING.given(flags).items()}
-    for role in ("service", "patience", "deadline", "priority", "job_class"):
-        if role in reading and source:
-            source[role] = reading.pop(role)
-        elif looks_like_distribution(reading.get(role, "")) and role in ("service", "patience"):
-            settings[f"model.{role}"] = reading.pop(role)
-    settings |= {f"trace.{name}": value for name, value in reading.items()} | overrides
-    if _is_scenario(files):
-        return read_scenario(files[0], settings, policies)
-    workload = {"source": {"source 1": source}} if source else {"trace": {"path": files}}
-    return Scenario({"model": {"server": {}}} | workload, settings, policies)
+    if as_json:
+        terminal.show(result, as_json)
+        return
+    comparison = scenario.compare({"servers": "3..5"}, metric="response.p99", require="response.p99<80ms")
+    print(INTRODUCTION, terminal.brief(result, 2), COMPARISON, terminal.brief(comparison, 2), sep="\n\n")

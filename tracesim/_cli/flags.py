@@ -37,6 +37,9 @@ class Group:
         }
         return given | ({"units": pairs(given["units"], "--unit", "service=ms")} if "units" in given else {})
 
+    def without(self, *settings: str) -> "Group":
+        return Group(self.title, tuple(flag for flag in self.flags if flag.setting not in settings))
+
     def only(self, *settings: str) -> "Group":
         return Group(self.title, tuple(flag for flag in self.flags if flag.setting in settings))
 
@@ -45,6 +48,9 @@ def pairs(texts: Iterable[str], flag: str, example: str) -> dict[str, str]:
     for text in texts:
         if "=" not in text:
             raise TracesimError(f"{flag} {quoted(text)} needs a name and a value, like {flag} {example}.")
+    names = [text.partition("=")[0].strip() for text in texts]
+    if flag == "--vary" and len(set(names)) < len(names):
+        raise TracesimError(f"--vary names one setting twice. List all its values at once, like {flag} {example}.")
     return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in texts)}
 
 
@@ -135,6 +141,44 @@ STATION = Group(
         Flag("overhead", "DURATION", "Added to every job's service."),
         Flag("timeout", "DURATION", "A job gives up after so long at the station, served or not."),
         Flag("schedule", "FILE|STEPS", "Servers over time: a table, or like 08:00=10,18:00=2. See --set for more."),
+    ),
+)
+MODELLING = Group(
+    "Other workloads and settings",
+    (
+        Flag("arrivals", "DISTRIBUTION", "Synthetic gaps in place of a trace, like 'exponential(mean=5ms)'."),
+        Flag("population", "N", "So many clients in a closed loop, in place of a trace."),
+        Flag("think", "DISTRIBUTION", "Their time between an answer and the next request."),
+        Flag("set", "PATH=VALUE", "Override a setting, like web.servers=6.", repeats=True),
+        Flag("policies", "MODULE", "Import this module of yours; its functions can then be named as policies."),
+    ),
+)
+COMPARING = Group(
+    "Comparing",
+    (
+        Flag(
+            "vary",
+            "PATH=VALUES",
+            "Like servers=4,5,6 or speedup=1..2:0.25. Several make a grid; the first value is the baseline.",
+            repeats=True,
+        ),
+        Flag(
+            "require",
+            "OBJECTIVE",
+            "Like 'response.p99<250ms'. The smallest alternative that meets all is named.",
+            repeats=True,
+        ),
+        Flag("better", "lower|higher", "For the first --metric, which is ranked by. Default: by its name."),
+        Flag("indifference", "AMOUNT", "Replicate until the best is selected, to within this much, like 5ms or 2%."),
+        Flag("each", "", "Take each file as a workload of its own, and do not merge them."),
+        Flag("out", "FOLDER", "Keep finished runs there, so that an interrupted study resumes."),
+    ),
+)
+WORKERS = Group(
+    "Workers",
+    (
+        Flag("cores", "N", "For replications and alternatives. Default: all."),
+        Flag("scheduler", "ADDRESS", "Run them on a Dask cluster that you trust, like tcp://host:8786."),
     ),
 )
 SEED = Group("Statistics", (Flag("seed", "N", "Of all random draws. Default: 1."),))

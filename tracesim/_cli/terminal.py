@@ -38,6 +38,13 @@ def show(result: "Result", as_json: bool) -> None:
     tell((), result.warnings)
 
 
+def brief(result: "Result", sections: int) -> str:
+    """Its first sections."""
+    from .._report import as_text
+
+    return "\n\n".join(as_text(result).split("\n\n")[:sections])
+
+
 class Terminal(progress.Display):
     """One bar, for the outermost task, and only on a terminal."""
 

@@ -4,9 +4,9 @@ A histogram's bins are the leading bits of a float: 128 to an octave, each under
 greatest value are kept too, and how often the least occurred, so that atoms and small runs give exact percentiles.
 """
 
-import copy
 import math
 import mmap
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,9 +43,26 @@ class Ledger:
         enter(jobs, slots, groups, self.fold, self.sums.shape[1], np.zeros(1, SCRATCH), outcomes, *flat)
         return outcomes
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the cells in use, for the way from a worker."""
+        cells, bins = np.flatnonzero(self._counts), np.flatnonzero(self._ends[..., 2])
+        return {
+            "sums": self._sums,
+            "fold": self.fold,
+            "cells": (cells, self._counts.ravel()[cells]),
+            "bins": (bins, self._ends.reshape(-1, 3)[bins]),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        groups, rows, _ = state["sums"].shape
+        Ledger.__init__(self, groups, rows - 1 << state["fold"], state["fold"])
+        self._sums = state["sums"].copy()
+        self._counts.ravel()[state["cells"][0]] = state["cells"][1]
+        self._ends.reshape(-1, 3)[state["bins"][0]] = state["bins"][1]
+
     def with_own_sums(self) -> "Ledger":
-        twin = copy.copy(self)
-        twin._sums = self._sums.copy()
+        twin = object.__new__(Ledger)
+        vars(twin).update(vars(self), _sums=self._sums.copy())
         return twin
 
     def merge_neighbours(self) -> None:

@@ -1,5 +1,6 @@
 """Distributions of durations, drawn by inverse transform, so that a larger u always gives a longer duration."""
 
+import dataclasses
 import inspect
 import math
 import re
@@ -28,6 +29,10 @@ class Distribution:
     moments: int = 4  # how many of the first four are finite
     atoms: Floats | None = None  # equally likely values in order, where those are all that it takes
     is_discrete: bool = False
+    spec: object = None  # what it was made from
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return distribution, (self.spec,)
 
     @property
     def memoryless(self) -> bool:
@@ -54,8 +59,10 @@ def distribution(spec: object) -> Distribution:
 
     Raises ValueError.
     """
-    if isinstance(spec, Distribution):
-        return spec
+    return spec if isinstance(spec, Distribution) else dataclasses.replace(_from_spec(spec), spec=spec)
+
+
+def _from_spec(spec: object) -> Distribution:
     if hasattr(spec, "ppf") and hasattr(spec, "dist"):
         frozen: Any = spec
         given = [*map(str, frozen.args), *(f"{name}={value}" for name, value in frozen.kwds.items())]

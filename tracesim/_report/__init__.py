@@ -6,12 +6,14 @@ from typing import Any
 
 from .._base.errors import printable
 from .._study.result import Result
+from .comparison import comparison_sections
 from .inspection import inspection_sections
 from .run import analysis_sections, run_sections
 from .tables import Section
 
 _SECTIONS: dict[str, Callable[[Any], list[Section]]] = {
     "run": run_sections,
+    "compare": comparison_sections,
     "analyze": analysis_sections,
     "inspect": inspection_sections,
 }

@@ -6,6 +6,10 @@ INTRODUCTION = """\
 A real threaded server with 3 workers was recorded under bursty load: each request's arrival and service time.
 This is that workload replayed through a model of 3 servers. For a log of your own: tracesim run LOG.csv --servers 3"""
 
+COMPARISON = """\
+How many servers would keep 99% of the answers under 80 ms?
+tracesim compare LOG.csv --vary servers=3..5 --metric response.p99 --require 'response.p99<80ms'"""
+
 
 def sample() -> Path:
     """Its scenario: inside the package when that was installed from a wheel, else in the checkout."""

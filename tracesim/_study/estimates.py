@@ -37,7 +37,7 @@ class Estimator:
         if scheme.starts is not None and fold:
             nearest = np.minimum((scheme.starts + (1 << fold >> 1)) >> fold, len(self._starts) - 1)
             scheme = dataclasses.replace(scheme, starts=np.unique(nearest))
-        self._scheme = scheme
+        self.scheme = scheme
         self._sums = dict(zip(SUMS, self._ledger.sums[group or 0, : len(self._starts)].T, strict=True))
         self._lengths = self._in_blocks(recording.lengths)
         self._arrived = np.sum([self._sums[outcome] for outcome in OUTCOMES], axis=0)
@@ -59,7 +59,7 @@ class Estimator:
             if metric.figure:
                 return {metric.name: self._of_component(metric.subject, metric.figure)}
             return {
-                metric.name: Estimator(self._plan, self._recording, self._scheme, metric.part, "parts")._of_jobs(metric)
+                metric.name: Estimator(self._plan, self._recording, self.scheme, metric.part, "parts")._of_jobs(metric)
             }
         if self._group is not None and (metric.at or not metric.of_jobs):
             return {}
@@ -100,18 +100,18 @@ class Estimator:
         return self._ratio(self._sums["response"], self._sums["done"], int(self._sums["done"].sum()))
 
     def _ratio(self, sums: Floats, weights: Floats, n: int, most: float = np.inf) -> Estimate:
-        return ratio_estimate(sums, weights, n, self._scheme, 0, most)
+        return ratio_estimate(sums, weights, n, self.scheme, 0, most)
 
     def _mean(self, metric: Written, sums: Floats, weights: Floats, n: int) -> Estimate:
         if metric.unit == "share":
-            return share_estimate(sums, weights, n, self._scheme, self._pace)
-        return ratio_estimate(sums, weights, n, self._scheme, 0 if sums.min() >= 0 else -np.inf)
+            return share_estimate(sums, weights, n, self.scheme, self._pace)
+        return ratio_estimate(sums, weights, n, self.scheme, 0 if sums.min() >= 0 else -np.inf)
 
     def _of_jobs(self, metric: Standard) -> Estimate:
         sums, subject = self._sums, metric.subject
         if subject == "loss":
             return share_estimate(
-                sums["dropped"] + sums["abandoned"], self._arrived, int(self._arrived.sum()), self._scheme, self._pace
+                sums["dropped"] + sums["abandoned"], self._arrived, int(self._arrived.sum()), self.scheme, self._pace
             )
         if subject == "throughput":
             return self._ratio(sums["departures"] * SECOND, self._lengths, int(sums["departures"].sum()))
@@ -119,13 +119,13 @@ class Estimator:
         if not counts.any():
             return bare(None, 0, "no job with a service time finished" if sums["done"].any() else "no job finished")
         if p := percentile(metric.statistic):
-            estimate = quantile_estimate(self._histogram(subject), p, self._scheme)
+            estimate = quantile_estimate(self._histogram(subject), p, self.scheme)
         else:
             estimate = self._ratio(sums[subject], counts, int(counts.sum()))
         if subject in ("wait", "slowdown") and not sums["wait"].any():
             estimate = doubted(
                 bare(estimate.value, estimate.n, "no job waited; the metric P(wait > 0) bounds the chance"),
-                self._scheme.doubt,
+                self.scheme.doubt,
             )
         if metric.statistic == "mean":
             estimate = doubted(estimate, self._heavy_service(moments=2 if subject == "service" else 3))
@@ -141,7 +141,7 @@ class Estimator:
             int(self._arrived.sum()),
         )
         if not figure.of_time:
-            return share_estimate(above, below, int(below.sum()), self._scheme, self._pace)
+            return share_estimate(above, below, int(below.sum()), self.scheme, self._pace)
         estimate = self._ratio(above, below, n, most=1 if figure.unit == "share" else np.inf)
         seconds = float(self._lengths.sum()) / self._plan.options.replications / SECOND
         divisor = {"duration": SECOND, "rate": 1 / SECOND, "total": 1 / (seconds or 1)}.get(figure.unit, 1)

@@ -20,7 +20,8 @@ from .estimates import Estimator, Floats
 from .judging import expected_load, judge, show_load
 from .options import MAX_REPLICATIONS, Point
 from .plan import DEFAULT_JOBS, Plan
-from .replay import Replay, Stop
+from .replay import Replay
+from .workers import OnProgress, Stop, Workers
 
 _PILOT_REPLICATIONS = 100
 _PILOT_VALUES = 2_000_000
@@ -31,28 +32,43 @@ _WATCHED = ("wait.mean", "response.mean")
 class Experiment:
     """Afterwards `plan` has everything settled that was left open: running it again gives the same jobs."""
 
-    def __init__(self, plan: Plan, notes: list[str], warnings: list[str]) -> None:
-        self.plan, self._notes, self._warnings = plan, notes, warnings
+    def __init__(
+        self,
+        plan: Plan,
+        notes: list[str],
+        warnings: list[str],
+        on_progress: OnProgress | None = None,
+        workers: Workers | None = None,
+    ) -> None:
+        """Without `on_progress` it shows its own, and Ctrl-C ends it with what it has. `workers` take replications."""
+        self.plan, self._notes, self._warnings, self._workers = plan, notes, warnings, workers
         self.interrupted = False
-        self._advance: progress.Advance = lambda amount: None
+        self._is_alone, self._advance = on_progress is None, on_progress or (lambda count: None)
 
     def run(self) -> Recording:
         if isinstance(self.plan.options.warmup, str):
-            self._find_warmup(self.plan.options.warmup)
+            self._settle_warmup()
+        if not self._is_alone:
+            return self._carry_out()
         options, trace = self.plan.options, self.plan.workload.trace
         jobs = min(self.plan.until.jobs, len(trace) if trace else NEVER)
         total = None if options.precision or jobs == NEVER else jobs * options.replications
         with self._catching_ctrl_c(), progress.task("Simulating", total) as self._advance:
-            if options.replications > 1:
-                return self._replicate()
-            replay = Replay(self.plan, 0, self._on_progress)
-            try:
-                recording = self._lengthen(replay) if options.precision else replay.run()
-            except Stop:
-                if not replay.is_open:
-                    raise KeyboardInterrupt from None
-                until, recording = replay.pause()
-                self.plan = self.plan.changed(until=until, cooldown=None, precision=None)
+            return self._carry_out()
+
+    def _carry_out(self) -> Recording:
+        if self.plan.options.replications > 1:
+            return self._replicate()
+        replay = Replay(self.plan, 0, self._on_progress)
+        try:
+            return self._lengthen(replay) if self.plan.options.precision else replay.run()
+        except Stop:
+            if not self.interrupted:
+                raise
+            if not replay.is_open:
+                raise KeyboardInterrupt from None
+            until, recording = replay.pause()
+            self.plan = self.plan.changed(until=until, cooldown=None, precision=None)
             return recording
 
     def _on_progress(self, count: int) -> None:
@@ -88,22 +104,23 @@ class Experiment:
         done, wanted, per_block = 0, options.replications, step
         while done < wanted:
             try:
-                parts = [
-                    Replay(plan, done + twin, self._on_progress, 1 if plan.by_replication else BLOCKS).run()
-                    for twin in range(step)
-                ]
+                for parts in self._recordings(range(done, wanted), step):
+                    total = total or parts[0].emptied()
+                    if plan.by_replication and done == per_block * BLOCKS:
+                        total.merge_neighbours()
+                        per_block *= 2
+                    for part in parts:
+                        total.absorb(part, done // per_block if plan.by_replication else 0)
+                    done += step
+                    self._on_progress(0)
             except Stop:
+                if not self.interrupted:
+                    raise
                 if done < 2:
                     raise KeyboardInterrupt from None
                 break
-            total = total or parts[0].emptied()
-            if plan.by_replication and done == per_block * BLOCKS:
-                total.merge_neighbours()
-                per_block *= 2
-            for part in parts:
-                total.absorb(part, done // per_block if plan.by_replication else 0)
-            done += step
-            if done == wanted and options.precision and (factor := self._shortfall(total)):
+            assert total
+            if options.precision and (factor := self._shortfall(total)):
                 affordable = min(options.budget * done // max(sum(total.counts.values()), 1), MAX_REPLICATIONS)
                 wanted = min(max(int(done * factor), done + step, FEWEST_UNITS * step), affordable) // step * step
                 if wanted <= done:
@@ -111,6 +128,17 @@ class Experiment:
         assert total
         self.plan = plan.changed(replications=done, precision=None)
         return total
+
+    def _recordings(self, replications: range, step: int) -> Iterator[list[Recording]]:
+        """In their order, which keeps the sums the same to the bit however many workers there are."""
+        assert self._workers
+        size = (
+            max(min(len(replications) // (4 * self._workers.width), 16 if self.plan.by_replication else 0) // step, 1)
+            * step
+        )
+        shares = (replications[start : start + size] for start in range(0, len(replications), size))
+        for recordings in self._workers.map(_replicate, self.plan, self._on_progress, shares):
+            yield from (recordings[start : start + step] for start in range(0, len(recordings), step))
 
     def _lengthen(self, replay: Replay) -> Recording:
         budget = self.plan.options.budget
@@ -170,31 +198,39 @@ class Experiment:
             f"a reliable precision of {100 * (self.plan.options.precision or 0):g}%. Raise --budget."
         )
 
-    def _find_warmup(self, method: str) -> None:
-        """From the response times of a pilot run with the same draws."""
-        options = self.plan.options
-        if method in ACROSS_REPLICATIONS and options.replications < FEWEST_REPLICATIONS:
-            raise ModelError(
-                f"The warm-up method {method} compares runs. Pass --replications {FEWEST_REPLICATIONS} or more."
-            )
-        pilot = dataclasses.replace(self.plan, metrics=(), trajectories=()).changed(warmup=None, cooldown=None)
-        if options.precision and options.replications == 1:
-            pilot = pilot.changed(until=Point(jobs=min(DEFAULT_JOBS, options.budget)))
-        replications = min(options.replications, _PILOT_REPLICATIONS)
-        count = min(Replay(pilot, each, self._advance, 1).extent(False, True)[0] or 0 for each in range(replications))
-        size, rows = max(-(-count * replications // _PILOT_VALUES), 1), []
-        with progress.task("Finding the warm-up", count * replications) as advance:
-            for each in range(replications):
-                replay = Replay(pilot, each, advance, blocks=1)
-                replay.simulation.observers.append(responses := _Responses(replay, size, count // size))
-                replay.run()
-                rows.append(responses.means())
-        drop, doubt = find_warmup(np.array(rows), method)
-        if doubt:
-            self._warnings.append(f"Warm-up ({method}): {doubt}.")
-        drop = min(drop * size, count // 2)
+    def _settle_warmup(self) -> None:
+        method = self.plan.options.warmup
+        with progress.task("Finding the warm-up", None) as advance:
+            drop, doubt = find_warmup_of(self.plan, advance)
+        self._warnings += [f"Warm-up ({method}): {doubt}."] if doubt else []
         self._notes.append(f"the warm-up is {counted(drop, 'job')}, by the method {method} on the response times")
         self.plan = self.plan.changed(warmup=Point(jobs=drop) if drop else None)
+
+
+def _replicate(plan: Plan, on_progress: OnProgress, replications: range) -> list[Recording]:
+    return [Replay(plan, each, on_progress, 1 if plan.by_replication else BLOCKS).run() for each in replications]
+
+
+def find_warmup_of(plan: Plan, on_progress: OnProgress) -> tuple[int, str | None]:
+    """In jobs, with any doubt, from the response times of a pilot run with the same draws."""
+    options, method = plan.options, str(plan.options.warmup)
+    if method in ACROSS_REPLICATIONS and options.replications < FEWEST_REPLICATIONS:
+        raise ModelError(
+            f"The warm-up method {method} compares runs. Pass --replications {FEWEST_REPLICATIONS} or more."
+        )
+    pilot = dataclasses.replace(plan, metrics=(), trajectories=()).changed(warmup=None, cooldown=None)
+    if options.precision and options.replications == 1:
+        pilot = pilot.changed(until=Point(jobs=min(DEFAULT_JOBS, options.budget)))
+    replications = range(min(options.replications, _PILOT_REPLICATIONS))
+    count = min(Replay(pilot, each, on_progress, 1).extent(False, True)[0] or 0 for each in replications)
+    size, rows = max(-(-count * len(replications) // _PILOT_VALUES), 1), []
+    for each in replications:
+        replay = Replay(pilot, each, on_progress, blocks=1)
+        replay.simulation.observers.append(responses := _Responses(replay, size, count // size))
+        replay.run()
+        rows.append(responses.means())
+    drop, doubt = find_warmup(np.array(rows), method)
+    return min(drop * size, count // 2), doubt
 
 
 class _Responses(Observer):

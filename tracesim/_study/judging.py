@@ -22,6 +22,7 @@ class Judgement:
     scheme: Scheme
     meaning: str  # what the intervals describe
     warnings: list[str]
+    is_overloaded: bool
 
 
 def expected_load(plan: Plan) -> float | None:
@@ -84,7 +85,7 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
             scheme = dataclasses.replace(scheme, unsteady="overload: there is no steady state")
     if trace is None:
         meaning = "the expected value of a run like this" if plan.by_replication else "the long-run value"
-        return Judgement(scheme, meaning, warnings)
+        return Judgement(scheme, meaning, warnings, bool(overload))
 
     series = [(jobs, span), (work, span), (sums["response"][:-1], sums["done"][:-1])]
     cycles = find_cycles(lengths / options.replications, *((np.append(a, 0), np.append(b, 0)) for a, b in series))
@@ -110,7 +111,9 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
             )
     meaning = "how the figure would move on another recording of the same workload"
     meaning += ", and with other random draws" if plan.is_random else "; for this trace it is exact"
-    return Judgement(dataclasses.replace(scheme, doubt=trace._coarse or scheme.doubt), meaning, warnings)
+    return Judgement(
+        dataclasses.replace(scheme, doubt=trace._coarse or scheme.doubt), meaning, warnings, bool(overload)
+    )
 
 
 def _scheme(plan: Plan, recording: Recording) -> Scheme:

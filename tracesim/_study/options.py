@@ -90,6 +90,9 @@ class RunOptions(Settings):
     batch_size: Count | None = None
     regenerate_at: Whole | dict[str, Whole] | None = None
     closed: bool = False
+    # These two never change a result.
+    cores: Annotated[Count, Field(le=4096)] | None = Field(None, exclude=True)
+    scheduler: Any = Field(None, exclude=True)
     max_population: Count = 5_000_000
 
     @field_validator("cooldown", "regenerate_at", "budget", mode="before")

@@ -1,5 +1,6 @@
 """A run, fully specified and checked before anything is simulated. The same plan always gives the same jobs."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from .._components.station import Station
 from .._engine.simulation import Simulation
 from .._random.distributions import Distribution
 from .._random.streams import Streams
+from .._trace.trace import Trace
 from .metrics import Metric, Written, default_names, parse_metric, written
 from .options import Point, RunOptions
 from .regeneration import find_regeneration
@@ -83,6 +85,23 @@ class Plan:
         if self.options.antithetic:
             return Streams(self.options.seed, replication // 2, mirrored=bool(replication % 2))
         return Streams(self.options.seed, replication)
+
+    def with_trace(self, trace: Trace | None) -> "Plan":
+        """A trace travels to a worker apart from the rest."""
+        workload = copy.copy(self.workload)
+        workload.trace = trace
+        return dataclasses.replace(self, workload=workload)
+
+    def settings(self) -> dict[str, Any]:
+        """Of the model and the workload, as plain data."""
+        trace, sources = (
+            self.workload.trace,
+            {name: part.model_dump() for name, part in self.workload.synthetic.items()},
+        )
+        return ({"trace": trace._options.given()} if trace else {}) | {
+            "model": self.model._settings(),
+            "source": sources,
+        }
 
     def changed(self, **options: Any) -> "Plan":
         return dataclasses.replace(self, options=self.options.model_copy(update=options))

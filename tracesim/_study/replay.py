@@ -22,10 +22,6 @@ from .regeneration import find_regeneration
 _OPEN_END = Point()
 
 
-class Stop(Exception):
-    """Raised by `on_progress` to end a replay between two visits to the engine."""
-
-
 class Replay:
     def __init__(
         self,

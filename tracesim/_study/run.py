@@ -16,11 +16,13 @@ from ..stats import Estimate
 from . import job_table
 from .estimates import Estimator
 from .experiment import Experiment
-from .judging import judge
+from .judging import Judgement, judge
 from .metrics import Unit
 from .options import RunOptions
-from .plan import make_plan
+from .plan import Plan, make_plan
 from .result import Result
+from .summary import Summary
+from .workers import workers
 from .workload import OTHER_CLASSES, Workload
 
 if TYPE_CHECKING:
@@ -49,8 +51,11 @@ def run(model: Model, workload: Any, *, jobs: str | os.PathLike[str] | None = No
     notes, warnings = ([*trace.notes, *notes], [*trace.warnings, *warnings]) if trace else (notes, warnings)
     fields = job_table.schema(plan)
     about = {"version": job_table.VERSION, "kind": "jobs"}
-    with contextlib.nullcontext() if jobs is None else table_writer(jobs, fields, about) as writer:
-        experiment = Experiment(plan, notes, warnings)
+    with (
+        contextlib.nullcontext() if jobs is None else table_writer(jobs, fields, about) as writer,
+        workers(checked.cores, checked.scheduler) as pool,
+    ):
+        experiment = Experiment(plan.changed(scheduler=None), notes, warnings, workers=pool)
         recording = experiment.run()
         if writer:
             job_table.stream(experiment.plan, fields, writer.write)
@@ -59,6 +64,44 @@ def run(model: Model, workload: Any, *, jobs: str | os.PathLike[str] | None = No
     if experiment.interrupted:
         raise Interrupted(result)
     return result
+
+
+def summarise(plan: Plan, recording: Recording, judgement: Judgement) -> Summary:
+    overall, by_class = Estimator(plan, recording, judgement.scheme), _by_class(plan, recording, judgement)
+    units: dict[str, Unit] = {}
+
+    def estimates(estimator: Estimator) -> dict[str, Estimate]:
+        found = {
+            name: (each, metric.unit) for metric in plan.metrics for name, each in estimator.estimates(metric).items()
+        }
+        units.update({name: unit for name, (_, unit) in found.items()})
+        return {name: each for name, (each, _) in found.items()}
+
+    warnings, length = list(judgement.warnings), max(float(recording.lengths.sum()), 1)
+    if (rest := len(plan.workload.labels) - MAX_CLASSES + 1) > 1:
+        warnings.append(f"Only {MAX_CLASSES} classes are told apart: the {rest:,} smallest count as {OTHER_CLASSES}.")
+    return Summary(
+        counts={"arrived": sum(recording.counts.values())} | recording.counts,
+        metrics=estimates(overall),
+        classes={label: estimates(each) for label, each in by_class.items()},
+        units=units,
+        scheme=judgement.scheme,
+        class_scheme=next(iter(by_class.values()), overall).scheme,
+        meaning=judgement.meaning,
+        is_overloaded=judgement.is_overloaded,
+        can_lose=plan.can_lose,
+        size=sum(
+            float(recording.areas[f"{name}.servers"].sum()) * each.speed / length
+            for name, each in plan.model._stations.items()
+        ),
+        warnings=warnings,
+    )
+
+
+def _by_class(plan: Plan, recording: Recording, judgement: Judgement) -> dict[str, Estimator]:
+    classes = plan.workload.classes
+    ordered = sorted(classes, key=lambda label: (label == OTHER_CLASSES, label))
+    return {label: Estimator(plan, recording, judgement.scheme, classes.index(label)) for label in ordered}
 
 
 class RunResult(Result):
@@ -76,20 +119,13 @@ class RunResult(Result):
         self, experiment: Experiment, recording: Recording, asked: RunOptions, notes: list[str], warnings: list[str]
     ) -> None:
         plan = self._plan = experiment.plan
-        judgement, workload = judge(plan, recording), plan.workload
-        settings = {"model": plan.model._settings(), "run": asked.model_dump(mode="json")}
-        settings["source"] = {name: source.model_dump() for name, source in workload.synthetic.items()}
-        super().__init__(notes, warnings + judgement.warnings, workload.trace, settings)
-        self.meaning, self.interrupted = judgement.meaning, experiment.interrupted
-        self.counts = {"arrived": sum(recording.counts.values())} | recording.counts
-        overall = Estimator(plan, recording, judgement.scheme)
-        self._units: dict[str, Unit] = {}
-        self.metrics = self._estimates(overall)
-        self.classes: dict[str, dict[str, Estimate]] = {}
-        self._class_counts: dict[str, dict[str, int]] = {}
-        for label in sorted(workload.classes, key=lambda label: (label == OTHER_CLASSES, label)):
-            estimator = Estimator(plan, recording, judgement.scheme, workload.classes.index(label))
-            self.classes[label], self._class_counts[label] = self._estimates(estimator), estimator.counts()
+        judgement = judge(plan, recording)
+        summary, overall = summarise(plan, recording, judgement), Estimator(plan, recording, judgement.scheme)
+        settings = plan.settings() | {"run": asked.model_dump(mode="json")}
+        super().__init__(notes, warnings + summary.warnings, plan.workload.trace, settings)
+        self.meaning, self.interrupted, self._units = summary.meaning, experiment.interrupted, summary.units
+        self.counts, self.metrics, self.classes = summary.counts, summary.metrics, summary.classes
+        self._class_counts = {label: each.counts() for label, each in _by_class(plan, recording, judgement).items()}
         self.trajectories = {
             each.name: [
                 (place.time / SECOND if place.is_time else place.jobs, estimate)
@@ -99,11 +135,6 @@ class RunResult(Result):
         }
         length = float(recording.lengths.sum()) / plan.options.replications / SECOND
         self._window = {"start": recording.start / SECOND, "length": length, "jobs": overall.counts()["arrived"]}
-        if len(workload.labels) > MAX_CLASSES:
-            rest = len(workload.labels) - MAX_CLASSES + 1
-            self.warnings.append(
-                f"Only {MAX_CLASSES} classes are told apart: the {rest:,} smallest count as {OTHER_CLASSES}."
-            )
         if self.interrupted:
             self.warnings.append(
                 f"Interrupted: the figures cover only the first {counted(self.counts['arrived'], 'job')}."
@@ -119,8 +150,9 @@ class RunResult(Result):
         if name not in known:
             plan = self._plan.changed(metrics=(str(name),), trajectory=())
             plan = make_plan(plan.model, plan.workload, plan.options, lambda note: None)
-            experiment = Experiment(plan, [], [])
-            again = RunResult(experiment, experiment.run(), plan.options, [], [])
+            with workers(plan.options.cores, None) as pool:
+                experiment = Experiment(plan, [], [], workers=pool)
+                again = RunResult(experiment, experiment.run(), plan.options, [], [])
             if again.interrupted:
                 raise KeyboardInterrupt
             known = again.metrics if label is None else again.classes[label]
@@ -139,13 +171,6 @@ class RunResult(Result):
         fields, batches = job_table.schema(self._plan), list[pa.RecordBatch]()
         job_table.stream(self._plan, fields, batches.append)
         return export.to_pandas(pa.Table.from_batches(batches, fields))
-
-    def _estimates(self, estimator: Estimator) -> dict[str, Estimate]:
-        estimates: dict[str, Estimate] = {}
-        for metric in self._plan.metrics:
-            estimates |= (found := estimator.estimates(metric))
-            self._units |= dict.fromkeys(found, metric.unit)
-        return estimates
 
     def _content(self) -> dict[str, Any]:
         def plain(estimates: dict[str, Estimate]) -> dict[str, Any]:

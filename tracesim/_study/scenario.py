@@ -1,6 +1,8 @@
 """Scenario files: a workload, a model and the settings of a run, in TOML."""
 
 import copy
+import functools
+import glob
 import os
 import tomllib
 from collections.abc import Callable, Mapping
@@ -13,14 +15,18 @@ from .._trace.inputs import find_inputs
 from .._trace.options import ReadOptions
 from .._trace.text import Text, unix
 from .._trace.trace import Trace
+from .alternatives import Overrides, grid
+from .compare import compare_alternatives
+from .comparison import Comparison
 from .options import RunOptions
+from .overrides import assign, locate
 from .run import RunResult, run
 from .sources import Clients, Source, Synthetic
 
 T = TypeVar("T")
 VERSION = 1
 MAX_BYTES = 1 << 20
-_SECTIONS = ("version", "trace", "source", "model", "run")
+_SECTIONS = ("version", "trace", "source", "model", "run", "variant")
 
 
 def read_scenario(
@@ -57,6 +63,15 @@ def _source_kind(table: Mapping[str, Any]) -> type[Synthetic]:
     return Clients if table.keys() & {"population", "think"} else Source
 
 
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Overrides:
+    """TOML reads `web.servers = 6` as a table in a table. The settings that are tables themselves stay whole."""
+    found: Overrides = {}
+    for key, value in table.items():
+        is_path = isinstance(value, dict) and key not in ("units", "schedule", "to")
+        found |= _flat(value, f"{prefix}{key}.") if is_path else {prefix + key: value}
+    return found
+
+
 class Scenario:
     """`model` is its Model, and `workload` its trace and sources by name. Make one with `read_scenario`."""
 
@@ -68,14 +83,16 @@ class Scenario:
         settings: Mapping[str, Any],
         policies: Mapping[str, Callable[..., Any]],
         file: Path | None = None,
+        traces: dict[str, Trace] | None = None,
     ) -> None:
-        """Everything is checked before the trace is read, which may take long."""
+        """`traces` holds those read before."""
+        self._origin, self._traces = (tables, dict(settings), policies), {} if traces is None else traces
         self._file, self._tables = file, copy.deepcopy(dict(tables))
         for section in self._tables.keys() - _SECTIONS:
             raise ModelError(f"{printable(file)}: {quoted(section)} is not a section. {suggest(section, _SECTIONS)}")
-        for section in ("trace", "run", "source", "model"):
+        for section in ("trace", "run", "source", "model", "variant"):
             self._check_table(section, self._tables.setdefault(section, {}))
-            for name, table in self._tables[section].items() if section in ("source", "model") else ():
+            for name, table in self._tables[section].items() if section in ("source", "model", "variant") else ():
                 self._check_table(f"{section}.{name}", table, f" Settings go under a name, like [{section}.web].")
         kinds = {name: self._kind(name, table) for name, table in self._tables["model"].items()}
         for table in self._tables["model"].values():
@@ -95,25 +112,56 @@ class Scenario:
         self.model = self._build("model", Model, parts)
         self._options = self._tables["run"]
         self._build("run", RunOptions, self._options)
-        self.workload: dict[str, Trace | Synthetic] = {
+        self._sources = {
             name: self._build(f"source.{name}", _source_kind(table), table)
             for name, table in self._tables["source"].items()
         }
-        if "path" in self._tables["trace"]:
-            self.workload["(trace)"] = self._read_trace(dict(self._tables["trace"]))
-        elif self._tables["trace"] and self.workload:
+        self._has_trace = "path" in self._tables["trace"]
+        if self._has_trace:
+            self._paths()
+            self._reading = self._build("trace", ReadOptions, self._read_options())
+        elif self._tables["trace"] and self._sources:
             raise ModelError(
                 f"{listed(self._tables['trace'])} describes a trace, but there is none. "
                 "Name one, or use --set source.NAME.service=."
             )
-        elif self._tables["trace"] or not self.workload:
+        elif self._tables["trace"] or not self._sources:
             raise ModelError(
                 f'{printable(file)} names no trace. Put path = "..." under [trace], or add a [source.NAME].'
             )
 
+    @property
+    def workload(self) -> dict[str, Trace | Synthetic]:
+        """The trace is read when it is first wanted."""
+        return self._sources | ({"(trace)": self._read_trace()} if self._has_trace else {})
+
     def run(self, **options: Any) -> RunResult:
         """As `tracesim.run`; `options` override the scenario's own."""
         return run(self.model, self.workload, **(self._options | options))
+
+    def compare(self, vary: Mapping[str, Any] | None = None, *, each: bool = False, **options: Any) -> Comparison:
+        """As `tracesim.compare`, for the scenario itself and its variants, each with the values of `vary`.
+
+        With `each`, the trace's files are separate workloads, and are not merged.
+        """
+        variants = {name: _flat(table) for name, table in self._tables["variant"].items()}
+        alternatives = grid({"baseline": {}} | variants if variants else {}, vary or {})
+        workloads: dict[str, Overrides] = {"": {}}
+        if each:
+            if not self._has_trace:
+                raise ModelError(
+                    "each takes the files of a trace as separate workloads, but there is no trace. Use replications."
+                )
+            files = [file for path in self._paths() for file in sorted(glob.glob(path)) or [path]]  # noqa: PTH207
+            workloads = {file: {"trace.path": str(Path(file).absolute()) if self._file else file} for file in files}
+        return compare_alternatives(
+            {name: functools.partial(self._varied, chosen) for name, chosen in alternatives.items()}, workloads, options
+        )
+
+    def _varied(self, chosen: Overrides, workload: Overrides) -> tuple[Model, Any, Mapping[str, Any]]:
+        tables, settings, policies = self._origin
+        varied = Scenario(tables, {**settings, **workload, **chosen}, policies, self._file, self._traces)
+        return varied.model, varied.workload, varied._options
 
     def _check_table(self, place: str, table: object, hint: str = "") -> None:
         if not isinstance(table, dict):
@@ -139,45 +187,28 @@ class Scenario:
             ) from None
 
     def _override(self, path: str, value: Any, kinds: Mapping[str, Any]) -> None:
-        """A path is `component.setting`, `trace.setting`, `run.setting` or `source.name.setting`, or a unique end."""
-        owners = {name: (self._tables["model"][name], kind.model_fields) for name, kind in kinds.items()}
-        owners |= {
-            f"source.{name}": (table, _source_kind(table).model_fields)
-            for name, table in self._tables["source"].items()
-        }
-        owners = {
-            "trace": (self._tables["trace"], ["path", *ReadOptions.model_fields]),
-            "run": (self._tables["run"], RunOptions.model_fields),
-        } | owners
-        paths = {
-            f"{owner}.{setting}": (table, setting)
-            for owner, (table, settings) in owners.items()
-            for setting in settings
-        }
-        if path.startswith("model."):
-            path, paths = (
-                path.removeprefix("model."),
-                {full: at for full, at in paths.items() if full.partition(".")[0] in kinds},
-            )
-        found = [path] if path in paths else [full for full in paths if full.endswith(f".{path}")]
-        if not found:
-            choices = paths if "." in path else dict.fromkeys(setting for _, setting in paths.values())
-            raise ModelError(f"{quoted(path)} is not a setting. {suggest(path, choices)}")
-        if len(found) > 1:
-            raise ModelError(f"{quoted(path)} could be {listed(found)}. Name one with --set.")
-        table, setting = paths[found[0]]
-        if value is None or (isinstance(value, str) and value.lower() == "none"):
-            table.pop(setting, None)
-        else:
-            merge = isinstance(value, dict) and isinstance(table.get(setting), dict)
-            table[setting] = table[setting] | value if merge else value
+        tables = {"trace": self._tables["trace"], "run": self._tables["run"]}
+        owners: dict[str, Any] = {"trace": ["path", *ReadOptions.model_fields], "run": RunOptions.model_fields}
+        for name, table in self._tables["source"].items():
+            tables[f"source.{name}"], owners[f"source.{name}"] = table, _source_kind(table).model_fields
+        owner, setting = locate(path, owners | {name: kind.model_fields for name, kind in kinds.items()}, kinds)
+        assign((tables | self._tables["model"])[owner], setting, value)
 
-    def _read_trace(self, table: dict[str, Any]) -> Trace:
-        paths = table.pop("path")
+    def _paths(self) -> list[str]:
+        paths = self._tables["trace"]["path"]
         paths = paths if isinstance(paths, list) else [paths]
         if not paths or not all(isinstance(path, str) for path in paths):
             raise ModelError(f"{printable(self._file)}, [trace]: path must be text, or a list of texts.")
         folder = self._file.parent if self._file else None
-        paths = [str(folder / path) if folder and path != "-" and path[:1] != "~" else path for path in paths]
+        return [str(folder / path) if folder and path != "-" and path[:1] != "~" else path for path in paths]
+
+    def _read_options(self) -> dict[str, Any]:
         seed = {"seed": self._options["seed"]} if "seed" in self._options else {}
-        return Trace(paths, self._build("trace", ReadOptions, seed | table))
+        return seed | {name: value for name, value in self._tables["trace"].items() if name != "path"}
+
+    def _read_trace(self) -> Trace:
+        """Once for all alternatives, whatever their speed-ups."""
+        if (key := repr([self._paths(), self._reading.model_copy(update={"speedup": 1.0})])) not in self._traces:
+            self._traces[key] = Trace(self._paths(), self._reading)
+        trace, speedup = self._traces[key], self._reading.speedup
+        return trace if trace._options.speedup == speedup or not len(trace) else trace._sped_up(speedup)

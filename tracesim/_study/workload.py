@@ -1,14 +1,12 @@
 """All that arrives in a run: a trace, synthetic sources, clients, or a mix, as rows for the engine."""
 
 import copy
-import datetime
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .._base import units
 from .._base.errors import ModelError, TraceError, counted, listed, quoted
 from .._base.units import MISSING, NEVER
 from .._components.clients import Requests
@@ -18,9 +16,7 @@ from .._engine.recorder import MAX_CLASSES
 from .._engine.simulation import SLICE, Column
 from .._engine.state import NOBODY
 from .._random.streams import Streams
-from .._trace import shaping
 from .._trace.arrays import arrow, filled, values_of
-from .._trace.cells.zones import named_zone
 from .._trace.ordering import merged
 from .._trace.reader import MEND
 from .._trace.roles import flag
@@ -61,6 +57,7 @@ class Workload:
             raise ModelError(
                 "Clients never stop, so they cannot run beside a trace. Use a Source, or replay the trace with closed."
             )
+        self._names = list(parts)
         self.closed, self.has_loops = closed, closed or bool(self.clients)
         self._label_of = {
             name: part.job_class or (name if len(parts) > 1 else None) for name, part in self.synthetic.items()
@@ -80,13 +77,21 @@ class Workload:
             *(role for part in self.synthetic.values() for role in part._roles()),
         ]
         others = list(self.trace._readers[0].others()) if self.trace else []
+        calendar = (
+            Calendar(self.trace._rows.first, self.trace._calendar, self.trace._options) if self.trace else Calendar()
+        )
         self.offer = Offer(
-            self._calendar(), [*roles, *["job_class"] * bool(self.labels)], others, self.labels, not self.has_loops
+            calendar, [*roles, *["job_class"] * bool(self.labels)], others, self.labels, not self.has_loops
         )
         self._needs: Mapping[str, str] = {}
         self._roles: list[str] = []
         self.warnings: list[str] = []
         self.requests: list[Requests] = []
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        """By name, with the trace read."""
+        return {name: self.synthetic.get(name, self.trace) for name in self._names}
 
     @property
     def end(self) -> int:
@@ -151,19 +156,6 @@ class Workload:
         for rows in self.rows(streams, until):
             count, last = count + len(rows["time"]), int(rows["time"][-1])
         return count, last
-
-    def _calendar(self) -> Calendar:
-        trace = self.trace
-        if trace is None:
-            return Calendar(_offset)
-        first, options = trace._rows.first, trace._options
-        zone = named_zone(options.timezone or "UTC")
-        shift = datetime.datetime.fromtimestamp(first // units.SECOND, zone).utcoffset() if trace._calendar else None
-        local = first + int(shift.total_seconds() if shift else 0) * units.SECOND
-        return Calendar(
-            lambda text: shaping.instant(text, "The schedule's", first, trace._calendar, options) - first,
-            local % units.DAY,
-        )
 
     def _require(self, role: str, setting: str) -> None:
         trace = self.trace
@@ -275,13 +267,6 @@ class Workload:
             if found.any()
         ]
         return [Requests("trace", rows | {"first": first, "following": following, "think": think})]
-
-
-def _offset(text: str) -> int:
-    try:
-        return units.duration(text)
-    except ValueError as error:
-        raise ModelError(f"In a schedule, {error}.") from None
 
 
 def _named_parts(given: Any) -> Mapping[str, Any]:

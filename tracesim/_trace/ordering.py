@@ -1,5 +1,6 @@
 """Rows in time order, as often as they are wanted, in bounded memory."""
 
+import copy
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -68,6 +69,13 @@ class Ordered:
             return self._kept
         batches = self._passes(with_others)
         return batches if self._in_order else _sorted_on_disk(batches, self._key)
+
+    def held(self) -> "Ordered":
+        """The same with all rows in memory, and nothing that leads back to their source."""
+        twin = copy.copy(self)
+        twin._kept = list(self.batches(False))
+        del twin._passes
+        return twin
 
     def _note(self, batch: pa.RecordBatch, before: int | None) -> int:
         names, keys = batch.schema.names, values_of(batch[self._key])

@@ -1,5 +1,6 @@
 """A recording, read and checked."""
 
+import copy
 import functools
 import os
 from collections import Counter
@@ -48,6 +49,7 @@ class Trace:
         self, source: Any, options: ReadOptions, series: str | None = None, extras: Mapping[str, str] | None = None
     ) -> None:
         self._options, empty = options, list[str]()
+        self._faster: dict[float, Trace] = {}
         self._extended: dict[tuple[str, ...], Trace] = {}
         self._readers = [Reader(each, options, series, extras) for each in _open(source, options, empty)]
         self._name = listed([reader.source.name for reader in self._readers], 3)
@@ -58,7 +60,9 @@ class Trace:
         self._check_alike()
         self._coarse = None if options.spread_ties else self._judge_stamps()
         if len(self):
-            self._shape()
+            self._spread()
+            self._unwindowed = self._rows
+            self._window()
 
     def __len__(self) -> int:
         return self._rows.rows
@@ -155,7 +159,7 @@ class Trace:
         )
         return "coarse timestamps; see --spread-ties"
 
-    def _shape(self) -> None:
+    def _spread(self) -> None:
         options, stamped = self._options, self._rows
         if options.spread_ties:
             key = "stamp" if all(reader.end_stamps for reader in self._readers) else "time"
@@ -164,6 +168,9 @@ class Trace:
                 stamped.keep_bytes,
             )
             self.notes.append(f"spread {counted(len(self), 'row')} over their ticks of {show_duration(stamped.tick)}")
+
+    def _window(self) -> None:
+        options = self._options
         if options.from_time is None and options.to_time is None and options.speedup == 1:
             return
         whole = self._rows
@@ -189,6 +196,29 @@ class Trace:
                 [reader.source for reader in self._readers], self._options, extras=extras
             )
         return self._extended[tuple(extras)]
+
+    def _sped_up(self, factor: Any) -> "Trace":
+        """The same rows at another speed-up, without reading them again."""
+        speedup = ReadOptions(speedup=factor).speedup
+        if speedup not in self._faster:
+            twin = copy.copy(self)
+            twin._options, twin._extended, twin._rows = (
+                self._options.model_copy(update={"speedup": speedup}),
+                {},
+                self._unwindowed,
+            )
+            twin.notes = [
+                note for note in self.notes if "as fast as recorded" not in note and "outside --from" not in note
+            ]
+            twin._window()
+            self._faster[speedup] = twin
+        return self._faster[speedup]
+
+    def _portable(self) -> "Trace":
+        """What a run needs of it, to be sent to a worker."""
+        twin = object.__new__(Trace)
+        vars(twin).update(_rows=self._rows.held(), _coarse=self._coarse)
+        return twin
 
     def _with_others(self) -> Iterator[pa.RecordBatch]:
         return iter(self._rows.batches(bool(self._other_types())))

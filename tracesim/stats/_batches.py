@@ -25,6 +25,7 @@ FEWEST_UNITS = 10  # replications, days or weeks
 LEAST_TAIL_INDEX = 1.4
 MOST_SKEW = 0.75  # of the estimate itself; one block that holds all the variance gives 1
 
+_CORRELATED, _WANDERS = "too correlated for its length; ", "its level wanders slowly; "
 CONSTANT = "it never varies here, so the data cannot tell how much it might"
 
 
@@ -63,31 +64,43 @@ class Spread:
 
 
 def ratio_estimate(
-    sums: Floats, weights: Floats, n: int, scheme: Scheme, least: float = -math.inf, most: float = math.inf
+    sums: Floats,
+    weights: Floats,
+    n: int,
+    scheme: Scheme,
+    least: float = -math.inf,
+    most: float = math.inf,
+    by_rank: bool = False,
 ) -> Estimate:
-    """The estimate of sum(sums) / sum(weights), which is known to lie between `least` and `most`."""
+    """The estimate of sum(sums) / sum(weights), which is known to lie between `least` and `most`.
+
+    Sums that stem from ranks have no heavy tail, whatever the values have.
+    """
     if not weights.sum() > 0:
         return bare(None, n, "there is nothing to average")
     if not np.abs(sums).max() < 1e100:
         return bare(None, n, "the values are too large to compute with; scale them down")
     value = float(sums.sum() / weights.sum())
+    pulls = _residuals(sums, weights) / weights.sum()
     if why := no_interval(sums, weights, scheme):
-        return bare(value, n, why)
+        return bare(value, n, why, pulls)
     if np.abs(scheme.batches(_residuals(sums, weights))).max() <= 1e-12 * np.abs(sums).max():
-        return bare(value, n, CONSTANT)
+        return bare(value, n, CONSTANT, pulls)
     rare = few_bursts(scheme.batches(sums), scheme, "contribute") if least == 0 else None
     if most == 1 and not rare:
         rare = few_bursts(scheme.batches(weights - sums > 1e-9 * weights), scheme, "fall short of 100%")
     found = spread(sums, weights, n, scheme)
     down, up = skewed_arms(found.t, found.skew)
     low, high = float(max(least, value - down * found.error)), float(min(most, value + up * found.error))
-    estimate = Estimate(value, min(low, value), max(high, value), True, scheme.method, n)
+    estimate = Estimate(value, min(low, value), max(high, value), True, scheme.method, n, None, pulls)
     return doubted(
         estimate,
         scheme.doubt
         or found.doubt
         or rare
-        or (None if scheme.unit == "cycle group" else _heavy_tail(scheme.batches(_residuals(sums, weights)))),
+        or (
+            None if by_rank or scheme.unit == "cycle group" else _heavy_tail(scheme.batches(_residuals(sums, weights)))
+        ),
     )
 
 
@@ -142,6 +155,10 @@ def spread(sums: Floats, weights: Floats, n: int, scheme: Scheme) -> Spread:
     return Spread(float(error), skew, student(scheme.confidence, count - 1), doubt)
 
 
+def is_about_memory(note: str | None) -> bool:
+    return bool(note and note.startswith((_CORRELATED, _WANDERS)))
+
+
 def few_bursts(by_batch: Floats, scheme: Scheme, verb: str) -> str | None:
     """Doubt a figure that rests on a few separate stretches of the data."""
     batches = by_batch if scheme.unit else regroup(by_batch.astype(np.float64), CHECKED_BATCHES)
@@ -187,12 +204,12 @@ def _doubt_of_blocks(residuals: Floats, n: int) -> str | None:
     correlation = lag_one(regroup(residuals, CHECKED_BATCHES)[:-1])  # a run's draining is an outlier that would mask it
     if correlation <= MOST_CORRELATION:
         slow = lag_one(regroup(residuals, FEWEST_BATCHES)[:-1]) > 2.5 / math.sqrt(FEWEST_BATCHES)
-        return "its level wanders slowly; " + _longer(5, None) if slow else None
+        return _WANDERS + _longer(5, None) if slow else None
     # If memory fades exponentially, batches x memories long have this correlation; it is safely small at x = 6.
     lengths = np.geomspace(6, 0.01, 50)
     correlations = np.expm1(-lengths) ** 2 / (2 * (lengths + np.expm1(-lengths)))
     factor = 6 / float(np.interp(correlation, correlations, lengths))
-    return "too correlated for its length; " + _longer(factor, None)
+    return _CORRELATED + _longer(factor, None)
 
 
 def _doubt_of_given(residuals: Floats, n: int, scheme: Scheme) -> str | None:

@@ -4,6 +4,9 @@ import dataclasses
 import math
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .._base.units import show_number
 
 
@@ -23,9 +26,13 @@ class Estimate:
     method: str
     n: int
     note: str | None = None
+    # For comparing: how far each block moves the value, how far its storage may, and whether it is a percentile.
+    _pulls: NDArray[np.float64] | None = dataclasses.field(default=None, repr=False, compare=False)
+    _blur: float = dataclasses.field(default=0.0, repr=False, compare=False)
+    _by_rank: bool = dataclasses.field(default=False, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def __float__(self) -> float:
         return math.nan if self.value is None else self.value
@@ -38,14 +45,15 @@ class Estimate:
         return f"{text}  {unreliable}{self.note}" if self.note else text
 
 
-def bare(value: float | None, n: int, why: str) -> Estimate:
+def bare(value: float | None, n: int, why: str, pulls: NDArray[np.float64] | None = None) -> Estimate:
     """A value for which no interval has a meaning."""
-    return Estimate(None if value is None else float(value), None, None, False, "none", n, why)
+    return Estimate(None if value is None else float(value), None, None, False, "none", n, why, pulls)
 
 
 def divided(estimate: Estimate, divisor: float) -> Estimate:
     value, low, high = (None if x is None else x / divisor for x in (estimate.value, estimate.low, estimate.high))
-    return dataclasses.replace(estimate, value=value, low=low, high=high)
+    pulls = None if estimate._pulls is None else estimate._pulls / divisor
+    return dataclasses.replace(estimate, value=value, low=low, high=high, _pulls=pulls, _blur=estimate._blur / divisor)
 
 
 def doubted(estimate: Estimate, why: str | None) -> Estimate:

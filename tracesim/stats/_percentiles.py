@@ -26,6 +26,9 @@ class Blocked(Protocol):
     def around(self, rank: int) -> tuple[Floats, Floats]:
         """By block: how many values are greater than the rank-th smallest, and how many are tied with it."""
 
+    def blur(self, rank: int) -> float:
+        """About how far `smallest` may be from the true value."""
+
 
 class Sample:
     """Blocked values that are all at hand."""
@@ -43,6 +46,9 @@ class Sample:
             np.add.reduceat(x, starts, dtype=np.float64) for x in (self._values > pivot, self._values == pivot)
         )
         return above, tied
+
+    def blur(self, rank: int) -> float:
+        return 0.0
 
 
 class Histogram:
@@ -70,6 +76,15 @@ class Histogram:
         above = self._by_octave[octave + 1 :].sum(axis=0) + self._bins[octave, :, place + 1 :].sum(axis=1)
         return above, self._bins[octave, :, place].astype(np.float64)
 
+    def blur(self, rank: int) -> float:
+        place = int(np.searchsorted(self._running, rank))
+        least, greatest, _ = self._ends[place]
+        return (
+            float((greatest - least) / math.sqrt(self._totals[place]))
+            if least < self.smallest(rank) < greatest
+            else 0.0
+        )
+
 
 def rank_of(p: float, n: int) -> int:
     """ceil(p * n), for p as it was typed: in floats 0.07 * 100 is above 7."""
@@ -88,10 +103,11 @@ def quantile_estimate(values: Blocked, p: float, scheme: Scheme) -> Estimate:
     exceeding = above + tied * ((beyond - above.sum()) / tied.sum())
     if values.smallest(1) == values.smallest(n) and n > 1:
         return bare(value, n, scheme.unsteady or CONSTANT)
-    if why := no_interval(exceeding, values.counts, scheme):
-        return bare(value, n, why)
+    why, share = no_interval(exceeding, values.counts, scheme), beyond / n
+    if np.count_nonzero(scheme.batches(values.counts)) < 2:
+        return bare(value, n, why or CONSTANT)
 
-    found, share = spread(exceeding, values.counts, n, scheme), beyond / n
+    found = spread(exceeding, values.counts, n, scheme)
     # If the true share is k times the one seen, the percentile lies where 1/k of it is seen: hence log odds. A run
     # that met few bursts has both a low tail and a low error, so the arm toward the tail grows with the error.
     error = found.error / (share * (1 - share))
@@ -101,9 +117,14 @@ def quantile_estimate(values: Blocked, p: float, scheme: Scheme) -> Estimate:
     low_rank, high_rank = (n + 0.5 - n * float(special.expit(special.logit(share) + arm)) for arm in (down, -up))
     low = values.smallest(min(max(math.floor(low_rank), 1), rank))
     high = values.smallest(max(min(math.ceil(high_rank), n), rank))
+    # A block pulls the percentile by its excess share, times the slope of the percentile over the interval.
+    ranks = max(min(math.ceil(high_rank), n), rank) - min(max(math.floor(low_rank), 1), rank)
+    pulls = (exceeding - share * values.counts) * ((high - low) / ranks if ranks else 0)
+    if why:
+        return bare(value, n, why, pulls)
     reaching = above + tied if p >= 0.5 else values.counts - above
     doubt = scheme.doubt or few_bursts(scheme.batches(reaching), scheme, "reach this tail") or found.doubt
-    return doubted(Estimate(value, low, high, True, scheme.method, n), doubt)
+    return doubted(Estimate(value, low, high, True, scheme.method, n, None, pulls, values.blur(rank), True), doubt)
 
 
 def exact_quantile(values: Floats, p: float, confidence: float) -> Estimate:

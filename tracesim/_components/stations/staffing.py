@@ -1,8 +1,9 @@
 """A schedule of servers, from how users write it to steps on the run's clock."""
 
+import datetime
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -10,7 +11,9 @@ import numpy as np
 
 from ..._base import units
 from ..._base.errors import ModelError, quoted
+from ..._trace import shaping
 from ..._trace.arrays import Ints, as_text
+from ..._trace.cells.zones import named_zone
 from ..._trace.columns import Columns
 from ..._trace.formats import open_source
 from ..._trace.inputs import find_inputs
@@ -60,10 +63,23 @@ def _read(path: Any) -> list[tuple[str, str]]:
 
 @dataclass(frozen=True)
 class Calendar:
-    """How a workload's own times relate to the run's clock."""
+    """How a trace's own times relate to the run's clock. The default suits synthetic work."""
 
-    place: Callable[[str], int]  # a time as the workload would write it, in nanoseconds from the run's start
-    time_of_day: int = 0  # at the run's start
+    first: int = 0  # when the run starts
+    has_dates: bool = False
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+    def place(self, text: str) -> int:
+        return shaping.instant(text, "The schedule's", self.first, self.has_dates, self.options) - self.first
+
+    @property
+    def time_of_day(self) -> int:
+        """At the run's start."""
+        zone = named_zone(self.options.timezone or "UTC")
+        shift = (
+            datetime.datetime.fromtimestamp(self.first // units.SECOND, zone).utcoffset() if self.has_dates else None
+        )
+        return (self.first + int(shift.total_seconds() if shift else 0) * units.SECOND) % units.DAY
 
 
 @dataclass(frozen=True)

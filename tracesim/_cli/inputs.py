@@ -1,0 +1,83 @@
+"""From a command's files and flags to a trace or a scenario."""
+
+import importlib.util
+import sys
+from pathlib import Path
+from types import FunctionType
+from typing import TYPE_CHECKING, Any
+
+from .._base.errors import TracesimError, printable
+from .flags import MODELLING, READING, ROLES, RUNNING, SEED, STATION, WORKERS, pairs
+
+if TYPE_CHECKING:
+    from .._study.scenario import Scenario
+
+
+def _is_scenario(files: list[str]) -> bool:
+    return len(files) == 1 and files[0].lower().endswith(".toml")
+
+
+def keep_inputs(files: list[str], out: str | None) -> None:
+    if out and Path(out).resolve() in (Path(file).resolve() for file in files):
+        raise TracesimError(f"{printable(out)} is also an input, and would be lost. Name another file to write.")
+
+
+def _functions(module: str | None) -> dict[str, Any]:
+    """Of a module that the user asked to import, from the working folder or the path."""
+    if module is None:
+        return {}
+    name = module.removesuffix(".py")
+    sys.path.insert(0, str(Path(name).parent.absolute()))
+    if not all(map(str.isidentifier, Path(name).name.split("."))) or not importlib.util.find_spec(
+        Path(name).name.partition(".")[0]
+    ):
+        raise TracesimError(f"--policies {printable(module)}: there is no such module. Name one like my_policies.py.")
+    return {
+        key: value
+        for key, value in vars(importlib.import_module(Path(name).name)).items()
+        if isinstance(value, FunctionType)
+    }
+
+
+def trace_from(files: list[str], flags: dict[str, Any]) -> Any:
+    from .._study.scenario import read_scenario
+    from .._trace.trace import read_trace
+
+    options = ROLES.given(flags) | READING.given(flags) | SEED.given(flags)
+    if not _is_scenario(files):
+        return read_trace(files, **options)
+    workload = read_scenario(files[0], {f"trace.{name}": value for name, value in options.items()}).workload
+    if "(trace)" not in workload:
+        raise TracesimError(f"{printable(files[0])} has no trace. Name a trace's file.")
+    return workload["(trace)"]
+
+
+def scenario_from(files: list[str], flags: dict[str, Any]) -> "Scenario":
+    """Flags are overrides, of a scenario file or of one station named `server`."""
+    from .._random.distributions import looks_like_distribution
+    from .._study.scenario import Scenario, read_scenario
+
+    source = MODELLING.given(flags)
+    overrides, policies = (
+        pairs(source.pop("set", []), "--set", "web.servers=6"),
+        _functions(source.pop("policies", None)),
+    )
+    if bool(files) == bool(source):
+        raise TracesimError(
+            "This takes one of a trace, a scenario file (which can mix them), --arrivals and --population. "
+            "Try: tracesim run log.csv --servers 4"
+        )
+    reading = ROLES.given(flags) | READING.given(flags)
+    settings = STATION.given(flags) | {
+        f"run.{name}": value for name, value in (RUNNING.given(flags) | WORKERS.given(flags)).items()
+    }
+    for role in ("service", "patience", "deadline", "priority", "job_class"):
+        if role in reading and source:
+            source[role] = reading.pop(role)
+        elif looks_like_distribution(reading.get(role, "")) and role in ("service", "patience"):
+            settings[f"model.{role}"] = reading.pop(role)
+    settings |= {f"trace.{name}": value for name, value in reading.items()} | overrides
+    if _is_scenario(files):
+        return read_scenario(files[0], settings, policies)
+    workload = {"source": {"source 1": source}} if source else {"trace": {"path": files}}
+    return Scenario({"model": {"server": {}}} | workload, settings, policies)

@@ -1,0 +1,114 @@
+"""The sections of a comparison."""
+
+from .._base.errors import listed
+from .._base.units import show_number
+from .._study.comparison import Comparison
+from ..stats import Estimate
+from ..stats._paired import pairing_gain
+from .tables import Section, cells, remark
+
+_BESIDE = ("wait.mean", "response.mean", "response.p99")
+_SHOWN_CLASSES = 8
+
+
+def comparison_sections(result: Comparison) -> list[Section]:
+    question, base = result._question, result._summaries[result.baseline]
+    sections = [Section(_conclusions(result))]
+    if result.workloads:
+        return [*sections, _by_workload(result), _table(result, question.metric, None)]
+    metrics = [
+        question.metric,
+        *(each.metric for each in question.requirements),
+        *result._settings["run"]["metrics"],
+        *_BESIDE,
+    ]
+    metrics += ["loss"] * any(each.can_lose for each in result._summaries.values())
+    sections += [_table(result, metric, None) for metric in dict.fromkeys(metrics) if metric in base.metrics]
+    labels = [label for label, named in base.classes.items() if question.metric in named]
+    sections += [_table(result, question.metric, label) for label in labels[:_SHOWN_CLASSES]]
+    closing = [
+        f"An interval describes {base.meaning}.",
+        f"The {100 * question.confidence:g}% intervals of a metric's differences hold together.",
+    ]
+    gains = [
+        gain for name in result.ranking if (gain := pairing_gain(result._figure(result.baseline), result._figure(name)))
+    ]
+    if gains:
+        spread = " to ".join(dict.fromkeys(show_number(gain, 2) for gain in (min(gains), max(gains))))
+        closing[-1] += f" Without common input they would take {spread} times the data."
+    return [*sections, Section(closing + ["--json has all classes."] * (len(labels) > _SHOWN_CLASSES))]
+
+
+def _conclusions(result: Comparison) -> list[str]:
+    question, lines = result._question, []
+    ranked = f"{question.metric} ({'higher' if question.higher_is_better else 'lower'} is better)"
+    if result.best:
+        lines.append(f"Best by {ranked}: {result.best}" + (", on every workload." if result.workloads else "."))
+    elif result.workloads:
+        lines.append(f"By {ranked}, no policy is the best on every workload.")
+    elif len(result.ranking) > 1:
+        rivals = result.contenders if len(result.contenders) > 1 else result.ranking[:2]
+        lines.append(f"By {ranked}, the data single out no best: they cannot tell {' | '.join(rivals[:10])} apart.")
+    if question.requirements:
+        wanted, undecided = (
+            " and ".join(each.text for each in question.requirements),
+            [name for name, verdict in result.verdicts.items() if verdict == "undecided"],
+        )
+        lines.append(
+            f"The smallest that meets {wanted}: {result.smallest}."
+            if result.smallest
+            else f"None is shown to meet {wanted}."
+        )
+        lines[-1] += f" More data would decide on {listed(undecided, 5)}." if undecided else ""
+    if result.selection:
+        zone = cells(
+            Estimate(result.selection["indifference"], None, None, False, "", 0),
+            result._summaries[result.baseline].units[question.metric],
+        )[0]
+        spent = listed((f"{count:,} of {name}" for name, count in result.selection["replications"].items()), 10)
+        lines.append(
+            f"Selected, as the best or within {zone} of it: {result.selection['selected'] or 'none'}. Replications: "
+            f"{spent}."
+        )
+    return lines
+
+
+def _table(result: Comparison, metric: str, label: str | None) -> Section:
+    judged = label is None and metric in [each.metric for each in result._question.requirements]
+    rows, above = (
+        [[metric if label is None else f"{metric} of {label[:30]}", "value", "", "difference", "", "relative", "", ""]],
+        "",
+    )
+    for name, summary in result._summaries.items():
+        figures = result[name] if label is None or label not in summary.classes else result[name, label]
+        if metric not in figures.metrics or (label is not None and label not in summary.classes):
+            continue
+        unit, own = summary.units[metric], figures.metrics[metric]
+        compared = name != result.baseline and metric in figures.difference
+        changes = (
+            [*_signed(figures.difference[metric], unit), *_signed(figures.relative[metric], "share")]
+            if compared
+            else ["baseline" if name == result.baseline else "", "", "", ""]
+        )
+        said = remark(figures.difference[metric] if compared else own) or (remark(own) and f"value {remark(own)}")
+        verdicts = [each.verdict(summary) for each in result._question.requirements if judged and each.metric == metric]
+        shown = f"{said.partition(':')[0]}: as above" if said == above != "" and ":" in said else said
+        rows.append([name, *cells(own, unit), *changes, "; ".join(filter(None, [*verdicts, shown]))])
+        above = said
+    return Section(rows=rows, numeric=[1, 3, 5])
+
+
+def _signed(estimate: Estimate, unit: str) -> tuple[str, str]:
+    value, interval = cells(estimate, unit)
+    return "+" + value if (estimate.value or 0) > 0 else value, interval
+
+
+def _by_workload(result: Comparison) -> Section:
+    metric, unit = result._question.metric, result._summaries[result.baseline].units[result._question.metric]
+    rows = [[metric, *result._summaries, "best", "smallest" if result.verdicts else ""]]
+    for workload, each in result.workloads.items():
+        values = [cells(each[name].metrics[metric], unit)[0] for name in result._summaries]
+        rows.append(
+            [workload, *values, each.best or "cannot tell", (each.smallest or "none") if result.verdicts else ""]
+        )
+    return Section(rows=rows, numeric=range(1, 1 + len(result._summaries)))

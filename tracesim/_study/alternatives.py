@@ -1,0 +1,65 @@
+"""The alternatives of a comparison, from lists and ranges of settings."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from .._base import units
+from .._base.errors import ModelError, quoted
+
+MAX_ALTERNATIVES = 1000
+_AMOUNT = rf"\s*(-?{units.NUMBER})\s*([^\W\d]*|%)\s*"
+
+Overrides = dict[str, Any]
+
+
+def grid(variants: Mapping[str, Overrides], vary: Mapping[str, Any]) -> dict[str, Overrides]:
+    """Every variant with every combination of the values, under names like `servers=4, speed=2`."""
+    axes = {path: _values(path, values) for path, values in vary.items()}
+    check_size(max(len(variants), 1) * math.prod(map(len, axes.values())))
+    found = {}
+    for (variant, base), values in itertools.product(variants.items() or [("", {})], itertools.product(*axes.values())):
+        chosen = dict(zip(axes, values, strict=True))
+        parts = [variant, *(f"{path}={getattr(value, '__name__', value)}" for path, value in chosen.items())]
+        if (name := ", ".join(filter(None, parts))) in found:
+            raise ModelError(f"{quoted(name)} is among the alternatives twice. List each value once.")
+        found[name] = base | chosen
+    return found
+
+
+def check_size(count: int) -> None:
+    if count > MAX_ALTERNATIVES:
+        raise ModelError(
+            f"That makes {count:,} alternatives, past the limit of {MAX_ALTERNATIVES:,}. "
+            "Take larger steps, or fewer settings."
+        )
+
+
+def _values(path: str, given: Any) -> Sequence[Any]:
+    if not isinstance(given, str):
+        values = list(itertools.islice(given, MAX_ALTERNATIVES + 1)) if hasattr(given, "__iter__") else [given]
+        return [value.item() if hasattr(value, "item") else value for value in values]
+    values = []
+    for part in re.split(r",(?![^()]*\))", given):  # not at the commas inside a distribution
+        values += _range(path, part) if re.fullmatch(r"[^()/]*\d[^()/]*\.\.[^()/]*", part) else [part.strip()]
+    if "" in values:
+        raise ModelError(f"{path} has an empty value. Write it like {path}=4,5,6 or {path}=4..8.")
+    return values
+
+
+def _range(path: str, text: str) -> list[str]:
+    """`4..8`, or `1ms..2ms:0.25ms`, with both ends."""
+    first, _, rest = text.partition("..")
+    last, _, step = rest.partition(":")
+    parts = [match for part in (first, last, step or "1") if (match := re.fullmatch(_AMOUNT, part))]
+    suffixes = {match[2] for match in parts} - {""}
+    if len(parts) < 3 or len(suffixes) > 1 or Decimal(parts[2][1]) <= 0 or Decimal(parts[1][1]) < Decimal(parts[0][1]):
+        raise ModelError(
+            f"{path}: {quoted(text)} is not a rising range in one unit. Write it like 4..8 or 1ms..2ms:0.25ms."
+        )
+    start, end, stride = (Decimal(match[1]) for match in parts)
+    check_size(count := int((end - start) / stride) + 1)
+    return [f"{(start + index * stride).normalize():f}{next(iter(suffixes), '')}" for index in range(count)]

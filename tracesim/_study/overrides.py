@@ -1,0 +1,59 @@
+"""Settings by path: `web.servers`, `trace.speedup`, `source.batch.service`, or the end of one if that is unique."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from .._base.errors import ModelError, listed, quoted, suggest
+from .._components.model import Model
+from .._trace.trace import Trace
+
+
+def locate(path: str, owners: Mapping[str, Collection[str]], components: Collection[str]) -> tuple[str, str]:
+    """The owner and the setting that `path` means. `model.` in front limits it to the components."""
+    paths = {f"{owner}.{setting}": (owner, setting) for owner, settings in owners.items() for setting in settings}
+    if path.startswith("model."):
+        path, paths = path.removeprefix("model."), {full: at for full, at in paths.items() if at[0] in components}
+    found = [path] if path in paths else [full for full in paths if full.endswith(f".{path}")]
+    if not found:
+        choices = paths if "." in path else dict.fromkeys(setting for _, setting in paths.values())
+        raise ModelError(f"{quoted(path)} is not a setting. {suggest(path, choices)}")
+    if len(found) > 1:
+        raise ModelError(f"{quoted(path)} could be {listed(found)}. Name one in full.")
+    return paths[found[0]]
+
+
+def assign(table: dict[str, Any], setting: str, value: Any) -> None:
+    """`none` restores the default."""
+    if value is None or (isinstance(value, str) and value.lower() == "none"):
+        table.pop(setting, None)
+    else:
+        table[setting] = (
+            table[setting] | value
+            if setting == "units" and isinstance(table.get(setting), dict) and isinstance(value, dict)
+            else value
+        )
+
+
+def overridden(model: Model, parts: Mapping[str, Any], settings: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
+    """A model and a workload's parts with other settings. Of a trace only the speed-up can change."""
+    if not settings:
+        return model, dict(parts)
+    places = {"trace" if isinstance(part, Trace) else f"source.{name}": name for name, part in parts.items()}
+    things = {owner: parts[name] for owner, name in places.items()} | dict(model.components)
+    owners = {
+        owner: ["speedup"] if isinstance(each, Trace) else type(each).model_fields for owner, each in things.items()
+    }
+    changed: dict[str, dict[str, Any]] = {}
+    for path, value in settings.items():
+        owner, setting = locate(path, owners, model.components)
+        each = things[owner]
+        table = changed.setdefault(
+            owner, {} if isinstance(each, Trace) else {name: getattr(each, name) for name in each.model_fields_set}
+        )
+        assign(table, setting, value)
+    for owner, table in changed.items():
+        each = things[owner]
+        things[owner] = each._sped_up(table.get("speedup", 1)) if isinstance(each, Trace) else type(each)(**table)
+    return Model(**{name: things[name] for name in model.components}), {
+        name: things[owner] for owner, name in places.items()
+    }

@@ -1,0 +1,52 @@
+"""What is kept of a run for comparing it: estimates with their pulls, and no jobs. It can be stored as JSON."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ..stats import Estimate
+from ..stats._batches import Scheme
+from .metrics import Unit
+
+Estimates = dict[str, Estimate]
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    counts: dict[str, int]
+    metrics: Estimates
+    classes: dict[str, Estimates]
+    units: dict[str, Unit]
+    scheme: Scheme
+    class_scheme: Scheme  # classes may have fewer blocks
+    meaning: str
+    is_overloaded: bool
+    can_lose: bool
+    size: float  # the mean number of servers, each counted by its speed
+    warnings: list[str]
+
+    def to_plain(self) -> dict[str, Any]:
+        return _plain(self)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Summary":
+        def estimates(named: dict[str, Any]) -> Estimates:
+            return {name: Estimate(**_with_array(fields, "_pulls", np.float64)) for name, fields in named.items()}
+
+        schemes = {key: Scheme(**_with_array(plain[key], "starts", np.int64)) for key in ("scheme", "class_scheme")}
+        classes = {label: estimates(named) for label, named in plain["classes"].items()}
+        rebuilt: dict[str, Any] = {"metrics": estimates(plain["metrics"]), "classes": classes, **schemes}
+        return cls(**plain | rebuilt)
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _with_array(fields: dict[str, Any], key: str, dtype: type) -> dict[str, Any]:
+    return fields | {key: None if fields[key] is None else np.array(fields[key], dtype)}
