@@ -181,7 +181,9 @@ def test_the_demo_matches_what_the_real_server_measured(cli):
         for quantity in ("wait", "response")
         for statistic in ("mean", "p95", "p99")
     )
-    assert "The smallest that meets response.p99<80ms: servers=4." in cli("demo").out
+    text = cli("demo").out
+    assert "The smallest that meets response.p99<80ms: servers=4." in text
+    assert text.index("Fitted: api.servers = 3") < text.index("The model matches") < text.index("The model differs")
 
 
 def imported(outcome):

@@ -114,6 +114,10 @@ def test_a_grid_of_ranges_and_speedups(trace):
         ({"vary": {"servers": "2,2"}}, "twice"),
         ({"vary": {"servers": "2,,3"}}, "empty value"),
         ({"vary": {"srevers": "2,3"}}, "servers"),
+        ({"vary": {"servers": "2,3", "server.servers": "4,5"}}, "varied twice"),
+        ({"vary": {"schedule": "0s=3,100s=4"}}, "ambiguous"),
+        ({"vary": {"servers": []}}, "no values"),
+        ({"vary": {"servers": "2,3"}, "require": "server.queue.distribution<1"}, "many figures"),
         ({}, "two alternatives"),
         ({"vary": {"servers": "2,3"}, "metric": "respnse.mean"}, "response.mean"),
         ({"vary": {"servers": "2,3"}, "require": "response.p99"}, "not a requirement"),
@@ -221,3 +225,28 @@ def test_variants_of_a_scenario(cli, write, log, monkeypatch):
     monkeypatch.setattr(ts.Trace, "__init__", lambda *given, **named: made.append(original(*given, **named)))
     assert cli("compare", path, "--json").json["ranking"] == ["bigger", "baseline", "busier"]
     assert len(made) == 1
+
+
+def test_dropping_jobs_does_not_meet_a_limit_on_delay():
+    def sized(*require):
+        return ts.compare(station(buffer=2), mm1(1.5), vary={"servers": [1, 8]}, require=require, until="50000jobs")
+
+    assert sized("response.p99<20s").verdicts == {"servers=1": "undecided", "servers=8": "meets"}
+    assert sized("response.p99<20s", "loss<60%").smallest == "servers=1"
+
+
+def test_a_limit_may_be_inclusive_and_overload_fails_only_what_grows():
+    result = ts.compare(station(), mm1(1.5), vary={"servers": [1, 2]}, require=["loss<=0", "service.mean<2s"])
+    assert result.verdicts == {"servers=1": "undecided", "servers=2": "meets"}
+
+
+@pytest.mark.parametrize("metric", ["P(2s < response)", "P(response > 2s)", "P(2s >= response)", "P(response < 2s)"])
+def test_a_chance_ranks_alike_however_it_is_written(trace, metric):
+    assert ts.compare(station(), trace, vary={"servers": [1, 2]}, metric=metric).best == "servers=2"
+
+
+def test_neither_rounding_nor_unfinished_jobs_make_a_best(trace):
+    assert not ts.compare(station(speed=3), trace, vary={"discipline": "fifo,ps"}, metric="server.utilization").best
+    cut = ts.compare(station(), mm1(0.9), vary={"discipline": "fifo,lifo"}, until="500s", replications=40)
+    assert cut.best is None
+    assert "not finished" in cut["discipline=lifo"].difference["response.mean"].note

@@ -15,7 +15,7 @@ import pytest
 from helpers import frame, mm1, poisson, station
 
 import tracesim as ts
-from tracesim._study import contest
+from tracesim._study import contest, store
 
 VARY = {"servers": [1, 2], "discipline": ["fifo", "random"]}
 
@@ -147,3 +147,19 @@ def test_a_stored_run_is_reused_only_while_nothing_changed(tmp_path, runs):
 
 def by_size(sign):
     return lambda job, station: sign * job.service
+
+
+SIGN = 1
+
+
+def with_inner_function(job, station):
+    def signed(value):
+        return SIGN * value
+
+    return signed(job.service)
+
+
+def test_a_constant_deep_in_a_policy_counts(monkeypatch):
+    before = store._described(with_inner_function, set())
+    monkeypatch.setitem(globals(), "SIGN", -1)
+    assert store._described(with_inner_function, set()) != before

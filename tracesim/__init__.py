@@ -10,7 +10,7 @@ from ._base import __version__
 from ._base.errors import ModelError, TraceError, TracesimError
 
 if TYPE_CHECKING:
-    from . import stats
+    from . import stats, theory
     from ._components.delay import Delay
     from ._components.fan_out import FanOut
     from ._components.limiter import Limiter
@@ -26,11 +26,16 @@ if TYPE_CHECKING:
     from ._study.run import RunResult, run
     from ._study.scenario import Scenario, read_scenario
     from ._study.sources import Clients, Source
+    from ._study.validating.calibrate import Calibration, calibrate
+    from ._study.validating.validate import validate
+    from ._study.validating.validation import Validation
+    from ._study.verifying.verify import Verification, verify
     from ._trace.trace import Trace, read_trace
     from .stats import Estimate
 
 _HOMES = {
     "Analysis": "_study.analysis",
+    "Calibration": "_study.validating.calibrate",
     "Clients": "_study.sources",
     "Comparison": "_study.comparison",
     "Delay": "_components.delay",
@@ -47,16 +52,22 @@ _HOMES = {
     "Source": "_study.sources",
     "Station": "_components.station",
     "Trace": "_trace.trace",
+    "Validation": "_study.validating.validation",
+    "Verification": "_study.verifying.verify",
     "analyze": "_study.analysis",
+    "calibrate": "_study.validating.calibrate",
     "compare": "_study.compare",
     "inspect": "_study.inspection",
     "read_scenario": "_study.scenario",
     "read_trace": "_trace.trace",
     "run": "_study.run",
+    "validate": "_study.validating.validate",
+    "verify": "_study.verifying.verify",
 }
 
 __all__ = [
     "Analysis",
+    "Calibration",
     "Clients",
     "Comparison",
     "Delay",
@@ -76,14 +87,20 @@ __all__ = [
     "Trace",
     "TraceError",
     "TracesimError",
+    "Validation",
+    "Verification",
     "__version__",
     "analyze",
+    "calibrate",
     "compare",
     "inspect",
     "read_scenario",
     "read_trace",
     "run",
     "stats",
+    "theory",
+    "validate",
+    "verify",
 ]
 
 

@@ -7,8 +7,22 @@ import typer
 from .._base import __version__
 from .._base.errors import TracesimError, counted, printable
 from . import terminal
-from .flags import ANALYSING, COMPARING, MODELLING, READING, ROLES, RUNNING, SEED, STATION, WORKERS, pairs, with_flags
-from .inputs import keep_inputs, scenario_from, trace_from
+from .flags import (
+    ANALYSING,
+    CALIBRATING,
+    COMPARING,
+    MODELLING,
+    READING,
+    ROLES,
+    RUNNING,
+    SEED,
+    STATION,
+    VALIDATING,
+    WORKERS,
+    pairs,
+    with_flags,
+)
+from .inputs import keep_inputs, measurements_from, scenario_from, trace_from
 
 if TYPE_CHECKING:
     pass
@@ -82,6 +96,47 @@ def compare(files: Workload = None, as_json: AsJson = False, **flags: Any) -> No
     raise typer.Exit(3 if unmet and "undecided" in result.verdicts.values() else 1 if unmet or result.failed else 0)
 
 
+_REPLAYING = RUNNING.only("confidence", "closed", "until", "warmup", "cooldown", "initial", "max_population", "seed")
+_STATUS = {"matches": 0, "differs": 1, "inconclusive": 3}
+
+
+@app.command()
+@with_flags(
+    VALIDATING, STATION, MODELLING, ROLES, READING, _REPLAYING, RUNNING.only("replications"), WORKERS.only("cores")
+)
+def validate(files: Workload = None, as_json: AsJson = False, **flags: Any) -> None:
+    """Does my model match what I measured?"""
+    options = VALIDATING.given(flags)
+    if "measured" in options:
+        options["measured"] = measurements_from(options["measured"], flags)
+    result = scenario_from(files or [], flags).validate(**options)
+    terminal.show(result, as_json)
+    raise typer.Exit(_STATUS[result.verdict])
+
+
+@app.command()
+@with_flags(
+    CALIBRATING, STATION, MODELLING.only("set", "policies"), ROLES, READING, _REPLAYING.without("until", "cooldown")
+)
+def calibrate(files: Workload = None, as_json: AsJson = False, **flags: Any) -> None:
+    """Fit settings on the first part of a log, and validate them on the rest."""
+    options = CALIBRATING.given(flags)
+    keep_inputs(files or [], options.get("out"))
+    free = pairs([text if "=" in text else f"{text}=" for text in options.pop("free", [])], "--free", "servers=1..8")
+    result = scenario_from(files or [], flags).calibrate(free, **options)
+    terminal.show(result, as_json)
+    raise typer.Exit(_STATUS[result.validation.verdict])
+
+
+@app.command()
+@with_flags(STATION, MODELLING, ROLES, READING, _REPLAYING.without("confidence"))
+def verify(files: Workload = None, as_json: AsJson = False, **flags: Any) -> None:
+    """Check that a model behaves as any queueing system should."""
+    result = scenario_from(files or [], flags).verify()
+    terminal.show(result, as_json)
+    raise typer.Exit(0 if result.passed else 1)
+
+
 @app.command()
 @with_flags(ROLES, READING, SEED)
 def inspect(files: Files, as_json: AsJson = False, **flags: Any) -> None:
@@ -126,7 +181,7 @@ def convert(
 @with_flags(
     ANALYSING,
     ROLES.only("time"),
-    READING.without("time_is", "spread_ties", "speedup"),
+    READING.without("recover_service", "time_is", "spread_ties", "speedup"),
 )
 def analyze(
     files: Annotated[
@@ -148,8 +203,8 @@ def analyze(
 
 @app.command()
 def demo(as_json: AsJson = False) -> None:
-    """Replay a recording of a real server, which comes with tracesim, and size its pool."""
-    from .._study.demo import COMPARISON, INTRODUCTION, sample
+    """Replay a recording of a real server, which comes with tracesim, size its pool, and check the model."""
+    from .._study.demo import CALIBRATION, COMPARISON, INTRODUCTION, REJECTION, sample
     from .._study.scenario import read_scenario
 
     scenario = read_scenario(sample())
@@ -159,4 +214,12 @@ def demo(as_json: AsJson = False) -> None:
         terminal.show(result, as_json)
         return
     comparison = scenario.compare({"servers": "3..5"}, metric="response.p99", require="response.p99<80ms")
-    print(INTRODUCTION, terminal.brief(result, 2), COMPARISON, terminal.brief(comparison, 2), sep="\n\n")
+    calibration = read_scenario(sample(), {"servers": 1}).calibrate({"servers": "1..8", "overhead": None})
+    rejection = read_scenario(sample(), {"servers": 4}).validate()
+    for text, each in {
+        INTRODUCTION: result,
+        COMPARISON: comparison,
+        CALIBRATION: calibration,
+        REJECTION: rejection,
+    }.items():
+        print("\n" * (each is not result) + text, terminal.brief(each, 2), sep="\n\n")

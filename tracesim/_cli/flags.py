@@ -49,8 +49,8 @@ def pairs(texts: Iterable[str], flag: str, example: str) -> dict[str, str]:
         if "=" not in text:
             raise TracesimError(f"{flag} {quoted(text)} needs a name and a value, like {flag} {example}.")
     names = [text.partition("=")[0].strip() for text in texts]
-    if flag == "--vary" and len(set(names)) < len(names):
-        raise TracesimError(f"--vary names one setting twice. List all its values at once, like {flag} {example}.")
+    if flag in ("--vary", "--free") and len(set(names)) < len(names):
+        raise TracesimError(f"{flag} names one setting twice. List all its values at once, like {flag} {example}.")
     return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in texts)}
 
 
@@ -118,6 +118,7 @@ READING = Group(
         Flag("repeated_hour", "first|second", "Which is meant when daylight saving time ends."),
         Flag("time_is", "start|end", "Whether the log stamps a job's arrival or its end."),
         Flag("spread_ties", "", "Spread the rows of each coarse timestamp over its tick."),
+        Flag("recover_service", "N", "Work the service times out from the responses, for a FIFO pool of N servers."),
         Flag("where", "CONDITION", "Keep only some rows, like 'status == 200'."),
         Flag("from_time", "TIME", "Start at a date and time, or so long after the first arrival.", "--from"),
         Flag("to_time", "TIME", "End before this.", "--to"),
@@ -172,6 +173,26 @@ COMPARING = Group(
         Flag("indifference", "AMOUNT", "Replicate until the best is selected, to within this much, like 5ms or 2%."),
         Flag("each", "", "Take each file as a workload of its own, and do not merge them."),
         Flag("out", "FOLDER", "Keep finished runs there, so that an interrupted study resumes."),
+    ),
+)
+VALIDATING = Group(
+    "Validating",
+    (
+        Flag("tolerance", "AMOUNT", "Like 10% (the default) or 5ms; for one metric, wait.mean=2s.", repeats=True),
+        Flag(
+            "metrics", "NAME", "One to judge. Default: the mean and p95 of what was measured.", "--metric", repeats=True
+        ),
+        Flag("measured", "FILE", "In place of the trace's own: another log, or figures in a .csv or .toml file."),
+        *COMPARING.only("each").flags,
+    ),
+)
+CALIBRATING = Group(
+    "Calibrating",
+    (
+        Flag("free", "PATH[=VALUES]", "A setting to fit, like servers=1..16 or overhead=0ms..5ms.", repeats=True),
+        Flag("fit_on", "SHARE", "Of the jobs; the rest is held out. Default: 50%."),
+        Flag("out", "FILE.toml", "Write the fitted scenario."),
+        *VALIDATING.only("tolerance", "metrics").flags,
     ),
 )
 WORKERS = Group(

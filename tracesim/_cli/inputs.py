@@ -52,6 +52,16 @@ def trace_from(files: list[str], flags: dict[str, Any]) -> Any:
     return workload["(trace)"]
 
 
+def measurements_from(file: str, flags: dict[str, Any]) -> Any:
+    """The flags that name measured columns, and their units, are then meant for this file. They are used up."""
+    from .._trace.trace import read_trace
+
+    roles = {role: flags.pop(role) for role in ("measured_wait", "measured_response") if flags.get(role)}
+    units = {role: unit for role, unit in READING.given(flags).get("units", {}).items() if role.startswith("measured_")}
+    flags["units"] = [text for text in flags.get("units") or [] if not text.strip().startswith("measured_")]
+    return read_trace(file, units=units, **roles) if roles or units else file
+
+
 def scenario_from(files: list[str], flags: dict[str, Any]) -> "Scenario":
     """Flags are overrides, of a scenario file or of one station named `server`."""
     from .._random.distributions import looks_like_distribution

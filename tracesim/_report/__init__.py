@@ -10,10 +10,14 @@ from .comparison import comparison_sections
 from .inspection import inspection_sections
 from .run import analysis_sections, run_sections
 from .tables import Section
+from .validation import calibration_sections, validation_sections, verification_sections
 
 _SECTIONS: dict[str, Callable[[Any], list[Section]]] = {
     "run": run_sections,
     "compare": comparison_sections,
+    "validate": validation_sections,
+    "calibrate": calibration_sections,
+    "verify": verification_sections,
     "analyze": analysis_sections,
     "inspect": inspection_sections,
 }

@@ -5,7 +5,7 @@ from .._base.units import show_number
 from .._study.comparison import Comparison
 from ..stats import Estimate
 from ..stats._paired import pairing_gain
-from .tables import Section, cells, remark
+from .tables import Section, cells, remark, signed
 
 _BESIDE = ("wait.mean", "response.mean", "response.p99")
 _SHOWN_CLASSES = 8
@@ -59,7 +59,7 @@ def _conclusions(result: Comparison) -> list[str]:
             if result.smallest
             else f"None is shown to meet {wanted}."
         )
-        lines[-1] += f" More data would decide on {listed(undecided, 5)}." if undecided else ""
+        lines[-1] += f" Undecided: {listed(undecided, 5)}." if undecided else ""
     if result.selection:
         zone = cells(
             Estimate(result.selection["indifference"], None, None, False, "", 0),
@@ -86,21 +86,17 @@ def _table(result: Comparison, metric: str, label: str | None) -> Section:
         unit, own = summary.units[metric], figures.metrics[metric]
         compared = name != result.baseline and metric in figures.difference
         changes = (
-            [*_signed(figures.difference[metric], unit), *_signed(figures.relative[metric], "share")]
+            [*signed(figures.difference[metric], unit), *signed(figures.relative[metric], "share")]
             if compared
             else ["baseline" if name == result.baseline else "", "", "", ""]
         )
-        said = remark(figures.difference[metric] if compared else own) or (remark(own) and f"value {remark(own)}")
-        verdicts = [each.verdict(summary) for each in result._question.requirements if judged and each.metric == metric]
+        of_change = remark(figures.difference[metric]) if compared else ""
+        said = f"value {remark(own)}" if remark(own) else of_change and f"difference {of_change}"
+        verdicts = [result.verdicts[name]] if judged else []
         shown = f"{said.partition(':')[0]}: as above" if said == above != "" and ":" in said else said
         rows.append([name, *cells(own, unit), *changes, "; ".join(filter(None, [*verdicts, shown]))])
         above = said
     return Section(rows=rows, numeric=[1, 3, 5])
-
-
-def _signed(estimate: Estimate, unit: str) -> tuple[str, str]:
-    value, interval = cells(estimate, unit)
-    return "+" + value if (estimate.value or 0) > 0 else value, interval
 
 
 def _by_workload(result: Comparison) -> Section:

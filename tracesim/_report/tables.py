@@ -35,6 +35,11 @@ def cells(estimate: Estimate, unit: str) -> tuple[str, str]:
     return value_text + suffix, f"[{low_text}, {high_text}]"
 
 
+def signed(estimate: Estimate, unit: str) -> tuple[str, str]:
+    value, interval = cells(estimate, unit)
+    return "+" + value if (estimate.value or 0) > 0 else value, interval
+
+
 def remark(estimate: Estimate) -> str:
     verdict = (
         "" if estimate.reliable or estimate.value is None else "no interval" if estimate.low is None else "unreliable"

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -16,16 +16,26 @@ _AMOUNT = rf"\s*(-?{units.NUMBER})\s*([^\W\d]*|%)\s*"
 Overrides = dict[str, Any]
 
 
-def grid(variants: Mapping[str, Overrides], vary: Mapping[str, Any]) -> dict[str, Overrides]:
+def grid(
+    variants: Mapping[str, Overrides], vary: Mapping[str, Any], resolve: Callable[[str], object] = str
+) -> dict[str, Overrides]:
     """Every variant with every combination of the values, under names like `servers=4, speed=2`."""
-    axes = {path: _values(path, values) for path, values in vary.items()}
+    if not isinstance(vary, Mapping):
+        raise ModelError(f"vary is {quoted(vary)}. Give values by setting, like {{'servers': [4, 5, 6]}}.")
+    for paths in ([*base, *vary] for base in variants.values() or [{}]):
+        places = list(map(resolve, paths))
+        for path in (path for path, place in zip(paths, places, strict=True) if places.count(place) > 1):
+            raise ModelError(f"{quoted(path)} is varied twice, so one would undo the other. Give its values once.")
+    axes = {path: values_of(path, values) for path, values in vary.items()}
     check_size(max(len(variants), 1) * math.prod(map(len, axes.values())))
     found = {}
     for (variant, base), values in itertools.product(variants.items() or [("", {})], itertools.product(*axes.values())):
         chosen = dict(zip(axes, values, strict=True))
         parts = [variant, *(f"{path}={getattr(value, '__name__', value)}" for path, value in chosen.items())]
         if (name := ", ".join(filter(None, parts))) in found:
-            raise ModelError(f"{quoted(name)} is among the alternatives twice. List each value once.")
+            raise ModelError(
+                f"{quoted(name)} is among the alternatives twice. List each once, and functions under their own names."
+            )
         found[name] = base | chosen
     return found
 
@@ -38,10 +48,14 @@ def check_size(count: int) -> None:
         )
 
 
-def _values(path: str, given: Any) -> Sequence[Any]:
+def values_of(path: str, given: Any) -> Sequence[Any]:
     if not isinstance(given, str):
         values = list(itertools.islice(given, MAX_ALTERNATIVES + 1)) if hasattr(given, "__iter__") else [given]
+        if not values:
+            raise ModelError(f"{path} has no values. Give some, like [4, 5, 6].")
         return [value.item() if hasattr(value, "item") else value for value in values]
+    if "=" in re.sub(r"\(.*\)", "", given):
+        raise ModelError(f"The commas in {quoted(given)} are ambiguous. Put each {path} in a file, or in a variant.")
     values = []
     for part in re.split(r",(?![^()]*\))", given):  # not at the commas inside a distribution
         values += _range(path, part) if re.fullmatch(r"[^()/]*\d[^()/]*\.\.[^()/]*", part) else [part.strip()]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._base.errors import ModelError, counted, quoted
+from .._base.expression import Call, names
 from .._base.settings import Settings
 from .._base.units import fraction
 from .._components.model import Model
@@ -13,6 +14,7 @@ from .._trace.trace import Trace
 from .alternatives import Overrides, check_size, grid
 from .comparison import Comparison, Question, across
 from .contest import FIRST_STAGE, Contest
+from .metrics import Metric, Written
 from .options import Names, RunOptions
 from .overrides import overridden
 from .plan import Plan, make_plan
@@ -51,11 +53,11 @@ def compare(
     rank by. docs/comparing.md has the other options; those of `run` apply too.
     """
     named = {"": models} if isinstance(models, Model) else models
-    if not isinstance(named, Mapping) or not all(isinstance(model, Model) for model in named.values()):
+    if not isinstance(named, Mapping) or not named or not all(isinstance(model, Model) for model in named.values()):
         raise ModelError(
             f"{quoted(models)} is not a dict of models. Call compare({{'today': model, 'bigger': other}}, trace)."
         )
-    if (workload is None) == (workloads is None):
+    if (workload is None) == (not workloads) or not isinstance(workloads or {}, Mapping):
         raise ModelError("compare takes either a workload, or several as workloads={'monday': trace, ...}.")
     check_size(len(named))
     variants = {str(name): {"": model} for name, model in named.items()}
@@ -114,13 +116,14 @@ def _on_one_workload(
                     f"{refused} is for a single run. Leave it out; to spend replications where they count, see "
                     "indifference."
                 )
-        wanted = tuple(dict.fromkeys([options.metric, *(each.metric for each in requirements), *checked.metrics]))
+        judged = [options.metric, *(each.metric for each in requirements)]
+        wanted = tuple(dict.fromkeys([*judged, *checked.metrics]))
         checked = checked.model_copy(update={"metrics": wanted, "cores": None, "scheduler": None})
         if options.indifference is not None and checked.replications == 1:
             checked = checked.model_copy(update={"replications": FIRST_STAGE})
         plan = make_plan(model, Workload(parts, checked.closed), checked, notes.append)
-        if any(getattr(each, "by_level", False) for each in plan.metrics if each.name == options.metric):
-            raise ModelError(f"{options.metric} is many figures. Rank by one of them.")
+        for each in (each for each in plan.metrics if each.name in judged and getattr(each, "by_level", False)):
+            raise ModelError(f"{each.name} is many figures. Take one of them, like 'P(server.queue > 5)'.")
         return plan
 
     contest = Contest({name: functools.partial(planned, each) for name, each in alternatives.items()}, pool, store)
@@ -128,11 +131,8 @@ def _on_one_workload(
     units = {metric.name: metric.unit for metric in plan.metrics}
     for requirement in requirements:
         requirement.bound(units[requirement.metric])
-    higher = options.higher_is_better
-    if higher is None:
-        higher = options.metric.endswith(_HIGHER_IS_BETTER) or (
-            options.metric.startswith("P(") and "<" in options.metric
-        )
+    ranked = next(each for each in plan.metrics if each.name == options.metric)
+    higher = _is_higher_better(ranked) if options.higher_is_better is None else options.higher_is_better
     settings = {
         "alternatives": {name: each.settings() for name, each in contest.plans.items()},
         "run": plan.options.model_dump(mode="json"),
@@ -148,11 +148,22 @@ def _on_one_workload(
     question = Question(options.metric, higher, requirements, plan.options.confidence)
     result = Comparison(question, {name: summaries[name] for name in contest.plans}, contest.failed, trace, settings)
     result.selection = selection
+    if selection and result._is_cut_off(options.metric, *contest.plans):
+        selection["selected"] = None
+        result.warnings.append("None is selected, since the runs leave jobs unfinished. Pass --cooldown auto.")
     result.notes[:0] = dict.fromkeys([*(trace.notes if trace else ()), *notes, *contest.notes])
     result.warnings[:0] = [*(trace.warnings if trace else ()), *contest.warnings]
     if next(iter(alternatives)) in contest.failed:
         result.warnings.append(f"So the baseline is {result.baseline}.")
     return result
+
+
+def _is_higher_better(metric: Metric) -> bool:
+    """So it is for the chance that something stays below a number, whichever way round that is written."""
+    node = metric.node if isinstance(metric, Written) else None
+    if isinstance(node, Call) and node.operator in ("<", "<=", ">", ">="):
+        return node.operator.startswith("<") == bool(names(node.operands[0]))
+    return metric.name.endswith(_HIGHER_IS_BETTER)
 
 
 def _indifference(given: Any, unit: Any, baseline: float | None, plan: Plan) -> float:

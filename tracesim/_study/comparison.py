@@ -12,13 +12,14 @@ from ..stats import Estimate, mean
 from ..stats._batches import Scheme
 from ..stats._formulas import student
 from ..stats._paired import bounded, difference, is_below, pairing_gain
-from .requirements import Requirement, Verdict, overall
+from .requirements import Requirement, Verdict, hides_loss, overall
 from .result import Result
 from .summary import Estimates, Summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_UNFINISHED = 5e-4
 _STARVED = 2  # times the other's figure
 
 
@@ -82,11 +83,7 @@ class Comparison(Result):
         self._classes = {
             name: {label: self._figures(name, label) for label in each.classes} for name, each in summaries.items()
         }
-        self.verdicts: dict[str, Verdict] = {
-            name: overall([requirement.verdict(each) for requirement in question.requirements])
-            for name, each in summaries.items()
-            if question.requirements
-        }
+        self.verdicts = {name: self._verdict(name) for name in summaries if question.requirements}
         self._warn()
 
     def __getitem__(self, key: str | tuple[str, str]) -> Figures:
@@ -123,48 +120,61 @@ class Comparison(Result):
     def _figure(self, name: str) -> Estimate:
         return self._summaries[name].metrics[self._question.metric]
 
-    def _scheme(self, first: str, second: str, of_class: bool = False) -> Scheme:
+    def _verdict(self, name: str) -> Verdict:
+        requirements, summary = self._question.requirements, self._summaries[name]
+        verdict = overall([requirement.verdict(summary) for requirement in requirements])
+        if verdict != "meets" or not hides_loss(requirements, summary):
+            return verdict
+        self.warnings.append(
+            f"{name} stays within the limit, but loses {100 * summary.share('dropped', 'abandoned'):.3g}% of the jobs, "
+            "so it is undecided. Say how much loss is allowed, like --require 'loss<1%'."
+        )
+        return "undecided"
+
+    def _is_cut_off(self, metric: str, *names: str) -> bool:
+        """Policies leave different jobs unfinished, and the one that leaves its slowest would win."""
+        summaries = [self._summaries[name] for name in names]
+        return any(each.is_of_delay(metric) and each.share("unfinished") > _MOST_UNFINISHED for each in summaries)
+
+    def _scheme(self, first: str, second: str, metric: str, of_class: bool = False) -> Scheme:
         """By Bonferroni's rule, the intervals of all policies against one hold together."""
         own, other = (
             self._summaries[name].class_scheme if of_class else self._summaries[name].scheme for name in (first, second)
         )
-        confidence = 1 - (1 - self._question.confidence) / max(len(self._summaries) - 1, 1)
+        cut_off = "the jobs that had not finished could explain it; see --cooldown"
         return dataclasses.replace(
             own if own.unit else other,
-            confidence=confidence,
+            confidence=self._joint_confidence,
             unsteady=own.unsteady or other.unsteady,
-            doubt=own.doubt or other.doubt,
+            doubt=own.doubt or other.doubt or (cut_off if self._is_cut_off(metric, first, second) else None),
         )
 
+    @property
+    def _joint_confidence(self) -> float:
+        return 1 - (1 - self._question.confidence) / max(len(self._summaries) - 1, 1)
+
     def _beats(self, winner: str, loser: str) -> bool:
-        pair = (loser, winner) if self._question.higher_is_better else (winner, loser)
+        metric, higher = self._question.metric, self._question.higher_is_better
         if self._figure(loser).value is None:
             return self._figure(winner).value is not None
-        grows = self._summaries[loser].is_overloaded and self._summaries[loser].units[self._question.metric] in (
-            "duration",
-            "number",
-        )
-        if grows and not self._question.higher_is_better and not self._summaries[winner].is_overloaded:
+        if self._summaries[loser].grows(metric) and not higher and not self._summaries[winner].is_overloaded:
             return float(self._figure(winner)) < float(self._figure(loser))
-        return is_below(self._figure(pair[0]), self._figure(pair[1]), self._scheme(*pair))
+        low, high = (loser, winner) if higher else (winner, loser)
+        return is_below(self._figure(low), self._figure(high), self._scheme(low, high, metric))
 
     def _figures(self, name: str, label: str | None) -> Figures:
         base, own = (
             each.metrics if label is None else each.classes.get(label, {})
             for each in (self._summaries[self.baseline], self._summaries[name])
         )
-        scheme = self._scheme(self.baseline, name, label is not None)
         # A higher confidence lengthens an arm at most as an exponential tail would: by the square of the normal factor.
-        stretch = (student(scheme.confidence, 30) / student(self._question.confidence, 30)) ** 2
-
-        def differences(relative: bool) -> Estimates:
-            sides = {metric: (base[metric], each) for metric, each in own.items() if metric in base}
-            return {
-                metric: bounded(difference(*pair, scheme, relative), *pair, stretch, relative)
-                for metric, pair in sides.items()
-            }
-
-        return Figures(own, differences(False), differences(True))
+        stretch = (student(self._joint_confidence, 30) / student(self._question.confidence, 30)) ** 2
+        figures = Figures(own, {}, {})
+        for metric in (metric for metric in own if metric in base):
+            pair, scheme = (base[metric], own[metric]), self._scheme(self.baseline, name, metric, label is not None)
+            for relative, found in enumerate((figures.difference, figures.relative)):
+                found[metric] = bounded(difference(*pair, scheme, bool(relative)), *pair, stretch, bool(relative))
+        return figures
 
     def _warn(self) -> None:
         by_warning: dict[str, list[str]] = {}
@@ -175,11 +185,7 @@ class Comparison(Result):
             text if len(names) == len(self._summaries) else f"{listed(names, 5)}: {text}"
             for text, names in by_warning.items()
         ]
-        if self._question.metric.partition(".")[0] in (
-            "wait",
-            "response",
-            "slowdown",
-        ) or self._question.metric.startswith(("P(", "mean(")):
+        if self._summaries[self.baseline].is_of_delay(self._question.metric):
             pairs = [
                 sorted((self.baseline, name), key=self.ranking.index)
                 for name in self._summaries
@@ -194,7 +200,7 @@ class Comparison(Result):
 
     def _hidden_cost(self, faster: str, slower: str) -> str | None:
         quick, slow = self._summaries[faster], self._summaries[slower]
-        quick_share, slow_share = (1 - each.counts["done"] / max(each.counts["arrived"], 1) for each in (quick, slow))
+        quick_share, slow_share = (1 - each.share("done") for each in (quick, slow))
         if quick_share > 1.1 * slow_share + 1e-4:
             return (
                 f"it dropped or did not finish {100 * quick_share:.3g}% of the jobs, against {100 * slow_share:.3g}%, "

@@ -10,6 +10,14 @@ COMPARISON = """\
 How many servers would keep 99% of the answers under 80 ms?
 tracesim compare LOG.csv --vary servers=3..5 --metric response.p99 --require 'response.p99<80ms'"""
 
+CALIBRATION = """\
+The log also has the response times that were measured. Do they give away the number of workers?
+tracesim calibrate LOG.csv --free servers=1..8 --free overhead"""
+
+REJECTION = """\
+Would a wrong model, with 4 servers, get through?
+tracesim validate LOG.csv --servers 4"""
+
 
 def sample() -> Path:
     """Its scenario: inside the package when that was installed from a wheel, else in the checkout."""

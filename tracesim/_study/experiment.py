@@ -46,8 +46,7 @@ class Experiment:
         self._is_alone, self._advance = on_progress is None, on_progress or (lambda count: None)
 
     def run(self) -> Recording:
-        if isinstance(self.plan.options.warmup, str):
-            self._settle_warmup()
+        self.plan = settled(self.plan, self._notes, self._warnings)
         if not self._is_alone:
             return self._carry_out()
         options, trace = self.plan.options, self.plan.workload.trace
@@ -198,13 +197,16 @@ class Experiment:
             f"a reliable precision of {100 * (self.plan.options.precision or 0):g}%. Raise --budget."
         )
 
-    def _settle_warmup(self) -> None:
-        method = self.plan.options.warmup
-        with progress.task("Finding the warm-up", None) as advance:
-            drop, doubt = find_warmup_of(self.plan, advance)
-        self._warnings += [f"Warm-up ({method}): {doubt}."] if doubt else []
-        self._notes.append(f"the warm-up is {counted(drop, 'job')}, by the method {method} on the response times")
-        self.plan = self.plan.changed(warmup=Point(jobs=drop) if drop else None)
+
+def settled(plan: Plan, notes: list[str], warnings: list[str]) -> Plan:
+    """With a count of jobs in place of a warm-up method."""
+    if not isinstance(method := plan.options.warmup, str):
+        return plan
+    with progress.task("Finding the warm-up", None) as advance:
+        drop, doubt = find_warmup_of(plan, advance)
+    warnings += [f"Warm-up ({method}): {doubt}."] if doubt else []
+    notes.append(f"the warm-up is {counted(drop, 'job')}, by the method {method} on the response times")
+    return plan.changed(warmup=Point(jobs=drop) if drop else None)
 
 
 def _replicate(plan: Plan, on_progress: OnProgress, replications: range) -> list[Recording]:

@@ -44,8 +44,10 @@ def overridden(model: Model, parts: Mapping[str, Any], settings: Mapping[str, An
         owner: ["speedup"] if isinstance(each, Trace) else type(each).model_fields for owner, each in things.items()
     }
     changed: dict[str, dict[str, Any]] = {}
-    for path, value in settings.items():
-        owner, setting = locate(path, owners, model.components)
+    places_set = [locate(path, owners, model.components) for path in settings]
+    for (path, value), (owner, setting) in zip(settings.items(), places_set, strict=True):
+        if places_set.count((owner, setting)) > 1:
+            raise ModelError(f"{quoted(path)} is varied twice, so one would undo the other. Give its values once.")
         each = things[owner]
         table = changed.setdefault(
             owner, {} if isinstance(each, Trace) else {name: getattr(each, name) for name in each.model_fields_set}

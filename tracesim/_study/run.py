@@ -124,6 +124,7 @@ class RunResult(Result):
         settings = plan.settings() | {"run": asked.model_dump(mode="json")}
         super().__init__(notes, warnings + summary.warnings, plan.workload.trace, settings)
         self.meaning, self.interrupted, self._units = summary.meaning, experiment.interrupted, summary.units
+        self._summary = summary
         self.counts, self.metrics, self.classes = summary.counts, summary.metrics, summary.classes
         self._class_counts = {label: each.counts() for label, each in _by_class(plan, recording, judgement).items()}
         self.trajectories = {

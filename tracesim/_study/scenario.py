@@ -21,7 +21,12 @@ from .comparison import Comparison
 from .options import RunOptions
 from .overrides import assign, locate
 from .run import RunResult, run
+from .scenario_writing import write_scenario
 from .sources import Clients, Source, Synthetic
+from .validating.calibrate import Calibration, calibrate
+from .validating.validate import validate
+from .validating.validation import Validation
+from .verifying.verify import Verification, verify
 
 T = TypeVar("T")
 VERSION = 1
@@ -94,12 +99,16 @@ class Scenario:
             self._check_table(section, self._tables.setdefault(section, {}))
             for name, table in self._tables[section].items() if section in ("source", "model", "variant") else ():
                 self._check_table(f"{section}.{name}", table, f" Settings go under a name, like [{section}.web].")
-        kinds = {name: self._kind(name, table) for name, table in self._tables["model"].items()}
+        kinds = self._kinds = {name: self._kind(name, table) for name, table in self._tables["model"].items()}
         for table in self._tables["model"].values():
             if file and isinstance(plan := table.get("schedule"), str) and "=" not in plan:
                 table["schedule"] = file.parent / plan
         for path, value in settings.items():
-            self._override(path, value, kinds)
+            self._override(path, value)
+        types = {kind: name for name, kind in TYPES.items()}
+        self._as_given = self._tables | {
+            "model": {name: {"type": types[kinds[name]]} | table for name, table in self._tables["model"].items()}
+        }
         for table in self._tables["model"].values():
             table |= {
                 key: policies.get(name, name)
@@ -145,18 +154,52 @@ class Scenario:
         With `each`, the trace's files are separate workloads, and are not merged.
         """
         variants = {name: _flat(table) for name, table in self._tables["variant"].items()}
-        alternatives = grid({"baseline": {}} | variants if variants else {}, vary or {})
-        workloads: dict[str, Overrides] = {"": {}}
-        if each:
-            if not self._has_trace:
-                raise ModelError(
-                    "each takes the files of a trace as separate workloads, but there is no trace. Use replications."
-                )
-            files = [file for path in self._paths() for file in sorted(glob.glob(path)) or [path]]  # noqa: PTH207
-            workloads = {file: {"trace.path": str(Path(file).absolute()) if self._file else file} for file in files}
+        if "baseline" in variants:
+            raise ModelError(
+                f"{printable(self._file)}: the scenario itself is the baseline. Rename [variant.baseline]."
+            )
+        alternatives = grid({"baseline": {}} | variants if variants else {}, vary or {}, self._locate)
+        workloads = self._files() if each else {"": {}}
         return compare_alternatives(
             {name: functools.partial(self._varied, chosen) for name, chosen in alternatives.items()}, workloads, options
         )
+
+    def validate(self, *, each: bool = False, **options: Any) -> Validation:
+        """As `tracesim.validate`. With `each`, the trace's files are judged one by one, and then together."""
+        options = self._judging() | options
+        if not each:
+            return validate(self.model, self.workload, **options)
+        workloads = {file: self._varied({}, chosen)[1] for file, chosen in self._files().items()}
+        return validate(self.model, workloads=workloads, **options)
+
+    def calibrate(self, free: Any, *, out: str | os.PathLike[str] | None = None, **options: Any) -> Calibration:
+        """As `tracesim.calibrate`. `out` names a .toml file for this scenario with the fitted settings."""
+        if out is not None and (Path(out).suffix.lower() != ".toml" or (self._has_trace and "-" in self._paths())):
+            raise ModelError("A fitted scenario is a .toml file that names its trace's file. Give both such names.")
+        result = calibrate(self.model, self.workload, free=free, **self._judging() | options)
+        if out is not None:
+            tables, settings, policies = self._origin
+            fitted = Scenario(tables, settings | result.parameters, policies, self._file)
+            write_scenario(out, VERSION, fitted._as_given, fitted._paths())
+            result.notes.append(f"wrote the fitted scenario to {printable(out)}")
+        return result
+
+    def verify(self, **options: Any) -> Verification:
+        """As `tracesim.verify`."""
+        return verify(self.model, self.workload, **self._options | options)
+
+    def _judging(self) -> dict[str, Any]:
+        """A scenario's metrics are further ones for a run, which a log seldom has."""
+        return {name: value for name, value in self._options.items() if name != "metrics"}
+
+    def _files(self) -> dict[str, Overrides]:
+        if not self._has_trace:
+            raise ModelError(
+                "each takes the files of a trace as separate workloads, but there is no trace. Use replications."
+            )
+        patterns = (f"{glob.escape(path)}/[!_]*" if Path(path).is_dir() else path for path in self._paths())
+        files = [file for pattern in patterns for file in sorted(glob.glob(pattern)) or [pattern]]  # noqa: PTH207
+        return {file: {"trace.path": str(Path(file).absolute()) if self._file else file} for file in files}
 
     def _varied(self, chosen: Overrides, workload: Overrides) -> tuple[Model, Any, Mapping[str, Any]]:
         tables, settings, policies = self._origin
@@ -186,12 +229,15 @@ class Scenario:
                 f"{printable(self._file)}, [{printable(place)}]: {error}" if self._file else str(error)
             ) from None
 
-    def _override(self, path: str, value: Any, kinds: Mapping[str, Any]) -> None:
-        tables = {"trace": self._tables["trace"], "run": self._tables["run"]}
+    def _locate(self, path: str) -> tuple[str, str]:
         owners: dict[str, Any] = {"trace": ["path", *ReadOptions.model_fields], "run": RunOptions.model_fields}
-        for name, table in self._tables["source"].items():
-            tables[f"source.{name}"], owners[f"source.{name}"] = table, _source_kind(table).model_fields
-        owner, setting = locate(path, owners | {name: kind.model_fields for name, kind in kinds.items()}, kinds)
+        owners |= {f"source.{name}": _source_kind(table).model_fields for name, table in self._tables["source"].items()}
+        return locate(path, owners | {name: kind.model_fields for name, kind in self._kinds.items()}, self._kinds)
+
+    def _override(self, path: str, value: Any) -> None:
+        tables = {"trace": self._tables["trace"], "run": self._tables["run"]}
+        tables |= {f"source.{name}": table for name, table in self._tables["source"].items()}
+        owner, setting = self._locate(path)
         assign((tables | self._tables["model"])[owner], setting, value)
 
     def _paths(self) -> list[str]:

@@ -6,6 +6,7 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._random.distributions import Distribution
 from .plan import Plan
 
 VERSION = 1
+_LEVELS = 1 / (1 + np.exp(np.linspace(20, -20, 401)))  # of a distribution, far into both tails
 
 
 class _Unknowable(Exception):
@@ -78,15 +80,18 @@ def _digest(plain: Any) -> str:
     return hashlib.sha256(json.dumps(plain).encode()).hexdigest()
 
 
+def _names(code: CodeType) -> list[str]:
+    """Also those of the functions and comprehensions inside it."""
+    return [*code.co_names, *(name for each in code.co_consts if inspect.iscode(each) for name in _names(each))]
+
+
 def _described(value: Any, seen: set[int]) -> Any:
     """Plain data that differs wherever the value would make a run differ."""
     if isinstance(value, Settings):
         return [type(value).__name__, _described(dict(value), seen)]
     if isinstance(value, Distribution):
-        return [
-            value.text,
-            _described(value.inverse(np.linspace(0.001, 0.999, 99)) if value.atoms is None else value.atoms, seen),
-        ]
+        shape = value.inverse(_LEVELS) if value.atoms is None else value.atoms
+        return [value.text, repr(value.mean), _described(shape, seen)]
     if isinstance(value, np.ndarray):
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     if isinstance(value, dict | list | tuple):
@@ -96,10 +101,10 @@ def _described(value: Any, seen: set[int]) -> Any:
     if inspect.isfunction(value := getattr(value, "py_func", value)):
         if id(value) in seen:
             return value.__name__
-        outer = inspect.getclosurevars(value)
-        return _described(
-            [value.__code__, value.__defaults__, dict(outer.nonlocals), dict(outer.globals)], seen | {id(value)}
-        )
+        used = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, vars(value), cells, used]
+        return _described(parts, seen | {id(value)})
     if isinstance(value, int | float | str | np.generic | None) or (
         inspect.ismodule(value) and value.__name__ in ("math", "numpy")
     ):

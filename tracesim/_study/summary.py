@@ -26,6 +26,18 @@ class Summary:
     size: float  # the mean number of servers, each counted by its speed
     warnings: list[str]
 
+    def share(self, *outcomes: str) -> float:
+        return sum(self.counts[outcome] for outcome in outcomes) / max(self.counts["arrived"], 1)
+
+    def is_of_delay(self, metric: str) -> bool:
+        """Whether the metric improves when jobs are dropped or left unfinished."""
+        is_amount = self.units.get(metric) in ("duration", "number") or metric.startswith("P(")
+        return is_amount and not metric.startswith("service.") and not metric.endswith(".servers.mean")
+
+    def grows(self, metric: str) -> bool:
+        """Whether overload makes it grow with the run's length."""
+        return self.is_overloaded and self.is_of_delay(metric) and self.units.get(metric) != "share"
+
     def to_plain(self) -> dict[str, Any]:
         return _plain(self)
 

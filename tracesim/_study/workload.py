@@ -166,7 +166,10 @@ class Workload:
                 )
             if trace and "service" not in trace._roles:
                 measured = trace._roles.get("measured_response")
-                hint = f" ({quoted(measured)} includes queueing, so it is not taken unasked.)" if measured else ""
+                hint = (
+                    f" ({quoted(measured)} includes queueing, so it is not taken unasked; for a pool of N servers, "
+                    "--recover-service N works them out from it.)"
+                ) * bool(measured)
                 raise TraceError(
                     f"{trace._name} has no service times.{hint} Give --service a column, arithmetic over columns, "
                     f"a constant or a distribution. The columns are: {listed(trace._readers[0].source.columns)}."

@@ -34,6 +34,7 @@ class Layout:
     calendar: bool
     others: Mapping[str, pa.DataType]
     textual: Collection[str]  # those of the others that come from text, and may spell numbers
+    is_recovered: bool = False
 
 
 def show_time(nanoseconds: int, calendar: bool) -> str:
@@ -62,7 +63,8 @@ def to_pandas(table: pa.Table) -> "pd.DataFrame":
 def write(path: str | os.PathLike[str], passes: Callable[[], Iterable[pa.RecordBatch]], layout: Layout) -> list[str]:
     """Returns warnings."""
     schema = _schema(passes(), Layout(layout.roles, layout.calendar, layout.others, ()) if is_csv(path) else layout)
-    with table_writer(path, schema, {"version": TRACE_VERSION, "roles": list(layout.roles)}) as writer:
+    about = {"version": TRACE_VERSION, "roles": list(layout.roles), "recovered": layout.is_recovered}
+    with table_writer(path, schema, about) as writer:
         for batch in passes():
             writer.write(_public(batch, schema, layout))
     return writer.warnings()

@@ -3,7 +3,7 @@
 import codecs
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from .._base import DEFAULT_SEED
 from .._base.errors import TraceError, quoted, suggest
@@ -47,6 +47,7 @@ class ReadOptions(Settings):
     time_is: Literal["start", "end"] | None = None
     spread_ties: bool = False
     seed: Whole = DEFAULT_SEED
+    recover_service: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None  # the servers of the pool
 
     where: str | None = None
     from_time: _Text | None = None
@@ -99,6 +100,8 @@ class ReadOptions(Settings):
     def _consistent(self) -> "ReadOptions":
         if self.time and self.gap:
             raise ValueError("time and gap both say when jobs arrive. Give one of them")
+        if self.service and self.recover_service:
+            raise ValueError("service and recover_service both give the service times. Give one of them")
         if not 1e-6 <= self.speedup <= 1e9:
             raise ValueError(f"speedup is {self.speedup:g}, but it must be from 1e-6 to 1e9")
         return self

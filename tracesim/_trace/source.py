@@ -66,6 +66,7 @@ class Source:
         self.columns = list(columns)
         self.preset: Preset | None = None
         self.row_count: int | None = None  # where it is known beforehand
+        self.is_recovered = False  # whether its service times were worked out from its measurements
         self.notes: list[str] = []
         self.warnings: list[str] = []
 

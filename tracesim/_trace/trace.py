@@ -19,6 +19,7 @@ from .inputs import find_inputs
 from .options import ReadOptions
 from .ordering import Ordered
 from .reader import Reader, Unusable
+from .recovery import Recovery
 from .source import Source
 
 if TYPE_CHECKING:
@@ -58,9 +59,11 @@ class Trace:
         self.warnings = [warning for reader in self._readers for warning in reader.warnings()]
         self.warnings += [f"Passed over the empty {listed(empty)}."] if empty else []
         self._check_alike()
-        self._coarse = None if options.spread_ties else self._judge_stamps()
         if len(self):
             self._spread()
+            self._recover()
+        self._coarse = None if options.spread_ties else self._judge_stamps()
+        if len(self):
             self._unwindowed = self._rows
             self._window()
 
@@ -89,7 +92,12 @@ class Trace:
         first, *rest = (reader.fields for reader in self._readers)
         shared = {role: field.text for role, field in first.items() if all(role in fields for fields in rest)}
         gap = shared.pop("gap", None)
+        shared |= {"service": "recovered"} if self._options.recover_service else {}
         return ({"time": f"sum of {gap}"} if gap else {}) | shared
+
+    @property
+    def _is_recovered(self) -> bool:
+        return bool(self._options.recover_service) or any(reader.source.is_recovered for reader in self._readers)
 
     @functools.cached_property
     def _inputs(self) -> list[dict[str, str]]:
@@ -169,6 +177,25 @@ class Trace:
             )
             self.notes.append(f"spread {counted(len(self), 'row')} over their ticks of {show_duration(stamped.tick)}")
 
+    def _recover(self) -> None:
+        if not (servers := self._options.recover_service):
+            return
+        if "measured_response" not in self._roles:
+            raise TraceError(
+                f"{self._name} has no response times to recover the service from. Name them with --measured-response."
+            )
+        measured, recovery = self._rows, Recovery(servers, self._name)
+        self._rows = Ordered(lambda others: recovery.batches(measured.batches(others)), measured.keep_bytes)
+        self.notes = [note for note in self.notes if not note.startswith("service = ")]
+        self.notes.append(f"service = recovered from the responses, for a FIFO pool of {counted(servers, 'server')}")
+        if recovery.impossible:
+            self.warnings.append(
+                f"{counted(recovery.impossible, 'row')} ({recovery.impossible / len(self):.2%}) ended before a FIFO "
+                "pool "
+                f"of {servers} could have started them, and get no service. That is evidence of more servers, or of "
+                "another discipline."
+            )
+
     def _window(self) -> None:
         options = self._options
         if options.from_time is None and options.to_time is None and options.speedup == 1:
@@ -225,7 +252,7 @@ class Trace:
 
     def _layout(self) -> export.Layout:
         textual = {name for reader in self._readers if not reader.source.typed for name in reader.others()}
-        return export.Layout(list(self._roles), self._calendar, self._other_types(), textual)
+        return export.Layout(list(self._roles), self._calendar, self._other_types(), textual, self._is_recovered)
 
 
 def _open(source: Any, options: ReadOptions, empty: list[str]) -> list[Source]:

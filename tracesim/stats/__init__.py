@@ -4,6 +4,7 @@ The same code stands behind every metric of a run. docs/statistics.md gives the 
 """
 
 from ._correlation import autocorrelation, correlation, effective_size
+from ._coverage import coverage
 from ._estimate import Estimate
 from ._series import distribution, mean, probability, quantile, ratio, regenerative, time_average, trajectory, variance
 from ._warmup import warmup
@@ -12,6 +13,7 @@ __all__ = [
     "Estimate",
     "autocorrelation",
     "correlation",
+    "coverage",
     "distribution",
     "effective_size",
     "mean",

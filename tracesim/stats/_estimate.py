@@ -35,7 +35,7 @@ class Estimate:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def __float__(self) -> float:
-        return math.nan if self.value is None else self.value
+        return math.nan if self.value is None else float(self.value)
 
     def __str__(self) -> str:
         text = "no value" if self.value is None else show_number(self.value, 4)

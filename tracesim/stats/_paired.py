@@ -15,6 +15,7 @@ from ._estimate import Estimate, bare, doubted
 from ._formulas import Floats, regroup
 
 _STRETCHES, _FEWEST_WON = 16, 6
+_ROUNDING = 1e-6  # of a value: a difference this small may come from the clock's whole nanoseconds
 
 
 def difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool = False) -> Estimate:
@@ -35,7 +36,7 @@ def difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool
     if np.abs(pulls).max() <= 1e-12 * max(np.abs(own).max() / (abs(first.value) if relative else 1), abs(change)):
         return bare(change, n, scheme.unsteady or CONSTANT)
     estimate = ratio_estimate(len(pulls) * pulls + change, np.ones(len(pulls)), n, scheme, by_rank=first._by_rank)
-    blur = math.hypot(first._blur, second._blur) / (abs(first.value) if relative else 1)
+    blur = math.hypot(first._blur, second._blur, _ROUNDING * first.value) / (abs(first.value) if relative else 1)
     low, high = (
         (None, None) if estimate.low is None or estimate.high is None else (estimate.low - blur, estimate.high + blur)
     )
@@ -81,7 +82,7 @@ def pairing_gain(first: Estimate, second: Estimate) -> float | None:
 def is_below(first: Estimate, second: Estimate, scheme: Scheme) -> bool:
     """Whether the data show that `first` is lower: by a reliable interval, or by its being so in every stretch."""
     found = difference(first, second, scheme)
-    if found.value is None or found.value <= 0 or scheme.doubt:
+    if found.value is None or found.value <= _ROUNDING * abs(float(first)) or scheme.doubt:
         return False
     if found.reliable:
         return found.low is not None and found.low > 0

@@ -52,6 +52,7 @@ class Parquet(Source):
             raise TraceError(f"{self.name} has damaged tracesim metadata. Convert its source again.") from None
         if version > TRACE_VERSION:
             raise TraceError(f"{self.name} has format version {version}, from a later release. Upgrade tracesim.")
+        self.is_recovered = own.get("recovered") is True
         if "time" in roles:
             self.format, self.preset = "tracesim's Parquet", Preset({role: role for role in roles})
 

@@ -1,0 +1,108 @@
+"""The sections of a validation, a calibration and a verification."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._base.errors import listed
+from .._base.units import SECOND, show_duration, show_number
+from .._study.validating.calibrate import Calibration
+from .._study.validating.diagnosis import Diagnosis, Slice
+from .._study.validating.validation import Validation
+from .._study.validating.verdicts import Agreement
+from .._study.verifying.verify import Verification
+from ..stats import Estimate
+from .tables import Section, cells, remark, signed
+
+_SHOWN_CLASSES = 8
+_VERDICTS = {
+    "matches": "The model matches the measurements.",
+    "differs": "The model differs from the measurements.",
+    "inconclusive": "Inconclusive: these data show neither that the model matches nor that it differs.",
+}
+
+
+def validation_sections(result: Validation) -> list[Section]:
+    rows = [["", "simulated", "measured", "error", f"{100 * result._confidence:g}% interval", "tolerance", ""]]
+    for name, each in result.workloads.items():
+        rows += [[name, *[""] * 5, each.verdict], *(_row(f"  {metric}", one) for metric, one in each.metrics.items())]
+    rows += [["mean over them", *[""] * 6]] * bool(result.workloads)
+    for metric, one in result.metrics.items():
+        rows.append([*_row(f"  {metric}", one)[:-1], remark(one.error)] if result.workloads else _row(metric, one))
+    sections = [Section([_VERDICTS[result.verdict], *result.findings]), Section(rows=rows, numeric=[1, 2, 3, 5])]
+    return sections + (_diagnosis(result._diagnosis) if result._diagnosis else [])
+
+
+def _row(label: str, agreement: Agreement) -> list[str]:
+    unit = "share" if agreement._tolerance.is_relative else agreement._unit
+    error, limit = signed(agreement.error, unit), _plain(agreement._tolerance.limit, unit)
+    if agreement._unit == "share" and not agreement._tolerance.is_relative:
+        error, limit = (error[0].replace("%", " pp"), error[1]), limit.replace("%", " pp")
+    values = (cells(side, agreement._unit)[0] for side in (agreement.simulated, agreement.measured))
+    verdict, doubt = agreement.verdict, remark(agreement.error)
+    if doubt and verdict != "inconclusive":
+        doubt = "in all stretches of the log" if verdict == "matches" else "by far more than the interval's doubt"
+        return [label, *values, *error, limit, f"{verdict} {doubt}"]
+    return [label, *values, *error, limit, "; ".join(filter(None, (verdict, doubt)))]
+
+
+def _plain(value: float, unit: str = "duration") -> str:
+    return cells(Estimate(value, None, None, False, "", 0), unit)[0]
+
+
+def _diagnosis(found: Diagnosis) -> list[Section]:
+    def error(estimate: Estimate) -> tuple[str, str]:
+        value, interval = signed(estimate, "duration")
+        return value, interval * estimate.reliable
+
+    def table(title: str, slices: Sequence[Slice], label: Callable[[Any], str]) -> list[Section]:
+        rows = [[f"mean {found.quantity} {title}", "jobs", "simulated", "measured", "error", ""]]
+        rows += [
+            [label(each.start), f"{each.jobs:,}", _plain(each.simulated), _plain(each.measured), *error(each.error)]
+            for each in slices
+        ]
+        return [Section(rows=rows, numeric=[1, 2, 3, 4])] if len(slices) > 1 else []
+
+    percentiles = [[found.quantity, *found.percentiles]] + [
+        [name, *(_plain(pair[side]) for pair in found.percentiles.values())]
+        for side, name in enumerate(("simulated", "measured"))
+    ]
+    lines = [f"The two distributions are at most {show_number(100 * found.distance, 2)}% of the jobs apart."]
+    lines += [f"Job by job, the correlation is {found.correlation:.3f}."] if found.correlation is not None else []
+    if found.kleijnen:
+        lines.append(
+            f"Kleijnen's test of equal means and variances has p = {found.kleijnen['p']:.2g}; it knows no tolerance."
+        )
+    return [
+        *table("by load", found.by_load, lambda load: f"from {found.show_load(load)}"),
+        *table("by class", found.by_class[:_SHOWN_CLASSES], lambda label: label[:30]),
+        *table("over time", found.over_time, lambda start: f"from {show_duration(start * SECOND)}"),
+        Section(rows=percentiles, numeric=range(1, len(percentiles[0]))),
+        Section(lines),
+    ]
+
+
+def calibration_sections(result: Calibration) -> list[Section]:
+    def shown(path: str, value: Any) -> str:
+        is_time = path.endswith((".overhead", ".quantum", ".interval", ".startup")) and isinstance(value, float)
+        return _plain(value) if is_time else "none" if value is None else getattr(value, "__name__", str(value))
+
+    lines = [
+        "Fitted: " + ", ".join(f"{path} = {shown(path, value)}" for path, value in result.parameters.items()) + "."
+    ]
+    for path, values in result.undecided.items():
+        texts = [shown(path, value) for value in values]
+        rivals = " to ".join(texts) if all(isinstance(value, float) for value in values) else listed(texts, 8)
+        lines.append(f"The data cannot tell these values of {path} apart: {rivals}.")
+    first, *rest = validation_sections(result.validation)
+    held_out = f"On the {result.validation.counts['compared']:,} jobs that were held out:"
+    return [Section([*lines, f"{held_out} {first.lines[0]}", *first.lines[1:]]), *rest]
+
+
+def verification_sections(result: Verification) -> list[Section]:
+    outcomes = [check.outcome for check in result.checks.values()]
+    counts = ", ".join(f"{outcomes.count(each)} {each}" for each in ("passed", "failed", "skipped") if each in outcomes)
+    rows = [
+        [name.replace("_", " "), check.outcome.upper() if check.outcome == "failed" else check.outcome, check.detail]
+        for name, check in result.checks.items()
+    ]
+    return [Section([f"Of {len(outcomes)} checks, {counts}."]), Section(rows=rows)]

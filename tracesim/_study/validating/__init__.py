@@ -1,0 +1,1 @@
+"""A model against measurements: validation and calibration."""

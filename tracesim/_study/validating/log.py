@@ -1,0 +1,88 @@
+"""A trace's measurements as arrays, and what a model makes of the same jobs."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.errors import TraceError, listed
+from ..._base.units import MISSING, SECOND
+from ..._engine.recorder import BLOCKS, Recording
+from ..._engine.simulation import Column, Observer, Simulation
+from ..._engine.state import DONE, OUTSIDE
+from ..._trace.trace import Trace
+from ...stats._formulas import Floats
+from ..job_columns import as_integers
+from ..plan import Plan
+from ..replay import Replay
+from ..workers import OnProgress
+
+Mask = NDArray[np.bool_]
+
+
+class Log:
+    """In the order of arrival, in seconds. `measured` has `response`, `wait` or both, with NaN for what is missing."""
+
+    def __init__(self, trace: Trace) -> None:
+        roles = [
+            role for role in ("service", "measured_wait", "measured_response", "synthetic") if role in trace._roles
+        ]
+        batches = [
+            {name: as_integers(batch[name]) for name in ("time", "row", *roles)} for batch in trace._rows.batches(False)
+        ]
+        columns = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]} if batches else {}
+
+        def seconds(role: str) -> Floats:
+            return np.where(columns[role] == MISSING, np.nan, columns[role] / SECOND)
+
+        self.measured = {
+            quantity: np.where(columns.get("synthetic", 0) > 0, np.nan, seconds(role))
+            for quantity in ("response", "wait")
+            if (role := f"measured_{quantity}") in columns and (columns[role] != MISSING).any()
+        }
+        if not self.measured:
+            raise TraceError(
+                f"{trace._name} has no measurements. Name their column with --measured-response or --measured-wait, "
+                f"or their file with --measured. The columns are: {listed(trace._readers[0].source.columns)}."
+            )
+        self.rows, self.arrival = columns["row"], (columns["time"] - columns["time"][0]) / SECOND
+        self.service = seconds("service") if "service" in columns else None
+        self._by_row = np.argsort(self.rows, kind="stable")
+
+    def places(self, rows: Column) -> Column:
+        return self._by_row[np.searchsorted(self.rows, rows, sorter=self._by_row)]
+
+
+@dataclasses.dataclass(frozen=True)
+class Replayed:
+    """By the log's rows. `simulated` has NaN for a job that the model did not finish."""
+
+    simulated: Mapping[str, Floats]
+    in_window: Mask
+    labels: Column  # into the workload's
+    recording: Recording
+
+
+def replayed(plan: Plan, log: Log, on_progress: OnProgress, blocks: int = BLOCKS) -> Replayed:
+    replay = Replay(plan, 0, on_progress, blocks, detailed=True)
+    replay.simulation.observers.append(collector := _Collector(replay.simulation, log))
+    recording = replay.run()
+    collector.departures(replay.simulation.unfinished())
+    return Replayed(collector.simulated, collector.in_window, collector.labels, recording)
+
+
+class _Collector(Observer):
+    def __init__(self, simulation: Simulation, log: Log) -> None:
+        self._simulation, self._log, count = simulation, log, len(log.rows)
+        self.simulated = {quantity: np.full(count, np.nan) for quantity in ("response", "wait")}
+        self.in_window, self.labels = np.zeros(count, np.bool_), np.zeros(count, np.int64)
+
+    def departures(self, slots: Column) -> None:
+        column = self._simulation.column
+        slots = slots[(column("row")[slots] >= 0) & (column("synthetic")[slots] <= 0)]
+        jobs, places = self._simulation.jobs[slots], self._log.places(column("row")[slots])
+        response = np.where(jobs["outcome"] == DONE, jobs["left"] - jobs["arrival"], np.nan)
+        self.simulated["response"][places] = response / SECOND
+        self.simulated["wait"][places] = (response - jobs["served"]) / SECOND
+        self.in_window[places], self.labels[places] = jobs["block"] != OUTSIDE, column("label")[slots]

@@ -1,0 +1,90 @@
+"""The error of a model on the very jobs that were measured. Cycles and bursts are on both sides, and drop out."""
+
+import dataclasses
+
+import numpy as np
+
+from ..._base.errors import ModelError, counted, quoted
+from ..._base.units import SECOND
+from ..._engine.recorder import BLOCKS
+from ...stats import Estimate
+from ...stats._batches import FEWEST_VALUES, Scheme, by_cycles, ratio_estimate
+from ...stats._estimate import bare, doubted
+from ...stats._formulas import Floats, even_starts
+from ...stats._paired import difference
+from ...stats._percentiles import Sample, quantile_estimate
+from ...stats._steadiness import find_cycles
+from ..metrics import percentile
+from .log import Log
+from .verdicts import Agreement, Tolerance
+
+_STRETCHES = 16
+_FEWEST_BEYOND = 30  # jobs beyond a percentile
+ZERO = "the measured value is 0; give an absolute tolerance, like 5ms"
+
+
+def default_metrics(log: Log) -> list[str]:
+    quantity = next(iter(log.measured))
+    return [f"{quantity}.mean", f"{quantity}.p95"]
+
+
+def quantity_of(metric: str, log: Log) -> str:
+    quantity, _, statistic = metric.partition(".")
+    if quantity not in ("response", "wait") or not (statistic == "mean" or percentile(statistic)):
+        raise ModelError(
+            f"A log gives the mean and the percentiles of response and wait, but not {quoted(metric)}. "
+            "Put its measured value in a file for --measured."
+        )
+    if quantity not in log.measured:
+        raise ModelError(f"{metric} needs each job's measured {quantity}. Name its column with --measured-{quantity}.")
+    return quantity
+
+
+class Blocks:
+    """Jobs in the order of arrival, cut into blocks. `scheme` takes whole cycles as batches, if the load has any."""
+
+    def __init__(self, arrival: Floats, values: Floats, plain: Scheme) -> None:
+        self.n, self.starts, self.plain = len(arrival), even_starts(len(arrival), BLOCKS), plain
+        self.counts = np.diff(self.starts, append=self.n).astype(np.float64)
+        lengths = np.diff(arrival[self.starts], append=arrival[-1]) * SECOND
+        cycles = find_cycles(lengths, (self.counts, lengths), (self.sums(values), self.counts))
+        self.scheme = dataclasses.replace(by_cycles(cycles, plain.confidence), doubt=plain.doubt) if cycles else plain
+
+    def sums(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts, dtype=np.float64)
+
+    def estimate(self, values: Floats, metric: str) -> Estimate:
+        if p := percentile(metric.partition(".")[2]):
+            return quantile_estimate(Sample(values, self.starts), p, self.scheme)
+        return ratio_estimate(self.sums(values), self.counts, self.n, self.scheme, 0)
+
+
+def agreement(
+    metric: str, arrival: Floats, simulated: Floats, measured: Floats, tolerance: Tolerance, plain: Scheme
+) -> Agreement:
+    if not len(arrival):
+        nothing = bare(None, 0, "no job was both measured and finished by the model")
+        return Agreement(nothing, nothing, nothing, tolerance, "duration")
+    blocks, p = Blocks(arrival, measured, plain), percentile(metric.partition(".")[2])
+    sides = [blocks.estimate(values, metric) for values in (measured, simulated)]
+    first, second = (dataclasses.replace(side, reliable=True) for side in sides)  # only the error has to be reliable
+    error = difference(first, second, plain, tolerance.is_relative)
+    if not error.reliable and blocks.scheme.unit:  # the error itself may follow the cycle
+        by_cycle = difference(first, second, blocks.scheme, tolerance.is_relative)
+        error = by_cycle if by_cycle.reliable else error
+    beyond = blocks.n * min(p, 1 - p) if p else np.inf
+    if error.value is None:
+        error = bare(None, blocks.n, ZERO)
+    elif error.reliable and beyond < _FEWEST_BEYOND:
+        error = doubted(error, f"only {counted(int(beyond), 'job')} lie beyond it; {_FEWEST_BEYOND} are needed")
+    enough = blocks.n >= _STRETCHES * FEWEST_VALUES and beyond >= _STRETCHES * 5 and not plain.doubt
+    throughout = _by_stretch(simulated, measured, p, tolerance.is_relative) if enough else None
+    return Agreement(sides[1], sides[0], error, tolerance, "duration", throughout)
+
+
+def _by_stretch(simulated: Floats, measured: Floats, p: float | None, relative: bool) -> Floats:
+    own, real = (
+        np.array([np.quantile(part, p) if p else part.mean() for part in np.array_split(values, _STRETCHES)])
+        for values in (simulated, measured)
+    )
+    return (own - real) / (np.maximum(real, 1e-12) if relative else 1)

@@ -1,0 +1,140 @@
+"""Measurements that are not of the replayed jobs: another log, or figures such as a dashboard gives."""
+
+import csv
+import dataclasses
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._base.errors import TraceError, listed, printable, quoted
+from ..._trace.inputs import find_inputs
+from ..._trace.text import Text, unix
+from ...stats import Estimate
+from ...stats._batches import Scheme
+from ...stats._estimate import bare, doubted
+from ..metrics import Unit
+from ..requirements import amount
+from .log import Log
+from .paired import ZERO, Blocks, quantity_of
+from .verdicts import Agreement, Tolerance
+
+VERSION = 1  # of a file of figures
+_FIELDS = ("value", "low", "high", "n")
+_MAX_BYTES = 1 << 20
+Figures = dict[str, dict[str, Any]]
+
+
+def read_figures(source: Any) -> Figures | None:
+    """By metric, the fields as they were written. None if `source` is something else, such as a log."""
+    if isinstance(source, Mapping):
+        is_table = any(isinstance(each, list | np.ndarray) for each in source.values())
+        return None if is_table else _checked(_flat(source), "measured")
+    if not isinstance(source, str | os.PathLike) or not str(source).lower().endswith((".toml", ".csv", ".tsv")):
+        return None
+    origin, *others = find_inputs(source)
+    if others or origin.size > _MAX_BYTES:
+        return None
+    text, name = unix(b"".join(Text(origin, None).pieces())).decode(), printable(source)
+    try:
+        rows = _flat(tomllib.loads(text)) if str(source).lower().endswith(".toml") else _rows(text, name)
+    except (tomllib.TOMLDecodeError, csv.Error, RecursionError) as error:
+        raise TraceError(f'{name} cannot be read: {printable(error)}. Write a figure like loss = "2%".') from None
+    if rows is not None and rows.pop("version", {"value": VERSION}) != {"value": VERSION}:
+        raise TraceError(f"{name} is not of format version {VERSION}. Upgrade tracesim, or take out its version.")
+    return None if rows is None else _checked(rows, name)
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Figures:
+    found: Figures = {}
+    for key, each in table.items():
+        if isinstance(each, Mapping) and not each.keys() & set(_FIELDS):
+            found |= _flat(each, f"{prefix}{key}.")
+        else:
+            found[f"{prefix}{key}"] = dict(each) if isinstance(each, Mapping) else {"value": each}
+    return found
+
+
+def _rows(text: str, name: str) -> Figures | None:
+    lines = text.strip().split("\n")
+    reader = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
+    header, found = [cell.strip().lower() for cell in next(reader, [])], Figures()
+    if not {"metric", "value"} <= set(header):
+        return None
+    for cells in (cells for cells in reader if "".join(cells).strip()):
+        fields = {key: cell.strip() for key, cell in zip(header, cells, strict=False) if cell.strip()}
+        if len(cells) > len(header) or (metric := fields.pop("metric", None)) is None or metric in found:
+            raise TraceError(f"{name}, line {reader.line_num}: give each metric once, with a cell for each column.")
+        found[metric] = fields
+    return found
+
+
+def _checked(figures: Figures, name: str) -> Figures:
+    for metric, fields in figures.items():
+        if "value" not in fields or fields.keys() - set(_FIELDS) or ("low" in fields) != ("high" in fields):
+            raise TraceError(
+                f"{name} gives {listed(fields) or 'nothing'} for {quoted(metric)}. Give its value, and if known "
+                "both low and high, or the count n."
+            )
+    if not figures:
+        raise TraceError(f'{name} holds no figure. Write one like response.p95 = "70ms".')
+    return figures
+
+
+def from_figure(metric: str, fields: Mapping[str, Any], unit: Unit, simulated: Estimate) -> Estimate:
+    try:
+        value, low, high = (amount(fields.get(key, fields["value"]), unit) for key in _FIELDS[:3])
+        if not str(fields.get("n", 1)).isdigit() or not int(fields.get("n", 1)) or not low <= value <= high:
+            raise ValueError("its count must be a whole number above 0, and its value between low and high")
+    except ValueError as error:
+        raise TraceError(f"The measured {metric}: {str(error).rstrip('.')}.") from None
+    n = int(fields.get("n", 0))
+    if "low" in fields:
+        return Estimate(value, low, high, True, "as given", n)
+    if not n or not simulated.value or simulated.low is None or simulated.high is None:
+        return Estimate(value, value, value, True, "as given", n, "taken as exact")
+    # A count alone says nothing of the variation, so the model lends its own.
+    low, high = (
+        value * (1 + (end / simulated.value - 1) * math.sqrt(simulated.n / n))
+        for end in (simulated.low, simulated.high)
+    )
+    return Estimate(value, max(low, 0), high, True, "the model's, scaled to the count", n)
+
+
+def from_log(metric: str, log: Log, scheme: Scheme) -> Estimate:
+    values = log.measured[quantity_of(metric, log)]
+    known = ~np.isnan(values)
+    return Blocks(log.arrival[known], values[known], scheme).estimate(values[known], metric)
+
+
+def independent_error(simulated: Estimate, measured: Estimate, relative: bool) -> Estimate:
+    """The arms of two independent intervals add in squares (Zou and Donner's MOVER); for a ratio, in logarithms."""
+    n = simulated.n
+    if simulated.value is None or measured.value is None or (relative and measured.value == 0):
+        return bare(None, n, ZERO if measured.value == 0 else "one of the two has no value")
+    value = simulated.value / measured.value - 1 if relative else simulated.value - measured.value
+    for side, name in ((simulated, "simulated"), (measured, "measured")):
+        if side.low is None:
+            return bare(value, n, f"{name}: {side.note}")
+    own, real = (np.array([side.low, side.value, side.high]) for side in (simulated, measured))
+    if in_logs := relative and own[1] > 0:
+        own, real = (np.log(np.maximum(side, side[1] * 1e-6)) for side in (own, real))
+    ends = own[1] - real[1] + np.hypot(np.diff(own), np.diff(real)[::-1]) * [-1, 1]
+    low, high = np.expm1(ends) if in_logs else ends / measured.value if relative else ends
+    error = Estimate(value, min(float(low), value), max(float(high), value), True, "unpaired", n)
+    for side, name in ((simulated, "simulated"), (measured, "measured")):
+        error = doubted(error, None if side.reliable or not error.reliable else f"{name}: {side.note}")
+    return error
+
+
+def agreement(simulated: Estimate, measured: Estimate, tolerance: Tolerance, unit: Unit, grows: bool) -> Agreement:
+    """A figure that `grows` without end, under overload, is beyond any tolerance once it has passed it."""
+    error = independent_error(simulated, measured, tolerance.is_relative)
+    if grows and measured.high is not None and float(simulated) > measured.high + tolerance.around(measured.high):
+        return Agreement(simulated, measured, error, tolerance, unit, np.array([np.inf]))
+    return Agreement(
+        simulated, measured, dataclasses.replace(error, n=min(error.n, measured.n or error.n)), tolerance, unit
+    )

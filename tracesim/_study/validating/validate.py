@@ -1,0 +1,200 @@
+"""Does my model match what I measured?"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._base import progress
+from ..._base.errors import ModelError, counted, quoted
+from ..._components.model import Model
+from ..._trace.trace import Trace, read_trace
+from ...stats._batches import FEWEST_VALUES, Scheme
+from ...stats._formulas import Floats
+from ..experiment import settled
+from ..judging import judge
+from ..metrics import parse_metric
+from ..options import RunOptions
+from ..plan import Plan, make_plan
+from ..run import run
+from ..workload import Workload
+from . import paired, unpaired
+from .diagnosis import Diagnosis, Jobs, local_load
+from .log import Log, Replayed, replayed
+from .validation import Validation, together
+from .verdicts import Tolerance, tolerances
+
+_NOT_FOR_PAIRING = ("replications", "precision", "batch_size", "regenerate_at", "trajectory")
+_MOST_LOST = 0.02  # of the jobs, beyond those that the log has no measurement for
+
+
+def validate(
+    model: Model,
+    workload: Any = None,
+    *,
+    tolerance: Any = 0.1,
+    measured: Any = None,
+    workloads: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Validation:
+    """Replay a trace through `model`, and hold `metrics` against its measured columns.
+
+    `tolerance` is a share, a duration like "5ms", or a dict of those by metric. `measured` replaces the trace's own
+    measurements: another log, or figures like {"response.p95": "70ms"}, or their file. `workloads`, in place of
+    `workload`, names several traces. The options of `run` apply too.
+    """
+    if not isinstance(model, Model):
+        raise ModelError(f"{quoted(model)} is not a model. Call validate(Model(web=Station(servers=4)), trace).")
+    if (workload is None) == (not workloads) or not isinstance(workloads or {}, Mapping):
+        raise ModelError("validate takes either a trace, or several as workloads={'monday': trace, ...}.")
+    if workloads:
+        return together(
+            {
+                str(name): validate(model, each, tolerance=tolerance, measured=measured, **options)
+                for name, each in workloads.items()
+            }
+        )
+    if measured is not None:
+        return _against_others(model, Workload(workload), measured, tolerance, options)
+    notes: list[str] = []
+    plan = plan_for_pairing(model, workload, options, notes)
+    assert plan.workload.trace is not None
+    return against_own(plan, Log(plan.workload.trace), tolerance, notes)
+
+
+def plan_for_pairing(model: Model, given: Any, options: Mapping[str, Any], notes: list[str]) -> Plan:
+    checked = RunOptions(**options)
+    workload = Workload(given, checked.closed)
+    if workload.trace is None:
+        raise ModelError("A synthetic workload has no measurements of its own. Name a file of them with --measured.")
+    _refuse_circle(workload.trace)
+    if workload.trace._options.speedup != 1:
+        raise ModelError("The log's measurements are of its own load, not of a faster one. Leave out speedup.")
+    for name in (name for name in _NOT_FOR_PAIRING if name in checked.model_dump(exclude_defaults=True)):
+        raise ModelError(f"A log is held against one replay, job by job, so {name} has no use here. Leave it out.")
+    return make_plan(model, workload, checked, notes.append)
+
+
+def _refuse_circle(trace: Trace) -> None:
+    if trace._is_recovered:
+        raise ModelError(
+            "These service times were recovered from the measurements, so a replay reproduces those by construction "
+            "and proves nothing. Hold the model against another recording, with --measured."
+        )
+
+
+def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Validation:
+    trace, warnings = plan.workload.trace, list(plan.workload.warnings)
+    assert trace is not None
+    quantities = {name: paired.quantity_of(name, log) for name in plan.options.metrics or paired.default_metrics(log)}
+    limits, settings = tolerances(tolerance, dict.fromkeys(quantities, "duration")), _settings(plan)
+    plan = settled(plan, notes, warnings)
+    with progress.task("Simulating", len(trace)) as advance:
+        replay = replayed(plan, log, advance)
+    scheme, done = Scheme(plan.options.confidence, doubt=trace._coarse), ~np.isnan(replay.simulated["response"])
+    kept = {quantity: replay.in_window & done & ~np.isnan(values) for quantity, values in log.measured.items()}
+
+    def sides(quantity: str) -> tuple[Floats, Floats, Floats]:
+        mask = kept[quantity]
+        return log.arrival[mask], replay.simulated[quantity][mask], log.measured[quantity][mask]
+
+    agreements = {name: paired.agreement(name, *sides(each), limits[name], scheme) for name, each in quantities.items()}
+    result = Validation(agreements, plan.options.confidence, trace, settings)
+    first, quantity = next(iter(quantities.items()))
+    total, compared = int(replay.in_window.sum()), int(kept[quantity].sum())
+    missing, lost = (int((replay.in_window & mask).sum()) for mask in (np.isnan(log.measured[quantity]), ~done))
+    result.counts = {"arrived": total, "compared": compared, "unmeasured": missing, "not_finished": lost}
+    if compared < total:
+        notes.append(
+            f"left out on both sides: {counted(missing, 'job')} with no measured {quantity}, and {lost:,} that the "
+            "model did not finish"
+        )
+    if lost - missing > _MOST_LOST * total:
+        result.verdict = "inconclusive" if result.verdict == "matches" else result.verdict
+        warnings.append(
+            f"The model lost {lost / total:.1%} of the jobs, but the log has measurements for all but "
+            f"{missing / total:.1%}. Agreement on the rest does not count as a match."
+        )
+    if compared >= FEWEST_VALUES:
+        result._diagnosis = _diagnose(plan, log, replay, quantity, kept[quantity], limits[first], scheme)
+        if np.abs(np.subtract(*sides(quantity)[1:])).max() < 2e-9:
+            warnings.append(
+                "The model reproduces every measurement exactly. If the service times were worked out from the "
+                "measurements, that holds by construction and is no validation."
+            )
+    judgement = judge(plan, replay.recording)
+    result.notes = [*trace.notes, *notes]
+    result.warnings = [
+        *trace.warnings,
+        *warnings,
+        *(text for text in judgement.warnings if text.startswith("Overload")),
+    ]
+    return result
+
+
+def _settings(plan: Plan) -> dict[str, Any]:
+    return plan.settings() | {"run": plan.options.model_dump(mode="json")}
+
+
+def _diagnose(
+    plan: Plan, log: Log, replay: Replayed, quantity: str, kept: Any, tolerance: Tolerance, scheme: Scheme
+) -> Diagnosis:
+    station = (
+        next(iter(plan.model._stations.values())) if len(plan.model._nodes) == len(plan.model._stations) == 1 else None
+    )
+    work, is_share = np.ones(len(log.arrival)), False
+    if station and not station._is_elastic and station.service is None and log.service is not None:
+        work, is_share = (log.service / station.speed + station.overhead) / station.servers, True
+    jobs = Jobs(
+        log.arrival[kept],
+        replay.simulated[quantity][kept],
+        log.measured[quantity][kept],
+        replay.simulated["wait"][kept] == 0,
+        local_load(log.arrival, work)[kept],
+        is_share,
+        replay.labels[kept],
+        plan.workload.labels,
+    )
+    return Diagnosis(quantity, jobs, tolerance, scheme)
+
+
+def _against_others(
+    model: Model, workload: Workload, measured: Any, tolerance: Any, options: Mapping[str, Any]
+) -> Validation:
+    checked, figures = RunOptions(**options), unpaired.read_figures(measured)
+    other = read_trace(measured) if figures is None else None
+    log = None if other is None else Log(other)
+    if other is not None and workload.trace is not None and _overlap(other, workload.trace):
+        _refuse_circle(workload.trace)
+    names = checked.metrics or (paired.default_metrics(log) if log else list(figures or ()))
+    units = {name: parse_metric(name, model).unit for name in names}
+    for name in names:
+        if log:
+            paired.quantity_of(name, log)
+        elif name not in (figures or ()):
+            raise ModelError(f"There is no measured figure for {name}. Add one, or leave the metric out.")
+    limits, simulated = tolerances(tolerance, units), run(model, workload.parts, **{**options, "metrics": names})
+    agreements = {}
+    for name, unit in units.items():
+        if log and other is not None:
+            real = unpaired.from_log(name, log, Scheme(checked.confidence))
+        else:
+            real = unpaired.from_figure(name, (figures or {})[name], unit, simulated[name])
+        agreements[name] = unpaired.agreement(simulated[name], real, limits[name], unit, simulated._summary.grows(name))
+    written = {name: {key: str(value) for key, value in fields.items()} for name, fields in (figures or {}).items()}
+    against = {"measured": other._inputs if other is not None else written}
+    result = Validation(agreements, checked.confidence, workload.trace, simulated._settings | against)
+    result.counts = {"arrived": simulated.counts["arrived"]}
+    result.notes, result.warnings = simulated.notes, simulated.warnings
+    if other is not None and log:
+        result.notes += [f"measured: {note}" for note in other.notes]
+        result.warnings += other.warnings
+        result.counts["unmeasured"] = int(np.isnan(log.measured[names[0].partition(".")[0]]).sum())
+    if workload.trace is not None and workload.trace._is_recovered and figures:
+        result.warnings.append("The service times are recovered. Figures from the same recording would prove nothing.")
+    return result
+
+
+def _overlap(first: Trace, second: Trace) -> bool:
+    shared = {each["sha256"] for each in first._inputs} & {each["sha256"] for each in second._inputs}
+    return bool(shared) and first._rows.first <= second._rows.last and second._rows.first <= first._rows.last

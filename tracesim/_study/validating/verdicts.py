@@ -1,0 +1,110 @@
+"""Tolerances, and the verdict on an error. Little data must never count as agreement."""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from ..._base import units
+from ..._base.errors import ModelError, quoted, suggest
+from ...stats import Estimate
+from ...stats._formulas import Floats, student
+from ..metrics import Unit
+
+Verdict = Literal["matches", "differs", "inconclusive"]
+_ENOUGH_TO_DIFFER = 1000  # jobs, where the interval is unreliable
+
+
+@dataclasses.dataclass(frozen=True)
+class Tolerance:
+    limit: float
+    is_relative: bool
+
+    def around(self, measured: float) -> float:
+        return self.limit * abs(measured) if self.is_relative else self.limit
+
+
+def tolerances(given: Any, metrics: Mapping[str, Unit]) -> dict[str, Tolerance]:
+    """From one for all, or a list or dict in which `wait.mean=2s` sets that metric's."""
+    if isinstance(given, Mapping):
+        named = dict(given)
+    else:
+        parts = given if isinstance(given, list | tuple) else [given]
+        named = dict(each.rpartition("=")[::2] if isinstance(each, str) else ("", each) for each in parts)
+    for name in (name for name in named if name and name not in metrics):
+        raise ModelError(f"There is a tolerance for {quoted(name)}, which is not judged. {suggest(name, metrics)}")
+    return {name: _tolerance(named.get(name, named.get("", 0.1)), name, unit) for name, unit in metrics.items()}
+
+
+def _tolerance(given: Any, metric: str, unit: Unit) -> Tolerance:
+    text, found = str(given).strip(), None
+    try:
+        if isinstance(given, int | float) or text.endswith("%"):
+            found = Tolerance(float(text.removesuffix("%")) / (100 if text.endswith("%") else 1), True)
+        elif unit == "share" and text.endswith("pp"):
+            found = Tolerance(float(text.removesuffix("pp")) / 100, False)
+        elif unit == "duration" and not re.fullmatch(units.NUMBER, text):
+            found = Tolerance(units.duration(given) / units.SECOND, False)
+    except ValueError:
+        pass
+    if found is None or not 0 < found.limit < np.inf:
+        absolute = {"duration": " or 5ms", "share": " or 2pp, for percentage points"}.get(unit, "")
+        raise ModelError(
+            f"{quoted(given)} is no tolerance for {metric}. Give one above 0 with its unit: 10%{absolute}."
+        )
+    return found
+
+
+@dataclasses.dataclass(frozen=True)
+class Agreement:
+    """`error` is the simulated less the measured value; under a relative tolerance, as a share of the measured."""
+
+    simulated: Estimate
+    measured: Estimate
+    error: Estimate
+    _tolerance: Tolerance
+    _unit: Unit
+    # The error in each stretch of the recording, which can decide where the interval cannot.
+    _throughout: Floats | None = dataclasses.field(default=None, repr=False)
+
+    @property
+    def verdict(self) -> Verdict:
+        error, limit, throughout = self.error, self._tolerance.limit, self._throughout
+        if self._differs(1):
+            return "differs"
+        if error.reliable and error.low is not None and error.high is not None:
+            return "matches" if -limit <= error.low and error.high <= limit else "inconclusive"
+        within = throughout is not None and bool((np.abs(np.append(throughout, float(error))) <= limit).all())
+        return "matches" if within else "inconclusive"
+
+    def _differs(self, stretch: float) -> bool:
+        """An unreliable interval still shows an error that lies twice its arm beyond the tolerance."""
+        error, limit = self.error, self._tolerance.limit
+        if error.value is None or abs(error.value) <= limit:
+            return False
+        near = error.low if error.value > 0 else error.high
+        if near is not None and (error.reliable or error.n >= _ENOUGH_TO_DIFFER):
+            arm = abs(error.value - near) * stretch * (1 if error.reliable else 2)
+            if abs(error.value) - arm > limit:
+                return True
+        if error.reliable or self._throughout is None:
+            return False
+        return bool((np.sign(error.value) * self._throughout > limit).mean() >= 7 / 8)
+
+    def to_dict(self) -> dict[str, Any]:
+        estimates = {name: getattr(self, name).to_dict() for name in ("simulated", "measured", "error")}
+        return estimates | {
+            "verdict": self.verdict,
+            "tolerance": self._tolerance.limit,
+            "relative": self._tolerance.is_relative,
+        }
+
+
+def overall(agreements: Sequence[Agreement], confidence: float) -> Verdict:
+    """Each figure is one more chance of a false `differs`, so Bonferroni's rule applies. `matches` needs them all."""
+    stretch = student(1 - (1 - confidence) / len(agreements), 30) / student(confidence, 30)
+    if any(each._differs(stretch) for each in agreements):
+        return "differs"
+    return "matches" if all(each.verdict == "matches" for each in agreements) else "inconclusive"

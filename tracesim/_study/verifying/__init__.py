@@ -1,0 +1,1 @@
+"""The checks on a model before it is trusted."""

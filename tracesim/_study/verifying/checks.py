@@ -1,0 +1,233 @@
+"""The checks. Each takes the bench, and passes, fails or says why it does not apply."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ... import theory
+from ..._base.errors import ModelError
+from ..._base.units import NEVER, SECOND
+from ..._components.fan_out import FanOut
+from ..._components.retry import Retry
+from ..._random.distributions import Distribution, distribution
+from ..._trace.trace import Trace, read_trace
+from .. import job_table
+from ..overrides import overridden
+from ..sources import Clients
+from .bench import RESPONSE, Bench, Check, are_apart, is_lower, judged, scaled, shown
+
+_WATCHED = (RESPONSE, "loss")
+_OVERLOADED = Check("skipped", "the model is overloaded, so it has no steady state")
+_NOT_POISSON = Check("skipped", "it takes one Poisson source, or a trace of which the model uses only the service")
+
+
+def conservation(bench: Bench) -> Check:
+    """Little's law is exact for a run from empty to empty: the area under the population is the sum of the stays."""
+    whole = bench.run(until="20000jobs", warmup=None, cooldown=None, initial=0, replications=1, antithetic=False)
+    fields, batches = job_table.schema(whole._plan), list[pa.RecordBatch]()
+    job_table.stream(whole._plan, fields, batches.append)
+    jobs, counts = pa.Table.from_batches(batches, fields), whole.counts
+    if len(jobs) != counts["arrived"] or len(jobs) - jobs["response_ns"].null_count != counts["done"]:
+        return Check("failed", f"{counts['arrived']:,} jobs arrived, but the table of jobs has {len(jobs):,}")
+    accounted = f"all {len(jobs):,} jobs are accounted for"
+    places = [name for name in bench.model._figures() if name.endswith(".population.mean")]
+    holders = [name for name, each in bench.model._nodes.items() if each._takes_time()]
+    if any(isinstance(each, FanOut | Retry) for each in bench.model._nodes.values()) or len(places) < len(holders):
+        return Check("passed", f"{accounted}; Little's law needs a model with no copies or rate limits")
+    area = sum(float(whole[name]) for name in places if whole[name].value) * whole._window["length"]
+    stays = (pc.sum(jobs["response_ns"].cast(pa.float64(), safe=False)).as_py() or 0) / SECOND
+    # The table has no stay for a job that was lost, so then the area may be the larger.
+    if stays > area * (1 + 1e-6) + 1e-6 or (counts["done"] == len(jobs) and area > stays * (1 + 1e-6) + 1e-6):
+        return Check("failed", f"the population adds up to {shown(area)} of stays, but the jobs' own to {shown(stays)}")
+    return Check("passed", f"{accounted}, and Little's law holds")
+
+
+def degenerate_loads(bench: Bench) -> Check:
+    span = bench.trace._rows.last - bench.trace._rows.first if bench.trace else 0
+    short = {"until": "1000jobs", "warmup": None, "cooldown": None, "initial": 0}
+    light, heavy = (bench.at_load(factor, **short) for factor in (max(0.01, 4 * span / NEVER), 100))
+    problems = []
+    if not any(isinstance(part, Clients) and not part.think.mean for part in bench.parts.values()):
+        if float(light["wait.p50"]) > 0.01 * float(light["response.p50"]):
+            problems.append(f"at a hundredth of the load most jobs still wait, typically {shown(light['wait.p50'])}")
+        if float(light["loss"]) > 0.02:
+            problems.append(f"at a hundredth of the load {shown(light['loss'], 'loss')} of the jobs are still lost")
+    for name in (f"{name}.utilization" for name, each in bench.model._stations.items() if not each._is_elastic):
+        problems += [f"under overload {name} passes 100%"] * (float(heavy[name]) > 1 + 1e-9)
+    return judged(problems, "at a hundredth of the load few wait, and at 100 times no server does more than it can")
+
+
+def monotony(bench: Bench) -> Check:
+    runs = {factor: bench.at_load(factor) for factor in (0.5, 0.75, 1, 1.25)}
+    problems = [
+        f"{metric} falls from {shown(runs[less][metric], metric)} at {less:g}× the load to "
+        f"{shown(runs[more][metric], metric)} at {more:g}×"
+        for (less, more), metric in itertools.product(itertools.pairwise(runs), _WATCHED)
+        if is_lower(runs[more], runs[less], metric)
+    ]
+    return judged(
+        problems, f"from 0.5× to 1.25× the load: {', '.join(shown(each[RESPONSE]) for each in runs.values())}"
+    )
+
+
+def continuity(bench: Bench) -> Check:
+    if bench.base._summary.is_overloaded:
+        return _OVERLOADED
+    less, more = (bench.at_load(factor) for factor in (0.995, 1.005))
+    change = f"1% more load takes {RESPONSE} from {shown(less[RESPONSE])} to {shown(more[RESPONSE])}"
+    return Check("failed" if are_apart(less[RESPONSE], more[RESPONSE], by=1 / 3) else "passed", change)
+
+
+def consistency(bench: Bench) -> Check:
+    if not (source := bench.poisson):
+        return _NOT_POISSON
+    one, half = bench.run(parts={"one": source}), source.model_copy(update={"arrivals": scaled(source.arrivals, 2)})
+    if one._summary.is_overloaded:
+        return _OVERLOADED
+    two = bench.run(parts={"first": half, "second": half})
+    problems = [
+        f"{metric} is {shown(one[metric], metric)} with one source, but {shown(two[metric], metric)} with two halves"
+        for metric in _WATCHED
+        if are_apart(one[metric], two[metric], by=0.05)
+    ]
+    return judged(
+        problems, f"one Poisson source gives {shown(one[RESPONSE])}, two of half the rate {shown(two[RESPONSE])}"
+    )
+
+
+def seed_independence(bench: Bench) -> Check:
+    if not bench.base._plan.is_random:
+        return Check("skipped", "nothing in this replay is random")
+    if bench.base._summary.is_overloaded:
+        return _OVERLOADED
+    seeds = range(bench.base._plan.options.seed + 1, bench.base._plan.options.seed + 5)
+    figures = sorted((each[RESPONSE] for each in [bench.base, *(bench.run(seed=seed) for seed in seeds)]), key=float)
+    spread = f"five seeds give {shown(figures[0])} to {shown(figures[-1])}"
+    apart = any(are_apart(first, second, by=0.1) for first, second in itertools.combinations(figures, 2))
+    apart |= float(figures[-1]) > 1.5 * float(figures[0])
+    return judged([f"{spread}, so the answer depends on the seed; lengthen the run"] * apart, spread)
+
+
+def starting_state(bench: Bench) -> Check:
+    """A burst at the start must be forgotten by the second half."""
+    if bench.base._summary.is_overloaded:
+        return _OVERLOADED
+    if bench.base._plan.workload.has_loops:
+        return Check("skipped", "a closed loop has no jobs but its clients' own")
+    count = bench.base.counts["arrived"] // bench.base._plan.options.replications
+    if count < 1000:
+        return Check("skipped", "it takes a run of 1,000 jobs")
+    burst = min(count // 200, 200)
+    empty, full = (bench.run(initial=jobs, warmup=f"{count // 2}jobs") for jobs in (0, burst))
+    problems = [
+        f"{metric} of the second half is {shown(empty[metric], metric)} after an empty start, but "
+        f"{shown(full[metric], metric)} after one with {burst} jobs"
+        for metric in _WATCHED
+        if are_apart(empty[metric], full[metric], by=0.1)
+    ]
+    return judged(problems, f"{burst} jobs at the start are forgotten by the second half")
+
+
+def sensitivity(bench: Bench) -> Check:
+    """Each number is raised by a tenth, or by one. More servers or speed must do no harm."""
+    base, effects, problems = bench.base, {}, []
+    for name, component in bench.model._nodes.items():
+        for setting, value in component:
+            is_capacity = setting in ("servers", "speed")
+            if type(value) not in (int, float) or not (is_capacity or setting in component.model_fields_set):
+                continue
+            path, more = f"{name}.{setting}", value + max(value // 10, 1) if isinstance(value, int) else value * 1.1
+            try:
+                changed = bench.run(overridden(bench.model, {}, {path: more})[0])
+            except ModelError:  # the setting is at its limit
+                continue
+            effect = float(changed[RESPONSE]) / (float(base[RESPONSE]) or np.nan) - 1
+            effects[f"{path} {value:g} → {more:g}: {effect:+.1%}"] = abs(np.nan_to_num(effect))
+            if is_capacity and is_lower(base, changed, RESPONSE) and not float(changed["loss"]) < float(base["loss"]):
+                problems.append(f"raising {path} to {more:g} lengthens {RESPONSE} by {effect:.0%}")
+    if not effects:
+        return Check("skipped", "the model has no number to change")
+    return judged(problems, f"{RESPONSE} with " + "; ".join(sorted(effects, key=lambda text: -effects[text])))
+
+
+def order_of_ties(bench: Bench) -> Check:
+    if bench.trace is None or not bench.trace._rows.ties:
+        return Check("skipped", "no two rows have one timestamp")
+    backwards = bench.trace.to_arrow()[::-1]  # sorting it again leaves the tied rows reversed
+    roles = {role: role for role in bench.trace._roles}
+    other = read_trace(backwards, timezone=bench.trace._options.timezone, **roles)
+    turned = bench.run(parts={name: other if isinstance(part, Trace) else part for name, part in bench.parts.items()})
+    own, reverse = (each[RESPONSE] for each in (bench.base, turned))
+    detail = f"{RESPONSE} is {shown(own)}, and {shown(reverse)} with tied rows in reverse"
+    moved = are_apart(own, reverse, by=0.05) or any(
+        is_lower(a, b, RESPONSE, 0.05) for a, b in [(turned, bench.base), (bench.base, turned)]
+    )
+    return judged([f"{detail}; see --spread-ties"] * moved, detail)
+
+
+def queueing_theory(bench: Bench) -> Check:
+    if not (source := bench.poisson):
+        return _NOT_POISSON
+    if not (known := _closed_form(bench, source)):
+        return Check("skipped", "no closed form fits this model")
+    name, source, expected = known
+    found, truths = bench.run(parts={"one": source}, initial=0), {RESPONSE: expected.response, "loss": expected.loss}
+    problems = [
+        f"{name} has a {metric} of {shown(truth, metric)}, but the run gives {shown(found[metric], metric)}"
+        for metric, truth in truths.items()
+        if found[metric].reliable and not (found[metric].low or 0) * 0.99 <= truth <= (found[metric].high or 0) * 1.01
+    ]
+    if not problems and not found[RESPONSE].reliable:
+        return Check("skipped", f"the run is too short to hold against {name}")
+    return judged(problems, f"{name} has {shown(expected.response)}, and the run gives {shown(found[RESPONSE])}")
+
+
+def _closed_form(bench: Bench, source: Any) -> tuple[str, Any, theory.SteadyState] | None:
+    """With the source that it holds for: where the workload's own service fits no form, an exponential one."""
+    station, *others = bench.model._nodes.values()
+    simple = {"servers", "discipline", "buffer", "speed", "overhead", "service"}
+    if (
+        others
+        or not bench.model._stations
+        or source.patience
+        or station.model_dump(exclude_defaults=True).keys() - simple
+    ):
+        return None
+    (station,) = bench.model._stations.values()
+    service = station.service or source.service
+    if not isinstance(service, Distribution) or station.discipline not in ("fifo", "lifo", "random", "ps"):
+        return None
+    rate, mean = 1 / source.arrivals.mean, service.mean / station.speed + station.overhead
+    if not mean or (station.buffer is None and rate * mean >= station.servers):
+        return None
+    if station.servers == 1 and station.buffer is None and station.discipline == "ps":
+        return "M/G/1 with sharing", source, theory.mg1_ps(rate, mean)
+    if station.servers == 1 and station.buffer is None and service.moments >= 4:
+        values = service.atoms if service.atoms is not None else service.inverse((np.arange(10**6) + 0.5) / 10**6)
+        return "M/G/1", source, theory.mg1(rate, mean, float(values.std()) / station.speed / mean)
+    if station.buffer != 0 and (station.overhead or (station.service and not service.memoryless)):
+        return None
+    if station.buffer != 0 and not service.memoryless:
+        source = source.model_copy(update={"service": distribution(f"exponential(mean={service.mean!r})")})
+    name = f"M/{'G' if station.buffer == 0 else 'M'}/{station.servers}" + " with its buffer" * (
+        station.buffer is not None
+    )
+    return name, source, theory.mmc(rate, mean, station.servers, station.buffer)
+
+
+CHECKS: tuple[Callable[[Bench], Check], ...] = (
+    conservation,
+    degenerate_loads,
+    monotony,
+    continuity,
+    consistency,
+    seed_independence,
+    starting_state,
+    sensitivity,
+    order_of_ties,
+    queueing_theory,
+)
