@@ -42,6 +42,7 @@ def test_it_is_never_a_validation(tmp_path):
         lambda: ts.validate(station(servers=2), trace),
         lambda: ts.validate(station(servers=2), trace, measured=trace),
         lambda: ts.validate(station(servers=2), tmp_path / "kept.parquet"),
+        lambda: ts.validate(station(servers=2), tmp_path / "kept.parquet", measured=log),
         lambda: ts.calibrate(station(), trace, free="servers"),
     ):
         with pytest.raises(ts.TracesimError, match="by construction"):

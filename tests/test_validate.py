@@ -82,6 +82,33 @@ def test_a_model_cannot_match_by_losing_jobs():
     assert (result.verdict, "The model lost" in result.warnings[0]) == ("inconclusive", True)
 
 
+def test_neither_another_log_nor_unrelated_blanks_excuse_losses():
+    log, model = logged(servers=8, load=0.15), station(servers=2, buffer=0)
+    assert ts.validate(model, log, measured=log).verdict == "inconclusive"
+    blanks = log.assign(response_s=log.response_s.mask(np.random.default_rng(2).random(len(log)) < 0.3))
+    assert ts.validate(model, blanks).verdict == "inconclusive"
+
+
+def test_real_waiting_is_no_constant_offset():
+    assert "constant" not in " ".join(ts.validate(station(servers=6), logged(load=0.9)).findings)
+
+
+def test_coarse_measurements_get_a_warning():
+    log = logged(noise=1e-9)
+    assert (
+        "tick by 5 ms"
+        in ts.validate(POOL, log.assign(response_s=(log.response_s // 0.005 * 0.005).round(3))).warnings[0]
+    )
+
+
+def test_no_loss_among_twenty_jobs_says_little():
+    few, many = ({"loss": {"value": 0, "n": n}} for n in (20, 2000))
+    verdicts = [
+        ts.validate(station(buffer=2), mm1(0.6), measured=each, tolerance="2pp").verdict for each in (few, many)
+    ]
+    assert verdicts == ["inconclusive", "differs"]
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -140,7 +167,7 @@ def test_another_log_is_unpaired(cli, write):
         ("a.toml", 'response.mean = "2s"\nserver.utilization = "50%"', "matches"),
         ("a.toml", 'version = 1\n["response.mean"]\nvalue = 2\nlow = 1\nhigh = 3', "inconclusive"),
         ("a.csv", "Metric;Value;n\nresponse.mean;2000ms;50\n", "inconclusive"),
-        ("a.csv", "metric,value,n\nresponse.mean,2s,500000\n", "matches"),
+        ("a.csv", "Last week\n\nmetric,value,n,by\nresponse.mean,2s,500000,ops\n", "matches"),
         ("a.csv", "metric,value\nresponse.mean,2s\nP(wait > 0),80%\n", "differs"),
     ],
 )
@@ -160,6 +187,7 @@ def test_figures_from_a_dashboard(write, name, text, verdict):
         ({"replications": 5}, "one replay"),
         ({"measured": {"response.mean": {"value": 1, "low": 0}}}, "both low and high"),
         ({"measured": {"response.mean": "5%"}}, "The measured response.mean"),
+        ({"measured": {"server.utilization": 70}}, "above 100%"),
         ({"measured": {"respnse.mean": 1}}, "response.mean"),
         ({"measured": {"loss": 0.1}, "tolerance": "5ms"}, "2pp"),
     ],

@@ -89,5 +89,7 @@ def scenario_from(files: list[str], flags: dict[str, Any]) -> "Scenario":
     settings |= {f"trace.{name}": value for name, value in reading.items()} | overrides
     if _is_scenario(files):
         return read_scenario(files[0], settings, policies)
+    if "recover_service" in reading:  # the pool that the log came from, unless told otherwise
+        settings = {"servers": reading["recover_service"]} | settings
     workload = {"source": {"source 1": source}} if source else {"trace": {"path": files}}
     return Scenario({"model": {"server": {}}} | workload, settings, policies)

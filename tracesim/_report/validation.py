@@ -28,7 +28,10 @@ def validation_sections(result: Validation) -> list[Section]:
     rows += [["mean over them", *[""] * 6]] * bool(result.workloads)
     for metric, one in result.metrics.items():
         rows.append([*_row(f"  {metric}", one)[:-1], remark(one.error)] if result.workloads else _row(metric, one))
-    sections = [Section([_VERDICTS[result.verdict], *result.findings]), Section(rows=rows, numeric=[1, 2, 3, 5])]
+    lines = [_VERDICTS[result.verdict], *result.findings]
+    if result.verdict == "inconclusive" and any(row[-1].startswith("differs") for row in rows):
+        lines[0] += " One figure differs by itself, but too narrowly for one among several."
+    sections = [Section(lines), Section(rows=rows, numeric=[1, 2, 3, 5])]
     return sections + (_diagnosis(result._diagnosis) if result._diagnosis else [])
 
 

@@ -67,7 +67,8 @@ def write(path: str | os.PathLike[str], passes: Callable[[], Iterable[pa.RecordB
     with table_writer(path, schema, about) as writer:
         for batch in passes():
             writer.write(_public(batch, schema, layout))
-    return writer.warnings()
+    unmarked = "A CSV file cannot mark service times as recovered, so never validate on it. Parquet can."
+    return writer.warnings() + [unmarked] * (layout.is_recovered and is_csv(path))
 
 
 def _schema(batches: Iterable[pa.RecordBatch], layout: Layout) -> pa.Schema:

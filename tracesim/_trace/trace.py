@@ -188,12 +188,15 @@ class Trace:
         self._rows = Ordered(lambda others: recovery.batches(measured.batches(others)), measured.keep_bytes)
         self.notes = [note for note in self.notes if not note.startswith("service = ")]
         self.notes.append(f"service = recovered from the responses, for a FIFO pool of {counted(servers, 'server')}")
-        if recovery.impossible:
+        if replaced := self._readers[0].fields.get("service"):
             self.warnings.append(
-                f"{counted(recovery.impossible, 'row')} ({recovery.impossible / len(self):.2%}) ended before a FIFO "
-                "pool "
-                f"of {servers} could have started them, and get no service. That is evidence of more servers, or of "
-                "another discipline."
+                f"{self._name} has service times, in {quoted(replaced.text)}. The recovered replace them."
+            )
+        if count := recovery.impossible:
+            self.warnings.append(
+                f"{counted(count, 'row')} ({count / len(self):.2%}) ended before a FIFO pool of {servers} could have "
+                "started them, and get no service. A few come from noise or rounding; more are evidence of more "
+                "servers, or of another discipline."
             )
 
     def _window(self) -> None:

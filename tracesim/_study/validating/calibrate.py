@@ -76,12 +76,16 @@ def calibrate(
     undecided = search.undecided(best, loose, plan.options.confidence)
     fitted = overridden(model, {}, best.values)[0]
     notes.append(
-        f"fitted on the first {counted(search.count, 'measured job')}, in {counted(len(search.tried), 'replay')}"
+        f"fitted on {counted(search.count, 'measured job')} of the first part, in "
+        f"{counted(len(search.tried), 'replay')}"
     )
     held_out = make_plan(fitted, plan.workload, plan.changed(warmup=cut).options, notes.append)
     result = Calibration(best.values, fitted, undecided, against_own(held_out, log, tolerance, notes))
     if edges := [path for path, value in best.values.items() if _is_at_edge(value, loose, path)]:
-        warnings.append(f"The fit of {listed(edges)} lies at the end of its range. Widen the range.")
+        warnings.append(
+            f"The fit of {listed(edges)} lies at the end of its range, and the other settings may be making up for "
+            "that. Widen the range."
+        )
     result.warnings += warnings
     return result
 

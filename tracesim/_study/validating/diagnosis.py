@@ -139,7 +139,9 @@ class Diagnosis:
             (shares, f"{abs(np.median(shares)):.0%}"),
         ):
             short, long = (np.median(values[half]) for half in halves)
-            if abs(short - long) <= 0.3 * max(abs(short), abs(long)):
+            # Real waiting that the model lacks would give errors as large, but scattered.
+            low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+            if abs(short - long) <= 0.3 * max(abs(short), abs(long)) and high - low <= 0.7 * abs(middle):
                 return (
                     f"The model is too {'fast' if typical < 0 else 'slow'} by {amount}, even for jobs that do not wait."
                 )

@@ -72,6 +72,8 @@ def agreement(
     if not error.reliable and blocks.scheme.unit:  # the error itself may follow the cycle
         by_cycle = difference(first, second, blocks.scheme, tolerance.is_relative)
         error = by_cycle if by_cycle.reliable else error
+    if tolerance.is_relative and error.low is not None:
+        error = dataclasses.replace(error, low=max(error.low, -1.0))
     beyond = blocks.n * min(p, 1 - p) if p else np.inf
     if error.value is None:
         error = bare(None, blocks.n, ZERO)

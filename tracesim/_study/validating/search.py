@@ -131,7 +131,7 @@ class Search:
         )
         replay = replayed(plan, self._log, self._advance, blocks=1)
         own, inside = replay.simulated[self._quantity][self._used], replay.in_window[self._used]
-        misfit = []
+        self.count, misfit = int(inside.sum()), []
         for simulated, measured, counts in zip(
             *(np.split(each, self._starts[1:]) for each in (own, self._measured, inside)), strict=True
         ):

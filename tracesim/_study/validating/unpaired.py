@@ -4,18 +4,20 @@ import csv
 import dataclasses
 import math
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..._base.errors import TraceError, listed, printable, quoted
+from ..._base.errors import TraceError, counted, listed, printable, quoted
 from ..._trace.inputs import find_inputs
 from ..._trace.text import Text, unix
 from ...stats import Estimate
-from ...stats._batches import Scheme
+from ...stats._batches import FEWEST_VALUES, Scheme
 from ...stats._estimate import bare, doubted
+from ...stats._formulas import clopper_pearson
 from ..metrics import Unit
 from ..requirements import amount
 from .log import Log
@@ -24,6 +26,7 @@ from .verdicts import Agreement, Tolerance
 
 VERSION = 1  # of a file of figures
 _FIELDS = ("value", "low", "high", "n")
+_HEADER = r"""(?i)(^|[,;\t])[" ]*metric[" ]*([,;\t]|$)"""
 _MAX_BYTES = 1 << 20
 Figures = dict[str, dict[str, Any]]
 
@@ -60,6 +63,7 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> Figures:
 
 def _rows(text: str, name: str) -> Figures | None:
     lines = text.strip().split("\n")
+    lines = lines[next((at for at, line in enumerate(lines[:20]) if re.search(_HEADER, line)), 0) :]
     reader = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
     header, found = [cell.strip().lower() for cell in next(reader, [])], Figures()
     if not {"metric", "value"} <= set(header):
@@ -67,8 +71,11 @@ def _rows(text: str, name: str) -> Figures | None:
     for cells in (cells for cells in reader if "".join(cells).strip()):
         fields = {key: cell.strip() for key, cell in zip(header, cells, strict=False) if cell.strip()}
         if len(cells) > len(header) or (metric := fields.pop("metric", None)) is None or metric in found:
-            raise TraceError(f"{name}, line {reader.line_num}: give each metric once, with a cell for each column.")
-        found[metric] = fields
+            raise TraceError(
+                f"{name}, row {reader.line_num - 1} under the header: "
+                "give each metric once, with a cell for each column."
+            )
+        found[metric] = {key: cell for key, cell in fields.items() if key in _FIELDS}
     return found
 
 
@@ -84,24 +91,29 @@ def _checked(figures: Figures, name: str) -> Figures:
     return figures
 
 
-def from_figure(metric: str, fields: Mapping[str, Any], unit: Unit, simulated: Estimate) -> Estimate:
+def from_figure(metric: str, fields: Mapping[str, Any], unit: Unit, simulated: Estimate, confidence: float) -> Estimate:
     try:
         value, low, high = (amount(fields.get(key, fields["value"]), unit) for key in _FIELDS[:3])
         if not str(fields.get("n", 1)).isdigit() or not int(fields.get("n", 1)) or not low <= value <= high:
-            raise ValueError("its count must be a whole number above 0, and its value between low and high")
+            raise ValueError("its count must be plain digits and above 0, and its value between low and high")
+        if unit == "share" and high > 1:
+            raise ValueError("it is above 100%. Write a percentage with its sign, like 70%")
     except ValueError as error:
         raise TraceError(f"The measured {metric}: {str(error).rstrip('.')}.") from None
     n = int(fields.get("n", 0))
     if "low" in fields:
         return Estimate(value, low, high, True, "as given", n)
-    if not n or not simulated.value or simulated.low is None or simulated.high is None:
+    if not n:
         return Estimate(value, value, value, True, "as given", n, "taken as exact")
     # A count alone says nothing of the variation, so the model lends its own.
-    low, high = (
-        value * (1 + (end / simulated.value - 1) * math.sqrt(simulated.n / n))
-        for end in (simulated.low, simulated.high)
-    )
-    return Estimate(value, max(low, 0), high, True, "the model's, scaled to the count", n)
+    if simulated.value and simulated.low is not None and simulated.high is not None:
+        ends = (simulated.low, simulated.high)
+        low, high = (value * (1 + (end / simulated.value - 1) * math.sqrt(simulated.n / n)) for end in ends)
+    if unit == "share":
+        least, most = clopper_pearson(round(value * n), n, confidence)
+        low, high = min(low, least), min(max(high, most), 1)
+    estimate = Estimate(value, max(low, 0), high, True, "the model's, scaled to the count", n)
+    return doubted(estimate, f"only {counted(n, 'job')}; {FEWEST_VALUES} are needed" if n < FEWEST_VALUES else None)
 
 
 def from_log(metric: str, log: Log, scheme: Scheme) -> Estimate:

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._base import progress
-from ..._base.errors import ModelError, counted, quoted
+from ..._base.errors import ModelError, TraceError, counted, listed, quoted
+from ..._base.units import SECOND, show_duration
 from ..._components.model import Model
+from ..._trace.arrays import values_of
 from ..._trace.trace import Trace, read_trace
 from ...stats._batches import FEWEST_VALUES, Scheme
 from ...stats._formulas import Floats
@@ -109,19 +111,11 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Valid
             f"left out on both sides: {counted(missing, 'job')} with no measured {quantity}, and {lost:,} that the "
             "model did not finish"
         )
-    if lost - missing > _MOST_LOST * total:
-        result.verdict = "inconclusive" if result.verdict == "matches" else result.verdict
-        warnings.append(
-            f"The model lost {lost / total:.1%} of the jobs, but the log has measurements for all but "
-            f"{missing / total:.1%}. Agreement on the rest does not count as a match."
-        )
+    both = missing + lost + compared - total
+    _weigh_losses(result, warnings, lost / (total or 1), missing / (total or 1), both / (total or 1))
     if compared >= FEWEST_VALUES:
         result._diagnosis = _diagnose(plan, log, replay, quantity, kept[quantity], limits[first], scheme)
-        if np.abs(np.subtract(*sides(quantity)[1:])).max() < 2e-9:
-            warnings.append(
-                "The model reproduces every measurement exactly. If the service times were worked out from the "
-                "measurements, that holds by construction and is no validation."
-            )
+        warnings += _doubts_of_log(*sides(quantity)[1:], limits[first])
     judgement = judge(plan, replay.recording)
     result.notes = [*trace.notes, *notes]
     result.warnings = [
@@ -130,6 +124,37 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Valid
         *(text for text in judgement.warnings if text.startswith("Overload")),
     ]
     return result
+
+
+def _weigh_losses(result: Validation, warnings: list[str], lost: float, missing: float, both: float | None) -> None:
+    """In shares of the jobs. Missing measurements excuse lost jobs only if those coincide more than by chance."""
+    is_excused = lost - missing <= _MOST_LOST and (both is None or both > 1.2 * lost * missing)
+    if lost > _MOST_LOST and not is_excused:
+        result.verdict = "inconclusive" if result.verdict == "matches" else result.verdict
+        warnings.append(
+            f"The model lost {lost:.1%} of the jobs, which the measurements do not show. Agreement on the rest does "
+            "not count as a match."
+        )
+    elif missing - lost > 5 * _MOST_LOST:
+        warnings.append(
+            f"{missing:.1%} of the jobs have no measurement, and the model lost {lost:.1%}. If the real system lost "
+            "them, the model is wrong there: judge loss too, with --measured."
+        )
+
+
+def _doubts_of_log(simulated: Floats, measured: Floats, tolerance: Tolerance) -> list[str]:
+    doubts, tick = [], int(np.gcd.reduce(np.rint(measured * SECOND).astype(np.int64)))
+    if (np.abs(simulated - measured) < 2e-9).mean() > 0.9 and tick:
+        doubts.append(
+            "The model reproduces nearly every measurement exactly. If the service times were worked out from the "
+            "measurements, that holds by construction and is no validation."
+        )
+    elif tick / SECOND > tolerance.around(float(measured.mean())) / 4:
+        doubts.append(
+            f"The measurements tick by {show_duration(tick)}. If they were cut off and not rounded, that alone makes "
+            f"the model look {show_duration(tick / 2)} too slow."
+        )
+    return doubts
 
 
 def _settings(plan: Plan) -> dict[str, Any]:
@@ -162,9 +187,17 @@ def _against_others(
     model: Model, workload: Workload, measured: Any, tolerance: Any, options: Mapping[str, Any]
 ) -> Validation:
     checked, figures = RunOptions(**options), unpaired.read_figures(measured)
-    other = read_trace(measured) if figures is None else None
-    log = None if other is None else Log(other)
-    if other is not None and workload.trace is not None and _overlap(other, workload.trace):
+    try:
+        other = read_trace(measured) if figures is None else None
+        log = None if other is None else Log(other)
+    except TraceError as error:
+        raise TraceError(f"{error} (If it holds figures and is no log, head its columns metric and value.)") from None
+    if (
+        other is not None
+        and workload.trace is not None
+        and workload.trace._is_recovered
+        and _overlap(other, workload.trace)
+    ):
         _refuse_circle(workload.trace)
     names = checked.metrics or (paired.default_metrics(log) if log else list(figures or ()))
     units = {name: parse_metric(name, model).unit for name in names}
@@ -179,7 +212,7 @@ def _against_others(
         if log and other is not None:
             real = unpaired.from_log(name, log, Scheme(checked.confidence))
         else:
-            real = unpaired.from_figure(name, (figures or {})[name], unit, simulated[name])
+            real = unpaired.from_figure(name, (figures or {})[name], unit, simulated[name], checked.confidence)
         agreements[name] = unpaired.agreement(simulated[name], real, limits[name], unit, simulated._summary.grows(name))
     written = {name: {key: str(value) for key, value in fields.items()} for name, fields in (figures or {}).items()}
     against = {"measured": other._inputs if other is not None else written}
@@ -190,11 +223,23 @@ def _against_others(
         result.notes += [f"measured: {note}" for note in other.notes]
         result.warnings += other.warnings
         result.counts["unmeasured"] = int(np.isnan(log.measured[names[0].partition(".")[0]]).sum())
+    if "loss" not in names and any(map(simulated._summary.is_of_delay, names)):
+        missing = result.counts.get("unmeasured", 0) / (len(log.rows) if log else 1)
+        _weigh_losses(result, result.warnings, simulated._summary.share("dropped", "abandoned"), missing, None)
+    bare = [
+        name for name in names if figures and units[name] == "duration" and str(figures[name]["value"])[-1].isdigit()
+    ]
+    result.notes += [f"no unit is given for the measured {listed(bare)}, so it is seconds"] * bool(bare)
     if workload.trace is not None and workload.trace._is_recovered and figures:
         result.warnings.append("The service times are recovered. Figures from the same recording would prove nothing.")
     return result
 
 
 def _overlap(first: Trace, second: Trace) -> bool:
-    shared = {each["sha256"] for each in first._inputs} & {each["sha256"] for each in second._inputs}
-    return bool(shared) and first._rows.first <= second._rows.last and second._rows.first <= first._rows.last
+    """Whether most of one's arrivals are also the other's, as in a file and its conversion."""
+    own, other = (
+        np.concatenate([values_of(batch["time"]) for batch in each._rows.batches(False)]) for each in (first, second)
+    )
+    return len(np.intersect1d(own, other)) > 0.5 * min(len(own), len(other)) or (
+        first._inputs == second._inputs and own[0] <= other[-1] and other[0] <= own[-1]
+    )

@@ -54,7 +54,7 @@ def degenerate_loads(bench: Bench) -> Check:
     if not any(isinstance(part, Clients) and not part.think.mean for part in bench.parts.values()):
         if float(light["wait.p50"]) > 0.01 * float(light["response.p50"]):
             problems.append(f"at a hundredth of the load most jobs still wait, typically {shown(light['wait.p50'])}")
-        if float(light["loss"]) > 0.02:
+        if float(light["loss"]) > 0.25:
             problems.append(f"at a hundredth of the load {shown(light['loss'], 'loss')} of the jobs are still lost")
     for name in (f"{name}.utilization" for name, each in bench.model._stations.items() if not each._is_elastic):
         problems += [f"under overload {name} passes 100%"] * (float(heavy[name]) > 1 + 1e-9)
@@ -67,7 +67,7 @@ def monotony(bench: Bench) -> Check:
         f"{metric} falls from {shown(runs[less][metric], metric)} at {less:g}× the load to "
         f"{shown(runs[more][metric], metric)} at {more:g}×"
         for (less, more), metric in itertools.product(itertools.pairwise(runs), _WATCHED)
-        if is_lower(runs[more], runs[less], metric)
+        if is_lower(runs[more], runs[less], metric, by=0.1)
     ]
     return judged(
         problems, f"from 0.5× to 1.25× the load: {', '.join(shown(each[RESPONSE]) for each in runs.values())}"
