@@ -6,6 +6,7 @@ python tools/bench_replay.py [--jobs 3000000] [--azure azure_llm_conv.csv]
 import argparse
 import functools
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -32,12 +33,17 @@ def replay(count: int) -> None:
         "Cimba": peers.cimba_replay(gaps, services, SERVERS),
         "the bare Kiefer-Wolfowitz recursion, compiled": lambda: fifo_waits(gaps, services, SERVERS).mean(),
     }
-    times = race({name: lambda name=name: waits.update({name: contenders[name]()}) for name in contenders}, 9)
-    for name, peer in (("SimPy", peers.with_simpy), ("Ciw", peers.with_ciw)):  # these take minutes, so once each
-        times[name] = seconds(lambda name=name, peer=peer: waits.update({name: peer(gaps, services, SERVERS)}))
+    contenders["SimPy"] = lambda: peers.with_simpy(gaps, services, SERVERS)
+    contenders["Ciw"] = lambda: peers.with_ciw(gaps, services, SERVERS)
+    timed = {name: lambda name=name: waits.update({name: contenders[name]()}) for name in contenders}
+    simpy, ciw = timed.pop("SimPy"), timed.pop("Ciw")
+    # A shared machine's speed drifts within minutes, so SimPy takes turns with the others. Ciw is too slow for that.
+    turns = [race(timed, 5) | {"SimPy": seconds(simpy)} for _ in range(3)]
+    times = {name: statistics.median(turn[name] for turn in turns) for name in turns[0]} | {"Ciw": seconds(ciw)}
     ours = next(iter(times.values()))
     rows = [[name, f"{count / time:,.0f}", f"{time / ours:.3g}", f"{waits[name]:.6f}"] for name, time in times.items()]
     table(f"{count:,} jobs | jobs a second | time over tracesim's | mean wait", rows)
+    print("\nSimPy, turn by turn:", ", ".join(f"{turn['SimPy'] / next(iter(turn.values())):.0f}" for turn in turns))
 
 
 def start(azure: Path) -> None:

@@ -47,11 +47,14 @@ def insert(sim: Record, time: int, order: int, port: int, job: int) -> None:
         keep_room(sim, sim.events_length - sim.heaped)
         return
     sim.listed = place + 1
-    below, hole = listed_event_of(sim, place), listed_event_of(sim, place + 1)
-    while not _before(time, order, below):
-        _move(hole, below)
-        place -= 1
-        below, hole = listed_event_of(sim, place), below
+    # Every event is moved, up or onto itself: that is cheaper than one mispredicted guess of where to stop.
+    goal = place + 1
+    for index in range(place, 0, -1):
+        event = listed_event_of(sim, index)
+        is_earlier = not _before(time, order, event)
+        _move(listed_event_of(sim, index + is_earlier), event)
+        goal -= is_earlier
+    hole = listed_event_of(sim, goal)
     hole.time, hole.order, hole.port, hole.job = time, order, port, job
 
 

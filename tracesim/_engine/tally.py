@@ -128,6 +128,8 @@ def _count(held: Record, size: int, quantity: int, rows: int, counts: _Counts, e
         value, cell, at = held.values[quantity, index], _u(held.cells[index]), _u(held.bins[index])
         least, greatest = ends[at], ends[at + _u(1)]
         counts[cell] += 1
-        if (value <= least) | (value > greatest):
+        # Values at the least are common, as no wait is, and come at random: counting them must not take a branch.
+        ends[at + _u(2)] += value == least
+        if (value < least) | (value > greatest):
             ends[at], ends[at + _u(1)] = min(value, least), max(value, greatest)
-            ends[at + _u(2)] = 1 if value < least else ends[at + _u(2)] + (value == least)
+            ends[at + _u(2)] = 1 if value < least else ends[at + _u(2)]
