@@ -1,6 +1,6 @@
 """The compiled loop, and the verbs that handlers use beside `schedule`: send, depart, adjust and count."""
 
-from .._base.jit import Record, call_handler, inline, kernel
+from .._base.jit import Record, call_handler, inline, kernel, prefetch
 from .events import take_first
 from .state import (
     ANY,
@@ -9,11 +9,14 @@ from .state import (
     COUNTED,
     DONE,
     IDLE,
+    JOB,
+    LINK,
     NOBODY,
     OUTSIDE,
     OVERFULL,
     PAUSED,
     UNFINISHED,
+    VISIT,
     Sims,
     change_of,
     gauge_of,
@@ -24,6 +27,8 @@ from .state import (
     real,
     stop,
 )
+
+_JOB_BYTES, _VISIT_BYTES, _LINK_BYTES = JOB.itemsize, VISIT.itemsize, LINK.itemsize
 
 
 @kernel
@@ -43,6 +48,8 @@ def advance(sims: Sims) -> int:
             cursor = sim.cursor
             sim.cursor = cursor + 1
             slot = integer(sim.slots, sim.slots_length, cursor).value
+            if sim.visits_length:
+                _fetch_ahead(sim, cursor)
             admit(sim, slot, integer(sim.services, sim.services_length, cursor).value)
             send(sim, sim.entry, slot)
         else:
@@ -56,6 +63,16 @@ def poke(sims: Sims, port: int) -> int:
     sims[0].reason = PAUSED
     send(sims[0], port, NOBODY)
     return sims[0].reason
+
+
+@inline
+def _fetch_ahead(sim: Record, cursor: int) -> None:
+    """With visits, a slice of jobs outgrows the cache. Smaller slices would mend that too, but need the GIL more."""
+    slot = integer(sim.slots, sim.slots_length, min(cursor + 4, sim.slots_length - 1)).value
+    prefetch(sim.jobs + _JOB_BYTES * slot)
+    prefetch(sim.visits + _VISIT_BYTES * slot)
+    prefetch(sim.visits + _VISIT_BYTES * slot + 64)
+    prefetch(sim.links + _LINK_BYTES * slot)
 
 
 @inline
