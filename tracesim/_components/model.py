@@ -28,6 +28,7 @@ TYPES: dict[str, type[Component]] = {
     "limiter": Limiter,
     "part": Part,
 }
+TYPE_NAMES = {kind: name for name, kind in TYPES.items()}
 MAX_COMPONENTS = 200
 
 
@@ -86,9 +87,9 @@ class Model:
         }
 
     def _settings(self) -> dict[str, Any]:
-        types = {kind: name for name, kind in TYPES.items()}
         return {
-            name: {"type": types[type(part)]} | part.model_dump(mode="json") for name, part in self._components.items()
+            name: {"type": TYPE_NAMES[type(part)]} | part.model_dump(mode="json")
+            for name, part in self._components.items()
         }
 
     def _wire(self, simulation: Simulation, offer: Offer) -> Wiring:

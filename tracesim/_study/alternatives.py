@@ -9,6 +9,7 @@ from typing import Any
 
 from .._base import units
 from .._base.errors import ModelError, quoted
+from .overrides import located_once
 
 MAX_ALTERNATIVES = 1000
 _AMOUNT = rf"\s*(-?{units.NUMBER})\s*([^\W\d]*|%)\s*"
@@ -22,10 +23,8 @@ def grid(
     """Every variant with every combination of the values, under names like `servers=4, speed=2`."""
     if not isinstance(vary, Mapping):
         raise ModelError(f"vary is {quoted(vary)}. Give values by setting, like {{'servers': [4, 5, 6]}}.")
-    for paths in ([*base, *vary] for base in variants.values() or [{}]):
-        places = list(map(resolve, paths))
-        for path in (path for path, place in zip(paths, places, strict=True) if places.count(place) > 1):
-            raise ModelError(f"{quoted(path)} is varied twice, so one would undo the other. Give its values once.")
+    for base in variants.values() or [{}]:
+        located_once([*base, *vary], resolve)
     axes = {path: values_of(path, values) for path, values in vary.items()}
     check_size(max(len(variants), 1) * math.prod(map(len, axes.values())))
     found = {}

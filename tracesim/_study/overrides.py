@@ -1,11 +1,13 @@
 """Settings by path: `web.servers`, `trace.speedup`, `source.batch.service`, or the end of one if that is unique."""
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, TypeVar
 
 from .._base.errors import ModelError, listed, quoted, suggest
 from .._components.model import Model
 from .._trace.trace import Trace
+
+T = TypeVar("T")
 
 
 def locate(path: str, owners: Mapping[str, Collection[str]], components: Collection[str]) -> tuple[str, str]:
@@ -20,6 +22,15 @@ def locate(path: str, owners: Mapping[str, Collection[str]], components: Collect
     if len(found) > 1:
         raise ModelError(f"{quoted(path)} could be {listed(found)}. Name one in full.")
     return paths[found[0]]
+
+
+def located_once(paths: Sequence[str], resolve: Callable[[str], T]) -> list[T]:
+    """Where each path leads. No two may lead to one setting."""
+    places = list(map(resolve, paths))
+    for path, place in zip(paths, places, strict=True):
+        if places.count(place) > 1:
+            raise ModelError(f"{quoted(path)} is varied twice, so one would undo the other. Give its values once.")
+    return places
 
 
 def assign(table: dict[str, Any], setting: str, value: Any) -> None:
@@ -44,10 +55,8 @@ def overridden(model: Model, parts: Mapping[str, Any], settings: Mapping[str, An
         owner: ["speedup"] if isinstance(each, Trace) else type(each).model_fields for owner, each in things.items()
     }
     changed: dict[str, dict[str, Any]] = {}
-    places_set = [locate(path, owners, model.components) for path in settings]
-    for (path, value), (owner, setting) in zip(settings.items(), places_set, strict=True):
-        if places_set.count((owner, setting)) > 1:
-            raise ModelError(f"{quoted(path)} is varied twice, so one would undo the other. Give its values once.")
+    targets = located_once(list(settings), lambda path: locate(path, owners, model.components))
+    for value, (owner, setting) in zip(settings.values(), targets, strict=True):
         each = things[owner]
         table = changed.setdefault(
             owner, {} if isinstance(each, Trace) else {name: getattr(each, name) for name in each.model_fields_set}

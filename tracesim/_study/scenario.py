@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._base.errors import ModelError, TracesimError, listed, printable, quoted, suggest
-from .._components.model import TYPES, Model
+from .._components.model import TYPE_NAMES, TYPES, Model
 from .._trace.inputs import find_inputs
 from .._trace.options import ReadOptions
-from .._trace.text import Text, unix
+from .._trace.text import whole_text
 from .._trace.trace import Trace
 from .alternatives import Overrides, grid
 from .compare import compare_alternatives
@@ -49,7 +49,7 @@ def read_scenario(
             raise ModelError(
                 f"{printable(path)} is not one file of at most {MAX_BYTES >> 20} MiB. Name a scenario file."
             )
-        tables = tomllib.loads(unix(b"".join(Text(origin, None).pieces())).decode())
+        tables = tomllib.loads(whole_text(origin))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ModelError(
             f'{printable(path)} is not valid TOML: {printable(error)}. Text needs quotes, like overhead = "1ms".'
@@ -105,9 +105,8 @@ class Scenario:
                 table["schedule"] = file.parent / plan
         for path, value in settings.items():
             self._override(path, value)
-        types = {kind: name for name, kind in TYPES.items()}
         self._as_given = self._tables | {
-            "model": {name: {"type": types[kinds[name]]} | table for name, table in self._tables["model"].items()}
+            "model": {name: {"type": TYPE_NAMES[kinds[name]]} | table for name, table in self._tables["model"].items()}
         }
         for table in self._tables["model"].values():
             table |= {

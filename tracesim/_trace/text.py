@@ -125,3 +125,8 @@ def _guess_code_page(piece: bytes) -> str:
         if best := from_bytes(words, cp_isolation=_CODE_PAGES).best():
             return best.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", piece) else "cp1252"
+
+
+def whole_text(origin: Input) -> str:
+    """Of a small file, in whatever encoding it has."""
+    return unix(b"".join(Text(origin, None).pieces())).decode()

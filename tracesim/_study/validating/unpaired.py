@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._base.errors import TraceError, counted, listed, printable, quoted
 from ..._trace.inputs import find_inputs
-from ..._trace.text import Text, unix
+from ..._trace.text import whole_text
 from ...stats import Estimate
 from ...stats._batches import FEWEST_VALUES, Scheme
 from ...stats._estimate import bare, doubted
@@ -41,7 +41,7 @@ def read_figures(source: Any) -> Figures | None:
     origin, *others = find_inputs(source)
     if others or origin.size > _MAX_BYTES:
         return None
-    text, name = unix(b"".join(Text(origin, None).pieces())).decode(), printable(source)
+    text, name = whole_text(origin), printable(source)
     try:
         rows = _flat(tomllib.loads(text)) if str(source).lower().endswith(".toml") else _rows(text, name)
     except (tomllib.TOMLDecodeError, csv.Error, RecursionError) as error:
