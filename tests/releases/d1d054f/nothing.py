@@ -1,0 +1,2 @@
+def send(row):
+    pass
