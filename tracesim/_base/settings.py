@@ -53,3 +53,11 @@ class Settings(BaseModel):
             finding["msg"].split(",")[0].replace("Input should", "it must").replace("a valid integer", "an integer")
         )
         return f"{name} is {quoted(finding['input'])}, but {demand[0].lower()}{demand[1:]}."
+
+
+def is_default(settings: Settings, name: str) -> bool:
+    """Whether a setting is as if it had not been given. A Script's own parameters have no default."""
+    field = type(settings).model_fields.get(name)
+    if field is None:
+        return False
+    return name not in settings.model_fields_set or bool(getattr(settings, name) == field.default)

@@ -2,27 +2,37 @@
 
 import hashlib
 import inspect
+from collections.abc import Mapping
 from types import CodeType
 from typing import Any
 
 import numpy as np
 
-from .._base.settings import Settings
+from .._base.settings import Settings, is_default
 from .._random.distributions import Distribution
 from .._trace.trace import Trace
 from .._workload.model import WorkloadModel
 
-# Settings that came after the stored formats. They enter a description only where they are used,
-# so that earlier runs are still found.
-_LATER = {
-    "fill_gaps": False,
-    "fills": 10,
-    "fill_model": None,
-    "model": None,
-    "load": 1.0,
-    "size": None,
-    "dscp": None,
-    "start_from": None,
+# The settings that the first stored hashes spell out even at their defaults. Any other enters a hash only where it is
+# used, so a new setting or component needs no line here, and this table never changes.
+_ALWAYS_HASHED = {
+    "Station": "servers discipline preempt quantum buffer speed overhead service patience timeout next count schedule "
+    "repeat uptime downtime autoscale min_servers max_servers interval startup",
+    "Link": "rate buffer policy delay loss target interval quantum queues burst red_min red_max red_chance red_weight "
+    "next",
+    "Cache": "capacity policy ttl hit next",
+    "Cluster": "processors policy estimates overrun next",
+    "Delay": "time next",
+    "Router": "to policy d",
+    "FanOut": "to wait_for next",
+    "Retry": "to attempts timeout backoff factor max_backoff next",
+    "Limiter": "rate burst buffer next",
+    "Part": "of client",
+    "Script": "function to next",
+    "Source": "service job_class priority arrivals patience deadline",
+    "Clients": "service job_class priority population think",
+    "RunOptions": "metrics trajectory seed confidence until warmup cooldown initial replications antithetic precision "
+    "budget batch_size regenerate_at closed max_population",
 }
 _LEVELS = 1 / (1 + np.exp(np.linspace(20, -20, 401)))  # of a distribution, far into both tails
 
@@ -39,8 +49,11 @@ def of_trace(trace: Trace | None) -> Any:
     ]
 
 
-def in_use(settings: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in settings.items() if name not in _LATER or value != _LATER[name]}
+def in_use(settings: Settings, values: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The settings that enter a hash. `values` has them in another form, such as JSON."""
+    always = _ALWAYS_HASHED.get(type(settings).__name__, "").split()
+    given = dict(settings) if values is None else values
+    return {name: value for name, value in given.items() if name in always or not is_default(settings, name)}
 
 
 def _names(code: CodeType) -> list[str]:
@@ -50,7 +63,7 @@ def _names(code: CodeType) -> list[str]:
 
 def described(value: Any, seen: frozenset[int] = frozenset()) -> Any:
     if isinstance(value, Settings):
-        return [type(value).__name__, described(in_use(dict(value)), seen)]
+        return [type(value).__name__, described(in_use(value), seen)]
     if isinstance(value, WorkloadModel):
         return value._sha256
     if isinstance(value, Distribution):

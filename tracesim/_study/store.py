@@ -63,7 +63,7 @@ class Store:
                 what,
                 of_trace(plan.workload.trace),
                 settings,
-                in_use(plan.options.model_dump(mode="json")),
+                in_use(plan.options, plan.options.model_dump(mode="json")),
                 *plan.workload.unobserved,
             ]
         )[:32]

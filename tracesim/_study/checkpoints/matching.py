@@ -5,7 +5,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from ..._base.errors import ModelError, listed
-from ..._base.settings import Settings
+from ..._base.settings import Settings, is_default
 from ..._components.wiring import NEXT_USE
 from ..._random.distributions import Distribution
 from ..description import Unknowable, described, in_use, of_trace
@@ -39,10 +39,11 @@ def changed_components(plan: "Plan", saved: Checkpoint, is_what_if: bool) -> lis
     own, theirs = json.loads(json.dumps(identity(plan))), saved.header["run"]
     fixed = _OF_THE_JOBS if is_what_if else (*_OF_THE_JOBS, *_OF_THE_WINDOW, *["until"] * bool(plan.options.cooldown))
     fixed += ("until",) * (NEXT_USE in plan.workload.needs)
-    for name in (name for name in fixed if own["options"][name] != theirs["options"][name]):
-        raise ModelError(
-            f"{saved.name} was made with {name} = {theirs['options'][name]}, not {own['options'][name]}. Use the same."
-        )
+    for name in fixed:
+        # An option that the checkpoint's release lacked was at its default.
+        was = theirs["options"].get(name, own["options"][name] if is_default(plan.options, name) else "its default")
+        if own["options"][name] != was:
+            raise ModelError(f"{saved.name} was made with {name} = {was}, not {own['options'][name]}. Use the same.")
     if own["workload"] != theirs["workload"]:
         raise ModelError(
             f"{saved.name} is of another workload, or of one that was read otherwise. "
@@ -56,9 +57,15 @@ def changed_components(plan: "Plan", saved: Checkpoint, is_what_if: bool) -> lis
         )
     changed = []
     for name, settings in own["model"].items():
-        before = {key: value for key, (value, _) in theirs["model"][name].items()}
-        for key in (key for key in before if settings.get(key) != theirs["model"][name][key]):
-            if not is_what_if or not plan.model.components[name]._may_change(key, before):
+        component, noted = plan.model.components[name], theirs["model"][name]
+        before = {key: value for key, (value, _) in noted.items()}
+        differing = [key for key in noted if settings.get(key) != noted[key]]
+        for key in settings.keys() - noted.keys():  # settings that came after the checkpoint's release
+            before[key] = type(component).model_fields[key].default
+            if not is_default(component, key):
+                differing.append(key)
+        for key in differing:
+            if not is_what_if or not component._may_change(key, before):
                 cure = (
                     "That cannot change under way" if is_what_if else "To go on with other settings, use --start-from"
                 )
@@ -74,7 +81,7 @@ def _rough(value: Any) -> Any:
     if isinstance(value, Distribution):
         return [value.text, f"{value.mean:.9g}"]
     if isinstance(value, Settings | dict):
-        return {name: _rough(each) for name, each in in_use(dict(value)).items()}
+        return {name: _rough(each) for name, each in (value if isinstance(value, dict) else in_use(value)).items()}
     return list(map(_rough, value)) if isinstance(value, list) else value
 
 
