@@ -202,3 +202,10 @@ def test_frames_and_arrow_tables():
 def test_what_is_no_trace(source):
     with pytest.raises(ts.TraceError):
         ts.read_trace(source)
+
+
+@pytest.mark.parametrize(("joint", "test", "kept"), [(" or ", "==", 150), (" and ", "!=", 50)])
+def test_a_long_row_of_conditions(joint, test, kept):
+    urls = [f"/api/v1/items/{number}/details" for number in range(200)]
+    where = joint.join(f'url {test} "{url}"' for url in urls[:150])
+    assert len(ts.read_trace({"time": range(200), "url": urls}, where=where)) == kept

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from . import units
 from .errors import quoted, suggest
 
-MAX_LENGTH = 4000
+MAX_LENGTH = 100_000
+MAX_TOKENS = 4000
 MAX_DEPTH = 100
 
 
@@ -114,7 +115,10 @@ def parse(text: str) -> Node:
     """Raises ValueError."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters")
-    parser = _Parser([_ALIASES.get(token, token) for token in _TOKEN.findall(text)])
+    tokens = [_ALIASES.get(token, token) for token in _TOKEN.findall(text.strip())]
+    if len(tokens) > MAX_TOKENS:
+        raise ValueError(f"the expression has more than the limit of {MAX_TOKENS:,} names, values and signs")
+    parser = _Parser(tokens)
     node = parser.expression(0, 0)
     parser.expect("")
     return node
@@ -147,6 +151,9 @@ class _Parser:
                 left = Call("or", tuple(tests)) if len(tests) > 1 else tests[0]
                 left = Call("not", (left,)) if operator == "not" else left
                 continue
+            if operator in ("and", "or"):
+                left, compared = Call(operator, (left, *self._joined(operator, depth))), None
+                continue
             right = self.expression(_BINDING[operator] - (operator == "**"), depth)
             if compared and operator in COMPARISONS:  # 1 < x < 5
                 left = Call("and", (left, Call(operator, (compared, right))))
@@ -154,6 +161,14 @@ class _Parser:
                 left = Call(operator, (left, right))
             compared = right if operator in COMPARISONS else None
         return left
+
+    def _joined(self, operator: str, depth: int) -> list[Node]:
+        """The further terms of `a or b or c`. They stand side by side, so any number of them is one level deep."""
+        terms = [self.expression(_BINDING[operator], depth)]
+        while self._rest[-1] == operator:
+            self._take()
+            terms.append(self.expression(_BINDING[operator], depth))
+        return terms
 
     def _arguments(self, depth: int) -> tuple[Node, ...]:
         arguments = [self.expression(0, depth)]
@@ -238,7 +253,7 @@ def evaluate(node: Node, scope: Scope) -> Any:
                     return exact.astype(np.float64)
         if node.operator == "contains":
             raise ValueError('contains() takes a column and a text, like contains(url, "/api")')
-    operands, operation = [evaluate(operand, scope) for operand in node.operands], _OPERATIONS[node.operator]
+    operands, operation = (evaluate(operand, scope) for operand in node.operands), _OPERATIONS[node.operator]
     with np.errstate(all="ignore"):
-        result = operation(*operands) if len(operands) == 1 else functools.reduce(operation, operands)
+        result = operation(*operands) if len(node.operands) == 1 else functools.reduce(operation, operands)
     return np.asarray(result, dtype=np.float64)
