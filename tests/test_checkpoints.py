@@ -147,3 +147,38 @@ def test_a_damaged_or_mismatched_checkpoint_is_refused(cli, flags, words):
     outcome = cli("run", "t.csv", *flags)
     assert outcome.status == 2
     assert re.search(words, outcome.err)
+
+
+def test_a_what_if_marks_the_jobs_that_it_inherited(tmp_path):
+    trace = pd.DataFrame({"time": [0, 1, 20], "service": [10, 3, 1]})
+    ts.run(ts.Model(web=ts.Station()), trace, checkpoint=tmp_path / "state", checkpoint_at="5s")
+    result = ts.run(ts.Model(web=ts.Station()), trace, start_from=tmp_path / "state", jobs=tmp_path / "jobs.csv")
+    assert pd.read_csv(tmp_path / "jobs.csv").in_window.tolist() == [False, False, True]
+    assert result.jobs().query("in_window").response_ns.mean() == result["response.mean"].value * 1e9
+
+
+def test_a_later_release_may_add_settings(tmp_path):
+    """They count only where they are used, in checkpoints and in kept runs."""
+
+    class Source(ts.Source):
+        colour: str = "plain"
+
+    class Station(ts.Station):
+        colour: str = "plain"
+
+    def run(station, source, **options):
+        return ts.run(ts.Model(web=station), source(arrivals="1s", service="2s"), until="50s", **options)
+
+    def reuses(station, source):
+        workload = source(arrivals="1s", service="2s")
+        result = ts.compare(ts.Model(web=station), workload, vary={"servers": [2, 3]}, until="50s", out=tmp_path)
+        return any("reused 2" in note for note in result.notes)
+
+    run(ts.Station(), ts.Source, checkpoint=tmp_path / "state", checkpoint_at="9s")
+    assert run(Station(), Source, resume=tmp_path / "state").counts == run(ts.Station(), ts.Source).counts
+    with pytest.raises(ts.ModelError, match="another workload"):
+        run(Station(), lambda **given: Source(colour="red", **given), resume=tmp_path / "state")
+    with pytest.raises(ts.ModelError, match=r"web\.colour = plain, not red"):
+        run(Station(colour="red"), Source, resume=tmp_path / "state")
+    stations = [ts.Station(), Station(colour="plain"), Station(colour="red")]
+    assert [reuses(each, Source) for each in stations] == [False, True, False]

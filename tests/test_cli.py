@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import pty
@@ -5,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +15,7 @@ import pytest
 from helpers import S, frame, poisson, station
 
 import tracesim as ts
+from tracesim._cli.terminal import Terminal
 
 TINY = "time,service,class\n0,2,a\n1,2,b\n2,2,a\n"
 SCENARIO = 'version = 1\n[trace]\npath = "trace.csv"\n[model.web]\ntype = "station"\nservers = 1\noverhead = "1s"\n'
@@ -265,3 +268,21 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_keeps_the_figures():
     assert (child.returncode, result["interrupted"]) == (130, True)
     assert result["jobs"]["arrived"] == result["jobs"]["done"] + result["jobs"]["unfinished"] > 0
     assert result["metrics"]["service.mean"]["value"] == 0.5
+
+
+def test_work_that_counts_no_steps_shows_a_bar(monkeypatch):
+    drawn = threading.Event()
+
+    class Screen(io.StringIO):
+        def isatty(self):
+            return True
+
+        def write(self, text):
+            if "Sorting" in text:
+                drawn.set()
+            return len(text)
+
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stderr", Screen())
+    with Terminal().task("Sorting", None):
+        assert drawn.wait(60)

@@ -342,3 +342,22 @@ def test_every_public_capture_comes_out_as_it_went_in(public, tmp_path):
             ts.read_trace(each).to_pandas().drop(columns="time") for each in (path, tmp_path / "out.pcapng")
         )
         pd.testing.assert_frame_equal(before, after)
+
+
+@pytest.mark.parametrize("policy", ["tail_drop", "priority", "fair_share"])
+def test_packets_from_a_table_keep_their_headers(tmp_path, policy):
+    headers = {
+        "src": ["10.0.0.1", "10.0.0.2"],
+        "dst": ["10.9.9.9", "10.8.8.8"],
+        "protocol": [6, 17],
+        "src_port": [1234, 53],
+        "dst_port": [443, 5353],
+        "dscp": [46, 10],
+    }
+    model = ts.Model(link=ts.Link(rate="1Mbit/s", policy=policy))
+    ts.run(model, {"time": [0, 1], "size": [100, 200], **headers}, packets=tmp_path / "out.pcap")
+    from scapy.all import rdpcap
+
+    layers = [packet["IP"] for packet in rdpcap(str(tmp_path / "out.pcap"))]
+    found = [(ip.src, ip.dst, ip.proto, ip.sport, ip.dport, ip.tos >> 2) for ip in layers]
+    assert found == list(zip(*headers.values(), strict=True))

@@ -1,6 +1,7 @@
 """Verdicts, diagnoses and calibration, on logs from a recursion that shares nothing with the engine."""
 
 import json
+import sys
 import tomllib
 
 import numpy as np
@@ -242,3 +243,12 @@ def test_the_fitted_scenario_runs_from_elsewhere(cli, write, tmp_path):
     assert document["parameters"] == {"server.servers": 3, "server.buffer": None}
     assert tomllib.loads((tmp_path / "fits/a.toml").read_text())["trace"]["path"] == "../logs/a.csv"
     assert cli("validate", "fits/a.toml").status == 0
+
+
+def test_a_long_log_is_fitted_on_a_stated_stretch(monkeypatch):
+    monkeypatch.setattr(sys.modules[ts.calibrate.__module__], "MOST_FITTED", 1500)
+    result = ts.calibrate(station(), logged(n=8000), free={"servers": (1, 8)})
+    assert result.parameters == ts.calibrate(station(), logged(n=8000)[:3000], free={"servers": (1, 8)}).parameters
+    assert any("only the first 1,500 jobs" in note for note in result.notes)
+    assert any("fitted on 1,500 measured jobs" in note for note in result.notes)
+    assert result.validation.counts["compared"] == 4000

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import mm1, station
 from queues import erlang_c
+from test_checkpoints import rows
 
 import tracesim as ts
 from tracesim._engine.recorder import Recorder
@@ -129,3 +130,20 @@ def test_the_coverage_experiment_counts():
     expected = {"covered": 0.4, "above": 0.7, "reliable": 0.5, "missed_while_reliable": 0.1}
     assert {name: share.value for name, share in shares.items()} == expected
     assert (shares["covered"].low, shares["covered"].high) == pytest.approx((0.1216, 0.7376), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "component",
+    [
+        ts.Cache(capacity=50, policy="belady"),
+        ts.Cache(capacity="20kB", policy="s3fifo", ttl="100s"),
+        ts.Cluster(processors=12),
+        ts.Link(rate="20kbit/s", policy="fq_codel", target="1s", interval="10s"),
+        ts.Limiter(rate="5/s", burst=5),
+        ts.Delay(),
+    ],
+    ids=repr,
+)
+def test_no_check_fails_for_want_of_an_option(component):
+    result = ts.verify(ts.Model(only=component), rows(2000))
+    assert result.passed, result.checks

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -39,3 +39,35 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 class _Trial(Exception):
     pass
+
+
+_claimed: list[os.stat_result] = []  # the files that the command at hand is going to replace
+
+
+def claim(paths: Iterable[str]) -> None:
+    """From now on, `check_input` refuses these files. Only the command line claims any."""
+    _claimed.clear()
+    for path in paths:
+        with suppress(OSError, ValueError):
+            _claimed.append(Path(path).stat())
+
+
+def check_input(file: str | os.PathLike[str] | int, name: str) -> None:
+    """Every reader of a user's file calls this first, so no list of inputs has to be kept up."""
+    with suppress(OSError, ValueError):  # its reader says what is wrong
+        if any(os.path.samestat(os.stat(file), each) for each in _claimed):  # noqa: PTH116 - also of a descriptor
+            raise TracesimError(
+                f"{name} is to be written, but is also an input, and would be lost. "
+                "Name another file to write, or pass --force."
+            )
+
+
+@contextmanager
+def unclaimed() -> Iterator[None]:
+    """For a look at a file that is about to be replaced."""
+    held = _claimed.copy()
+    _claimed.clear()
+    try:
+        yield
+    finally:
+        _claimed[:] = held

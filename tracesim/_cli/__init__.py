@@ -6,24 +6,22 @@ import os
 import signal
 import sys
 
-from .._base import progress
+from .._base import output, progress
 from .._base.errors import TracesimError
-from . import terminal
+from . import streams, terminal
 from .terminal import Terminal, say
 
 
 def main() -> None:
-    # Nothing here multiplies matrices, and BLAS's idle threads would spin. Importing makes many objects and no garbage.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(1_000_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices, and idle threads would spin
+    gc.set_threshold(50_000, 2, 5)  # importing makes many objects and no garbage
     for ending in filter(None, (signal.SIGTERM, getattr(signal, "SIGHUP", None))):
         if signal.getsignal(ending) != signal.SIG_IGN:  # so that measurements are written, and drafts removed
             signal.signal(ending, lambda number, _: sys.exit(128 + number))
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     progress.show_on(Terminal())
     try:
-        invoke(sys.argv[1:])
+        with streams.guarded():
+            invoke(sys.argv[1:])
     finally:
         gc.freeze()  # spares the collection at exit
 
@@ -47,3 +45,5 @@ def invoke(arguments: list[str]) -> None:
     except TracesimError as error:
         say("error", str(error))
         sys.exit(2)
+    finally:
+        output.claim([])

@@ -18,6 +18,7 @@ from .flags import (
     FITTING,
     LIVE,
     MODELLING,
+    OUTPUT,
     READING,
     ROLES,
     RUNNING,
@@ -28,7 +29,8 @@ from .flags import (
     pairs,
     with_flags,
 )
-from .inputs import keep_inputs, last_as_output, measurements_from, scenario_from, trace_from
+from .inputs import measurements_from, scenario_from, trace_from
+from .outputs import last_as_output, protect, protect_sibling
 
 if TYPE_CHECKING:
     from .._trace.trace import Trace
@@ -59,7 +61,7 @@ def tracesim(
 
 
 @app.command()
-@with_flags(STATION, DOMAINS, MODELLING, ROLES, READING, FILLING, RUNNING, LIVE, WORKERS)
+@with_flags(STATION, DOMAINS, MODELLING, ROLES, READING, FILLING, RUNNING, LIVE, WORKERS, OUTPUT)
 def run(
     files: Workload = None,
     jobs: Annotated[
@@ -82,7 +84,8 @@ def run(
     events, filters = live.pop("events", None), pairs(live.pop("events_only", []), "--events-only", "component=web")
     if filters and not events:
         raise TracesimError("--events-only narrows the log of events. Name its file with --events.")
-    keep_inputs(files or [], report, jobs, flows, packets, events, live.get("checkpoint"))
+    tables = {"jobs": jobs, "flows": flows, "events": events}
+    protect(files or [], flags, report=report, packets=packets, checkpoint=live.get("checkpoint"), **tables)
     try:
         result = scenario_from(files or [], flags).run(jobs=jobs, packets=packets, **live)
         if events:
@@ -106,10 +109,11 @@ def run(
     FILLING,
     RUNNING.without("precision", "regenerate_at", "trajectory"),
     WORKERS,
+    OUTPUT,
 )
 def compare(files: Workload = None, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
     """Which policy is better on identical input, and by how much?"""
-    keep_inputs(files or [], report)
+    protect(files or [], flags, report=report)
     options = COMPARING.given(flags) | WORKERS.given(flags)
     options |= {"metric": flags["metrics"][0]} if flags.get("metrics") else {}
     if "better" in options:
@@ -137,10 +141,11 @@ _STATUS = {"matches": 0, "differs": 1, "inconclusive": 3}
     _REPLAYING,
     RUNNING.only("replications"),
     WORKERS.only("cores"),
+    OUTPUT,
 )
 def validate(files: Workload = None, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
     """Does my model match what I measured?"""
-    keep_inputs(files or [], report)
+    protect(files or [], flags, report=report)
     options = VALIDATING.given(flags)
     if "measured" in options:
         options["measured"] = measurements_from(options["measured"], flags)
@@ -158,11 +163,12 @@ def validate(files: Workload = None, report: Report = None, as_json: AsJson = Fa
     ROLES,
     READING,
     _REPLAYING.without("until", "cooldown"),
+    OUTPUT,
 )
 def calibrate(files: Workload = None, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
     """Fit settings on the first part of a log, and validate them on the rest."""
     options = CALIBRATING.given(flags)
-    keep_inputs(files or [], report, options.get("out"))
+    protect(files or [], flags, report=report, scenario=options.get("out"))
     free = pairs([text if "=" in text else f"{text}=" for text in options.pop("free", [])], "--free", "servers=1..8")
     result = scenario_from(files or [], flags).calibrate(free, **options)
     terminal.show(result, as_json, report)
@@ -179,17 +185,17 @@ def verify(files: Workload = None, as_json: AsJson = False, **flags: Any) -> Non
 
 
 @app.command()
-@with_flags(ROLES, READING, SEED)
+@with_flags(ROLES, READING, SEED, OUTPUT)
 def inspect(files: Files, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
     """What does this trace hold, and what is odd about it?"""
     from .._study.inspection import inspect
 
-    keep_inputs(files, report)
+    protect(files, flags, report=report)
     terminal.show(inspect(trace_from(files, flags)), as_json, report)
 
 
 @app.command()
-@with_flags(ROLES, READING, SEED)
+@with_flags(ROLES, READING, SEED, OUTPUT)
 def convert(
     files: FilesThenOut,
     out: Out = None,
@@ -200,16 +206,12 @@ def convert(
     **flags: Any,
 ) -> None:
     """Write a trace sorted and with its roles settled, so that it reads fast and with no flags."""
-    from .._trace.tables import is_csv
-
-    files, out = last_as_output(files, out, "convert log.csv log.parquet")
-    is_csv(out)
-    trace = trace_from(files, flags)
+    trace, out = _trace_and_output(files, out, flags, "convert log.csv log.parquet")
     _write(trace.flows() if flows else trace, out, as_json)
 
 
 @app.command()
-@with_flags(ROLES, READING, SEED)
+@with_flags(ROLES, READING, SEED, OUTPUT)
 def fill(
     files: FilesThenOut,
     out: Out = None,
@@ -221,12 +223,22 @@ def fill(
     **flags: Any,
 ) -> None:
     """Write a trace with its gaps and missing cells filled, and marked as synthetic."""
-    from .._trace.tables import is_csv
     from .._workload.filling import fill_gaps
 
-    files, out = last_as_output(files, out, "fill log.csv filled.parquet")
+    trace, out = _trace_and_output(files, out, flags, "fill log.csv filled.parquet")
+    _write(fill_gaps(trace, model=model, **SEED.given(flags)), out, as_json)
+
+
+def _trace_and_output(files: list[str], named: str | None, flags: dict[str, Any], example: str) -> tuple["Trace", str]:
+    from .._trace.tables import is_csv
+
+    files, out = last_as_output(files, named, example)
     is_csv(out)
-    _write(fill_gaps(trace_from(files, flags), model=model, **SEED.given(flags)), out, as_json)
+    protect(files, flags, trace=out)
+    trace = trace_from(files, flags)
+    if not named and not flags["force"]:
+        protect_sibling(files, out, (trace._recorded.first, trace._recorded.last))
+    return trace, out
 
 
 def _write(trace: "Trace", out: str, as_json: bool) -> None:
@@ -242,7 +254,7 @@ def _write(trace: "Trace", out: str, as_json: bool) -> None:
 
 
 @app.command()
-@with_flags(FITTING, ROLES, READING, SEED, WORKERS.only("cores"))
+@with_flags(FITTING, ROLES, READING, SEED, WORKERS.only("cores"), OUTPUT)
 def fit(
     files: Files,
     out: Annotated[
@@ -255,7 +267,7 @@ def fit(
     """Which model reproduces this workload?"""
     from .._study.fitting.fit import fit
 
-    keep_inputs(files, report, out)
+    protect(files, flags, report=report, model=out)
     if out and not out.lower().endswith(".json"):
         raise TracesimError(f"{printable(out)}: a workload model is a JSON file. End the name with .json.")
     result = fit(trace_from(files, flags), **FITTING.given(flags), **SEED.given(flags), **WORKERS.given(flags))
@@ -266,7 +278,7 @@ def fit(
 
 
 @app.command()
-@with_flags(MODELLING.only("load", "arrivals", "set"), RUNNING.only("until", "seed"), ROLES, READING)
+@with_flags(MODELLING.only("load", "arrivals", "set"), RUNNING.only("until", "seed"), ROLES, READING, OUTPUT)
 def generate(
     files: Annotated[
         list[str] | None,
@@ -284,6 +296,7 @@ def generate(
     if out is None and flags.get("arrivals") and len(files or ()) == 1:
         files, out = [], (files or [])[0]
     files, out = last_as_output(files or [], out, "generate model.json more.parquet --until 1h")
+    protect(files, flags, generated=out)
     generation = scenario_from(files, flags)._generation()
     generation.write(out)
     terminal.show(generation, as_json)
@@ -294,6 +307,7 @@ def generate(
     ANALYSING,
     ROLES.only("time"),
     READING.without("recover_service", "time_is", "spread_ties", "speedup", "gaps", "period"),
+    OUTPUT,
 )
 def analyze(
     files: Annotated[
@@ -309,7 +323,7 @@ def analyze(
     """Intervals for a series from any other simulator or load test."""
     from .._study.analysis import analyze
 
-    keep_inputs(files, report)
+    protect(files, flags, report=report)
     terminal.show(
         analyze(files, column, **ANALYSING.given(flags), **ROLES.given(flags), **READING.given(flags)), as_json, report
     )

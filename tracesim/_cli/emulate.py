@@ -8,8 +8,9 @@ import typer
 from .._base.errors import TracesimError, quoted
 from . import terminal
 from .arguments import AsJson, Files, Workload
-from .flags import DOMAINS, MODELLING, READING, ROLES, SEED, STATION, Flag, Group, with_flags
-from .inputs import functions_of, keep_inputs, scenario_from, trace_from
+from .flags import DOMAINS, MODELLING, OUTPUT, READING, ROLES, SEED, STATION, Flag, Group, with_flags
+from .inputs import functions_of, scenario_from, trace_from
+from .outputs import protect
 
 if TYPE_CHECKING:
     from ..emulate import Listener
@@ -65,7 +66,7 @@ _RELAYING = Group(
 
 
 @app.command()
-@with_flags(_TARGET, _DRIVING, ROLES, READING, SEED)
+@with_flags(_TARGET, _DRIVING, ROLES, READING, SEED, OUTPUT)
 def drive(files: Files, as_json: AsJson = False, **flags: Any) -> None:
     """Send each row of a trace at its time, and measure the answers."""
     from .._study.result import Interrupted
@@ -74,7 +75,7 @@ def drive(files: Files, as_json: AsJson = False, **flags: Any) -> None:
     options, targets = _DRIVING.given(flags), _TARGET.given(flags)
     if len(targets) != 1:
         raise TracesimError("drive takes one of --url, --udp and --function. Try: --url http://127.0.0.1:8000/")
-    keep_inputs(files, options.get("out"))
+    protect(files, flags, driven=options.get("out"))
     if "headers" in options:
         options["headers"] = _headers(options["headers"])
     target = (

@@ -250,6 +250,8 @@ WORKERS = Group(
         Flag("scheduler", "ADDRESS", "Run them on a Dask cluster that you trust, like tcp://host:8786."),
     ),
 )
+OUTPUT = Group("Output", (Flag("force", "", "Write a file even if it is an input, or looks like a recording."),))
+
 SEED = Group("Statistics", (Flag("seed", "N", "Of all random draws. Default: 1."),))
 RUNNING = Group(
     "Statistics",

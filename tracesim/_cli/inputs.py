@@ -1,16 +1,14 @@
 """From a command's files and flags to a trace or a scenario."""
 
-import contextlib
-import glob
 import importlib.util
 import itertools
 import sys
-import tomllib
 from pathlib import Path
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
-from .._base.errors import TracesimError, printable
+from .._base.errors import TracesimError, listed, printable
+from .._base.output import check_input
 from .flags import DOMAINS, FILLING, MODELLING, READING, ROLES, RUNNING, SEED, STATION, WORKERS, pairs
 from .terminal import say
 
@@ -20,32 +18,13 @@ if TYPE_CHECKING:
 _KEY_SETTINGS = {"link": "rate", "cache": "capacity", "cluster": "processors"}
 
 
-def _is_scenario(files: list[str]) -> bool:
-    return len(files) == 1 and files[0].lower().endswith(".toml")
-
-
-def keep_inputs(files: list[str], *outs: str | None) -> None:
-    """Also those that a scenario or a pattern names."""
-    patterns = list(files)
-    if _is_scenario(files):
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # its reader says what is wrong
-            named = tomllib.loads(Path(files[0]).read_text("utf-8-sig"))["trace"]["path"]
-            patterns += [str(Path(files[0]).parent / each) for each in (named if isinstance(named, list) else [named])]
-    found = (file for pattern in patterns if any(outs) for file in (pattern, *glob.glob(pattern)))  # noqa: PTH207
-    taken = {Path(file).resolve(): "an input" for file in found}
-    for out in filter(None, outs):
-        if use := taken.get(Path(out).resolve()):
-            raise TracesimError(f"{printable(out)} is also {use}, and would be lost. Name another file to write.")
-        taken[Path(out).resolve()] = "another output"
-
-
-def last_as_output(files: list[str], out: str | None, example: str) -> tuple[list[str], str]:
-    """The inputs and the file to write, which is the last argument unless --out names it."""
-    if out is None and len(files) < 2:
-        raise TracesimError(f"{example.split()[0]} needs a file to write, like: tracesim {example}")
-    files, out = (files, out) if out else (files[:-1], files[-1])
-    keep_inputs(files, out)
-    return files, out
+def _scenario_among(files: list[str]) -> tuple[str | None, dict[str, Any]]:
+    """The scenario, if there is one, and the setting by which the other files take the place of its trace."""
+    scenarios = [file for file in files if file.lower().endswith(".toml")]
+    if len(scenarios) > 1:
+        raise TracesimError(f"{listed(scenarios)} are each a scenario. Name one; its variants hold the alternatives.")
+    traces = [Path(file) for file in files if file not in scenarios]
+    return (scenarios[0], {"trace.path": traces} if traces else {}) if scenarios else (None, {})
 
 
 def functions_of(module: str | None, flag: str) -> dict[str, Any]:
@@ -58,11 +37,9 @@ def functions_of(module: str | None, flag: str) -> dict[str, Any]:
         Path(name).name.partition(".")[0]
     ):
         raise TracesimError(f"{flag} {printable(module)}: there is no such module. Name one like my_functions.py.")
-    return {
-        key: value
-        for key, value in vars(importlib.import_module(Path(name).name)).items()
-        if isinstance(value, FunctionType)
-    }
+    imported = importlib.import_module(Path(name).name)
+    check_input(imported.__file__ or "", printable(module))
+    return {key: value for key, value in vars(imported).items() if isinstance(value, FunctionType)}
 
 
 def trace_from(files: list[str], flags: dict[str, Any]) -> Any:
@@ -71,15 +48,18 @@ def trace_from(files: list[str], flags: dict[str, Any]) -> Any:
     from .._workload.model import is_model_file
 
     options = ROLES.given(flags) | READING.given(flags) | SEED.given(flags)
-    for file in filter(is_model_file, files):
+    for model in filter(is_model_file, files):
         raise TracesimError(
-            f"{printable(file)} is a workload model, and this takes a trace. Make one with tracesim generate."
+            f"{printable(model)} is a workload model, and this takes a trace. Make one with tracesim generate."
         )
-    if not _is_scenario(files):
+    file, other_trace = _scenario_among(files)
+    if not file:
         return read_trace(files, **options)
-    workload = read_scenario(files[0], {f"trace.{name}": value for name, value in options.items()}).workload
+    scenario = read_scenario(file, other_trace | {f"trace.{name}": value for name, value in options.items()})
+    workload = scenario.workload
     if "(trace)" not in workload:
-        raise TracesimError(f"{printable(files[0])} has no trace. Name a trace's file.")
+        raise TracesimError(f"{printable(file)} has no trace. Name a trace's file.")
+    workload["(trace)"].warnings += scenario._warnings  # type: ignore[union-attr]
     return workload["(trace)"]
 
 
@@ -144,7 +124,8 @@ def scenario_from(files: list[str], flags: dict[str, Any], needs_workload: bool 
     load = {"load": source.pop("load")} if "load" in source else {}
     sources = [{"model": file} | load for file in files if is_model_file(file)]
     files = [file for file in files if not is_model_file(file)]
-    if load and not sources and not _is_scenario(files):
+    scenario, other_trace = _scenario_among(files)
+    if load and not sources and not scenario:
         raise TracesimError("--load is for a workload model. For a trace, pass --speedup.")
     if sources and not files and flags.get("speedup"):
         raise TracesimError("--speedup is for a trace. For a workload model, pass --load.")
@@ -174,12 +155,12 @@ def scenario_from(files: list[str], flags: dict[str, Any], needs_workload: bool 
         ):
             settings[f"model.{role}"] = reading.pop(role)
     settings |= {f"trace.{name}": value for name, value in reading.items()} | overrides
-    if _is_scenario(files):
+    if scenario:
         if sources:
             raise TracesimError(
                 'A scenario names its own workload models. Add [source.NAME] with model = "FILE" to it.'
             )
-        return read_scenario(files[0], load | settings, policies)
+        return read_scenario(scenario, other_trace | load | settings, policies)
     if "recover_service" in reading:  # the pool that the log came from, unless told otherwise
         settings = {"servers": reading["recover_service"]} | settings
     named = {f"source {place}": each for place, each in enumerate(sources, 1)}

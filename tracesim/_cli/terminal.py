@@ -15,7 +15,8 @@ from .._base.errors import printable
 if TYPE_CHECKING:
     from .._study.result import Result
 
-_PATIENCE = 1.0  # seconds before a bar appears
+_PATIENCE = 1.0  # seconds from the start of a command before a bar appears
+_FRAME = 0.2
 arguments: list[str] = []  # of the command at hand, which a report repeats
 
 
@@ -30,18 +31,23 @@ def tell(notes: Iterable[str], warnings: Iterable[str]) -> None:
 
 
 def show(result: "Result", as_json: bool, report: str | None = None) -> None:
+    """The report comes first, since whatever reads standard output may take its time, or be gone."""
     from .._report import as_text
 
-    tell((note for note in result.notes if as_json or result._kind != "inspect" or " = " not in note), ())
-    print(
-        json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else as_text(result, with_warnings=False),
-        flush=True,
-    )
-    tell((), result.warnings)
-    if report:
-        from .._report.page import write_page
+    try:
+        if report:
+            from .._report.page import write_page
 
-        write_page([result], report, shlex.join(["tracesim", *arguments]))
+            with progress.task("Drawing the report", None):
+                write_page([result], report, shlex.join(["tracesim", *arguments]))
+    finally:
+        tell((note for note in result.notes if as_json or result._kind != "inspect" or " = " not in note), ())
+        if as_json:
+            print(json.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
+        else:
+            print(as_text(result, with_warnings=False), flush=True)
+        tell((), result.warnings)
+    if report:
         say("note", f"wrote the report to {report}")
 
 
@@ -50,42 +56,49 @@ class Terminal(progress.Display):
 
     def __init__(self) -> None:
         self._busy = threading.Lock()
+        self._start = time.monotonic()
 
     @contextmanager
     def task(self, label: str, total: float | None) -> Iterator[progress.Advance]:
         if not sys.stderr.isatty() or not self._busy.acquire(blocking=False):
             yield lambda amount: None
             return
-        start, done = time.monotonic(), 0.0
-        bar: Any = None
+        done, ended = 0.0, threading.Event()
 
         def advance(amount: float) -> None:
-            nonlocal bar, done
+            nonlocal done
             done += amount
-            if bar is None and time.monotonic() - start > _PATIENCE:
-                bar = _start_bar(label, total)
-            if bar is not None:
-                bar.update(bar.task_ids[0], completed=done)
 
+        def draw() -> None:
+            """In a thread of its own, so that work which cannot count its steps shows too."""
+            if ended.wait(max(self._start + _PATIENCE - time.monotonic(), _FRAME)):
+                return
+            with _bar(total) as bar:
+                task = bar.add_task(label, total=total, count="")
+                while not ended.is_set():
+                    bar.update(task, completed=done, count=f"{done:,.0f} jobs" if done else "", refresh=True)
+                    ended.wait(_FRAME)
+
+        drawing = threading.Thread(target=draw, daemon=True)
+        drawing.start()
         try:
             yield advance
         finally:
-            if bar is not None:
-                bar.stop()
+            ended.set()
+            drawing.join()
             self._busy.release()
 
 
-def _start_bar(label: str, total: float | None) -> Any:
+def _bar(total: float | None) -> Any:
     from rich import console
     from rich import progress as bars
 
     amount = (
         [bars.TaskProgressColumn(), bars.TimeRemainingColumn()]
         if total
-        else [bars.TextColumn("{task.completed:,.0f} jobs")]
+        else [bars.TimeElapsedColumn(), bars.TextColumn("{task.fields[count]}")]
     )
     columns = (bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), *amount)
-    bar = bars.Progress(*columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task(label, total=total)
-    bar.start()
-    return bar
+    return bars.Progress(
+        *columns, console=console.Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False
+    )

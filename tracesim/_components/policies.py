@@ -8,6 +8,7 @@ import functools
 import inspect
 import math
 import types
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -134,7 +135,8 @@ class _Consultant:
     name = "consult"
 
     def __init__(self, wiring: Wiring, setting: str, function: Callable[..., Any], targets: int | None) -> None:
-        self._simulation, self._setting, self._function, self._targets = wiring.simulation, setting, function, targets
+        self._simulation = weakref.proxy(wiring.simulation)  # which owns it
+        self._setting, self._function, self._targets = setting, function, targets
         self._name = getattr(function, "__name__", type(function).__name__)
         try:
             inspect.signature(function).bind(None, None)
@@ -158,7 +160,7 @@ class _Consultant:
             words = max(map(len, offer.labels), default=1) // 2 + 1
             fields.append(("job_class", f"U{2 * words}"))
             policy["label"], policy["words"] = wiring.need("label", setting), words
-            policy["labels"] = keep(np.array(offer.labels, f"U{2 * words}"))
+            policy["labels"] = keep(np.array(list(offer.labels), f"U{2 * words}"))
         self._job, self._stations = np.zeros(1, fields), np.zeros(targets or 1, _STATION)
         policy["job"], policy["stations"], policy["stations_length"] = (
             keep(self._job),

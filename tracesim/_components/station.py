@@ -239,6 +239,8 @@ class Station(Component):
         if self.schedule:
             steps = staffing.steps(name, self.schedule, _nanoseconds(self.repeat), wiring.offer.calendar)
             first = first if steps.first is None else steps.first
+            if unused := staffing.unused(name, self.schedule, steps, first, wiring.offer.calendar):
+                wiring.if_short.append(unused)
             most = max(first, int(steps.counts.max(initial=0)))
             states["times"], states["counts"] = simulation.keep(steps.times), simulation.keep(steps.counts)
             states["steps"], states["period"] = len(steps.times), steps.period

@@ -45,6 +45,7 @@ class Wiring:
         self.simulation, self.components, self.offer = simulation, components, offer
         self.needs: dict[str, str] = {}
         self.is_random, self.warnings = False, list[str]()
+        self.if_short: list[tuple[int, str]] = []  # a time, and a warning for a run that ends before it
         self.parts = {name: each for name, each in components.items() if isinstance(each, Part)}
         self.states: dict[str, NDArray[Any]] = {}
         self._ports: dict[str, NDArray[np.int64]] = {}

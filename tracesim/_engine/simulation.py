@@ -88,6 +88,10 @@ class Simulation(Memory):
             self.make_room(events=self.first_events)
             self._visit(lambda: core.poke(self.record["address"], port))  # noqa: B023 - it is called at once
 
+    def detach(self) -> None:
+        """Let go of all that refers back to it. In a cycle its arrays would wait for the garbage collector."""
+        self.observers, self.failures, self.callbacks = [], [], None
+
     def expects_arrivals(self) -> bool:
         return self._has_rows() or bool(self.record["unsent"])
 

@@ -220,7 +220,7 @@ class Job:
         self.number, self.arrival, self.service = record[0], record[1] / SECOND, record[2] / SECOND
         self.served = self.service
         engine = running.engine
-        self.job_class = running.labels[engine.column("label")[slot]] if running.labels else None
+        self.job_class = running.labels[int(engine.column("label")[slot])] if running.labels else None
         for role in running.roles:
             cell = int(engine.column(role)[slot])
             setattr(self, role, None if cell == MISSING else cell / SECOND if ROLES[role].kind == "duration" else cell)

@@ -42,9 +42,7 @@ class Estimator:
         self._sums = dict(zip(SUMS, self._ledger.sums[group or 0, : len(self._starts)].T, strict=True))
         self._lengths = self._in_blocks(recording.lengths)
         self._arrived = np.sum([self._sums[outcome] for outcome in OUTCOMES], axis=0)
-        self._histogram = functools.cache(
-            lambda quantity: Histogram(*self._ledger.histogram(group or 0, quantity, len(self._starts)))
-        )
+        self._histograms: dict[str, Histogram] = {}
 
     def counts(self) -> dict[str, int]:
         """Of the jobs that arrived in the window."""
@@ -98,6 +96,12 @@ class Estimator:
             else:
                 estimates.append(self._mean(metric, sums, weights, n))
         return estimates
+
+    def _histogram(self, quantity: str) -> Histogram:
+        if quantity not in self._histograms:
+            counts, ends = self._ledger.histogram(self._group or 0, quantity, len(self._starts))
+            self._histograms[quantity] = Histogram(counts, ends)
+        return self._histograms[quantity]
 
     def _in_blocks(self, by_block: Floats) -> Floats:
         return np.add.reduceat(by_block[: self._recording.blocks], self._starts)

@@ -1,6 +1,7 @@
 """The log of a run's events. A run does not keep it; it is made by running the settled plan again."""
 
 import contextlib
+import weakref
 from collections.abc import Callable
 
 import pyarrow as pa
@@ -21,11 +22,12 @@ def stream_events(plan: Plan, wanted: Filter, take: Callable[[pa.RecordBatch], N
 
     def on_progress(count: int) -> None:
         advance(count)
-        if replay.simulation.now > wanted.end:
+        if engine.now > wanted.end:
             raise Stop
 
     with progress.task("Listing the events", None) as advance:
         replay = Replay(plan, 0, on_progress, blocks=1, log=lambda events: take(wanted.of(events)))
+        engine = weakref.proxy(replay.simulation)  # which holds on_progress
         with contextlib.suppress(Stop):
             replay.run()
         assert replay.log

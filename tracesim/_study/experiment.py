@@ -252,12 +252,12 @@ class _Responses(Observer):
     """The mean response of each `size` consecutive arrivals."""
 
     def __init__(self, replay: Replay, size: int, length: int) -> None:
-        self._replay, self._size = replay, size
+        self._simulation, self._initial, self._size = replay.simulation, replay.initial, size
         self._sums, self._counts = np.zeros(length), np.zeros(length)
 
     def departures(self, slots: Column) -> None:
-        jobs = self._replay.simulation.jobs[slots]
-        places = (jobs["number"] - self._replay.initial) // self._size
+        jobs = self._simulation.jobs[slots]
+        places = (jobs["number"] - self._initial) // self._size
         keep = (jobs["outcome"] == DONE) & (places >= 0) & (places < len(self._sums))
         np.add.at(self._sums, places[keep], (jobs["left"] - jobs["arrival"])[keep].astype(np.float64))
         np.add.at(self._counts, places[keep], 1.0)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._base.units import SECOND, show_duration
 from .._engine.flow_sums import HELD_UP
 from .._engine.recorder import Recording
-from .._trace.arrays import arrow, texts, values_of
+from .._trace.arrays import arrow, values_of
 from .._trace.export import as_public
 from .._trace.flows import NAMING_ROLES
 from .._trace.ordering import joined
@@ -71,5 +71,5 @@ def _names(plan: Plan, flows: NDArray[Any]) -> dict[str, Any]:
         places = np.argsort(rows)[np.searchsorted(np.sort(rows), np.maximum(wanted, rows.min()))]
         names = {role: as_public(role, found[role].chunk(0)).take(arrow(places, valid=wanted >= 0)) for role in roles}
     if plan.workload.labels:
-        names["job_class"] = texts(plan.workload.labels).take(arrow(flows["label"]))
+        names["job_class"] = plan.workload.labels.array.take(arrow(flows["label"]))
     return names

@@ -23,7 +23,8 @@ def schema(plan: Plan) -> pa.Schema:
     fields = dict.fromkeys(("row", "arrival_ns", "wait_ns", "response_ns"), pa.int64()) | {"outcome": pa.string()}
     fields |= {"job_class": pa.string()} if workload.labels else {}
     fields |= {"synthetic": pa.bool_()} if workload.marks_synthetic else {}
-    fields |= {"in_window": pa.bool_()} if options.warmup or options.cooldown or options.initial else {}
+    if options.warmup or options.cooldown or options.initial or options.start_from:
+        fields["in_window"] = pa.bool_()
     return pa.schema(fields | ({"replication": pa.int64()} if options.replications > 1 else {}))
 
 
@@ -49,7 +50,7 @@ class _Lister(Observer):
         take: Callable[[pa.RecordBatch], None],
     ) -> None:
         self._simulation, self._replication, self._fields, self._take = simulation, replication, fields, take
-        self._labels, self._outcomes = texts(plan.workload.labels), texts(OUTCOMES)
+        self._labels, self._outcomes = plan.workload.labels.array, texts(OUTCOMES)
         self._held: list[pa.RecordBatch] = []
         self._count, self._next_flush = 0, _FLUSH
 

@@ -73,9 +73,9 @@ def counts_of_components(plan: Plan, recording: Recording) -> dict[str, dict[str
 
 def doubts_of_components(plan: Plan, recording: Recording) -> list[str]:
     counts = counts_of_components(plan, recording).items()
-    return [text for name, own in counts for text in plan.model._nodes[name]._warnings(name, own)] + reaction_warning(
-        recording
-    )
+    doubts = [text for name, own in counts for text in plan.model._nodes[name]._warnings(name, own)]
+    end = recording.start + recording.spans.sum() / plan.options.replications
+    return doubts + [text for time, text in plan.if_short if end < time] + reaction_warning(recording)
 
 
 def judge(plan: Plan, recording: Recording) -> Judgement:

@@ -1,24 +1,30 @@
 """The packets that got through a model, as a capture with their new times. It is made by running the plan again."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._base import progress
 from .._base.errors import ModelError, TracesimError, counted, printable
+from .._base.units import MISSING
 from .._engine.simulation import Column, Observer, Simulation
 from .._engine.state import DONE
-from .._trace.arrays import arrow
+from .._trace.arrays import arrow, as_text, texts
 from .._trace.capture_copying import packet_copier
 from .._trace.capture_writing import packet_writer
+from .._trace.cells.hashes import as_integers
 from .._trace.formats.capture import Capture
-from .plan import Plan
+from .._trace.trace import Trace
+from .plan import Plan, make_plan
 from .replay import Replay
 
+_HEADERS = ("protocol", "src", "dst", "src_port", "dst_port", "dscp", "flow", "client")
 _Write = Callable[[Simulation, Column, Column], None]  # the slots of packets, and their times
 
 
@@ -35,6 +41,11 @@ def check_packets(plan: Plan, path: str | os.PathLike[str]) -> None:
 def write_packets(plan: Plan, path: str | os.PathLike[str]) -> list[str]:
     """Of the first replication. Returns warnings."""
     warnings, trace = list[str](), plan.workload.trace
+    if not _captures(plan):  # the jobs must carry their headers, also where the model has no use for them
+        offer = plan.workload.offer
+        spare = [*offer.spare_roles, *(role for role in _HEADERS if role in offer.roles)]
+        workload = plan.workload.offering(dataclasses.replace(offer, spare_roles=spare))
+        plan = make_plan(plan.model, workload, plan.options, lambda note: None)
     with (
         (_copied if _captures(plan) else _made_up)(plan, path, warnings) as write,
         progress.task("Writing the packets", None) as advance,
@@ -71,14 +82,28 @@ def _copied(plan: Plan, path: str | os.PathLike[str], warnings: list[str]) -> It
 
 @contextlib.contextmanager
 def _made_up(plan: Plan, path: str | os.PathLike[str], warnings: list[str]) -> Iterator[_Write]:
+    addresses = {role: _addresses(plan.workload.trace, role) for role in ("src", "dst")}
+
     def write(simulation: Simulation, slots: Column, times: Column) -> None:
-        names = {name: name for name in ("size", "protocol", "dst_port", "dscp", "flow")} | {"job_class": "label"}
+        names = {name: name for name in ("size", *_HEADERS)} | {"job_class": "label"}
         columns = {name: simulation.column(own)[slots] for name, own in names.items() if own in simulation.column_names}
         columns |= {"time": times, "size": np.maximum(columns["size"], 0)}
-        add(pa.record_batch({name: arrow(values) for name, values in columns.items()}))
+        cells = {name: arrow(values, valid=values != MISSING) for name, values in columns.items()}
+        for role in addresses.keys() & columns.keys():
+            numbers, names_of = addresses[role]
+            cells[role] = names_of.take(pc.index_in(cells[role], numbers))
+        add(pa.record_batch(cells))
 
     with packet_writer(path, warnings) as add:
         yield write
+
+
+def _addresses(trace: Trace | None, role: str) -> tuple[pa.Array, pa.Array]:
+    """The numbers by which the engine knows a role's labels, and the labels."""
+    found = texts([])
+    for batch in trace._rows.batches(False) if trace and role in trace._roles else ():
+        found = pc.unique(pa.concat_arrays([found, as_text(batch[role]).drop_null()]))
+    return arrow(as_integers(found)), found
 
 
 class _Through(Observer):

@@ -36,6 +36,7 @@ class Plan:
     trajectories: tuple[Written, ...]
     model_is_random: bool
     is_plain: bool  # whether the model is one plain FIFO station
+    if_short: tuple[tuple[int, str], ...] = ()  # a time, and a warning for a run that ends before it
 
     @property
     def services(self) -> list[Distribution]:
@@ -133,6 +134,7 @@ def make_plan(
     workload = workload.serving(rehearsal.needs, options, note)
     workload.warnings += rehearsal.warnings
     plan = Plan(model, workload, options, tuple(metrics), (), rehearsal.is_random, not rehearsal.simulation.has_visits)
+    plan = dataclasses.replace(plan, if_short=tuple(rehearsal.if_short))
     if options.initial and workload.has_loops:
         raise ModelError("A closed loop has no jobs but its clients' own. Leave out initial.")
     if NEXT_USE in workload.needs and (

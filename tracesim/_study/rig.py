@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import weakref
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._engine.flow_sums import FlowSums
 from .._engine.recorder import BLOCKS, UNOBSERVED, Probe, Recorder, Recording
 from .._engine.simulation import SLICE, Observer, Simulation
 from .._engine.state import ANY
+from .._random.streams import Streams
 from .._scripting.event_log import EventLog
 from . import probes
 from .checkpoints import resuming
@@ -53,10 +55,13 @@ class Rig:
         self._file, self._save_at = (live.checkpoint, live.checkpoint_at) if live else (None, None)
         wiring = self.wired()
         self.simulation = simulation = wiring.simulation
+        weakref.finalize(self, simulation.detach).atexit = False
         self._script = wiring.script
         simulation.use(self._streams)
         simulation.record["initial"], simulation.on_progress = self.initial, on_progress
-        simulation.rows = itertools.chain(self._initial_rows(), workload.rows(self._streams, plan.until))
+        simulation.rows = itertools.chain(
+            _initial_rows(plan, self._streams, self.initial), workload.rows(self._streams, plan.until)
+        )
         self.stage = WARMING
         if saved:
             resuming.restore_engine(self, saved, keeps_window=bool(resumed))
@@ -144,22 +149,6 @@ class Rig:
             recording.flows, recording.reactive = self._flows.flows(), tuple(self._flows.reactive.tolist())
         return recording
 
-    def _initial_rows(self) -> Iterator[Rows]:
-        """Jobs that are there at time 0 are picked at random from the first arrivals, unless told otherwise."""
-        if not self.initial:
-            return
-        # Other draws than the run's own, or the first arrivals would repeat these service times.
-        like = next(
-            self.plan.workload.rows(dataclasses.replace(self._streams, seed=self._streams.seed + 2**63), Point())
-        )
-        picks = (self._streams.uniforms("initial", 0, self.initial) * len(like["time"])).astype(np.int64)
-        rows = {name: column[picks] for name, column in like.items()}
-        rows |= {"time": np.zeros(self.initial, np.int64), "row": np.full(self.initial, -1)}
-        if not isinstance(self.plan.options.initial, int):
-            rows["service"] = np.array(self.plan.options.initial, np.int64)
-        for start in range(0, self.initial, SLICE):
-            yield {name: column[start : start + SLICE] for name, column in rows.items()}
-
     def _probe(self, metric: Written, blocks: int) -> Probe:
         simulation, node = self.simulation, metric.node
         if metric.at and metric.of_jobs:
@@ -169,3 +158,18 @@ class Rig:
         if metric.of_jobs:
             return probes.JobMean(simulation, blocks, node, len(self.plan.workload.classes))
         return probes.StateMean(simulation, blocks, node, metric.by_level)
+
+
+def _initial_rows(plan: Plan, streams: Streams, count: int) -> Iterator[Rows]:
+    """Jobs that are there at time 0 are picked at random from the first arrivals, unless told otherwise."""
+    if not count:
+        return
+    # Other draws than the run's own, or the first arrivals would repeat these service times.
+    like = next(plan.workload.rows(dataclasses.replace(streams, seed=streams.seed + 2**63), Point()))
+    picks = (streams.uniforms("initial", 0, count) * len(like["time"])).astype(np.int64)
+    rows = {name: column[picks] for name, column in like.items()}
+    rows |= {"time": np.zeros(count, np.int64), "row": np.full(count, -1)}
+    if not isinstance(plan.options.initial, int):
+        rows["service"] = np.array(plan.options.initial, np.int64)
+    for start in range(0, count, SLICE):
+        yield {name: column[start : start + SLICE] for name, column in rows.items()}

@@ -22,6 +22,7 @@ from .comparison import Comparison
 from .generate import Generation
 from .options import RunOptions
 from .overrides import assign, locate
+from .result import Result
 from .run import RunResult, run
 from .scenario_writing import write_scenario
 from .sources import Clients, Source, Synthetic
@@ -31,6 +32,7 @@ from .validating.validation import Validation
 from .verifying.verify import Verification, verify
 
 T = TypeVar("T")
+R = TypeVar("R", bound=Result)
 VERSION = 1
 MAX_BYTES = 1 << 20
 _SECTIONS = ("version", "trace", "source", "model", "run", "variant")
@@ -45,13 +47,14 @@ def read_scenario(
 
     `policies` has functions by the names under which the file uses them; a scenario itself never brings code.
     """
+    warnings: list[str] = []
     try:
         origin, *others = find_inputs(path)
         if others or origin.size > MAX_BYTES:
             raise ModelError(
                 f"{printable(path)} is not one file of at most {MAX_BYTES >> 20} MiB. Name a scenario file."
             )
-        tables = tomllib.loads(whole_text(origin))
+        tables = tomllib.loads(whole_text(origin, warnings))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ModelError(
             f'{printable(path)} is not valid TOML: {printable(error)}. Text needs quotes, like overhead = "1ms".'
@@ -63,7 +66,13 @@ def read_scenario(
         )
     if version > VERSION:
         raise ModelError(f"{printable(path)} has format version {version}, from a later release. Upgrade tracesim.")
-    return Scenario(tables, settings or {}, policies or {}, Path(path))
+    scenario = Scenario(tables, settings or {}, policies or {}, Path(path))
+    scenario._warnings += warnings
+    if scenario._has_trace and scenario._sources and "path" not in tables.get("trace", {}):
+        scenario._warnings.append(
+            f"{printable(path)} has no trace to replace, so its sources ({listed(scenario._sources)}) run as well."
+        )
+    return scenario
 
 
 def _source_kind(table: Mapping[str, Any]) -> type[Synthetic]:
@@ -94,6 +103,7 @@ class Scenario:
     ) -> None:
         """`traces` holds those read before."""
         self._origin, self._traces = (tables, dict(settings), policies), {} if traces is None else traces
+        self._warnings: list[str] = []  # of its file; each result repeats them
         self._file, self._tables = file, copy.deepcopy(dict(tables))
         for section in self._tables.keys() - _SECTIONS:
             raise ModelError(f"{printable(file)}: {quoted(section)} is not a section. {suggest(section, _SECTIONS)}")
@@ -169,7 +179,7 @@ class Scenario:
 
     def run(self, **options: Any) -> RunResult:
         """As `tracesim.run`; `options` override the scenario's own."""
-        return run(self.model, self.workload, **(self._options | options))
+        return self._warned(run(self.model, self.workload, **(self._options | options)))
 
     def compare(self, vary: Mapping[str, Any] | None = None, *, each: bool = False, **options: Any) -> Comparison:
         """As `tracesim.compare`, for the scenario itself and its variants, each with the values of `vary`.
@@ -183,17 +193,16 @@ class Scenario:
             )
         alternatives = grid({"baseline": {}} | variants if variants else {}, vary or {}, self._locate)
         workloads = self._files() if each else {"": {}}
-        return compare_alternatives(
-            {name: functools.partial(self._varied, chosen) for name, chosen in alternatives.items()}, workloads, options
-        )
+        varied = {name: functools.partial(self._varied, chosen) for name, chosen in alternatives.items()}
+        return self._warned(compare_alternatives(varied, workloads, options))
 
     def validate(self, *, each: bool = False, **options: Any) -> Validation:
         """As `tracesim.validate`. With `each`, the trace's files are judged one by one, and then together."""
         options = self._judging() | options
         if not each:
-            return validate(self.model, self.workload, **options)
+            return self._warned(validate(self.model, self.workload, **options))
         workloads = {file: self._varied({}, chosen)[1] for file, chosen in self._files().items()}
-        return validate(self.model, workloads=workloads, **options)
+        return self._warned(validate(self.model, workloads=workloads, **options))
 
     def calibrate(self, free: Any, *, out: str | os.PathLike[str] | None = None, **options: Any) -> Calibration:
         """As `tracesim.calibrate`. `out` names a .toml file for this scenario with the fitted settings."""
@@ -205,16 +214,19 @@ class Scenario:
             fitted = Scenario(tables, settings | result.parameters, policies, self._file)
             write_scenario(out, VERSION, fitted._as_given, fitted._paths())
             result.notes.append(f"wrote the fitted scenario to {printable(out)}")
-        return result
+        return self._warned(result)
 
     def verify(self, **options: Any) -> Verification:
         """As `tracesim.verify`."""
-        return verify(self.model, self.workload, **self._options | options)
+        return self._warned(verify(self.model, self.workload, **self._options | options))
 
     def _generation(self) -> Generation:
-        return Generation(
-            self.workload, **{name: self._options[name] for name in ("until", "seed") if name in self._options}
-        )
+        options = {name: self._options[name] for name in ("until", "seed") if name in self._options}
+        return self._warned(Generation(self.workload, **options))
+
+    def _warned(self, result: R) -> R:
+        result.warnings[:0] = self._warnings
+        return result
 
     def _judging(self) -> dict[str, Any]:
         """A scenario's metrics are further ones for a run, which a log seldom has."""
@@ -227,7 +239,7 @@ class Scenario:
             )
         patterns = (f"{glob.escape(path)}/[!_]*" if Path(path).is_dir() else path for path in self._paths())
         files = [file for pattern in patterns for file in sorted(glob.glob(pattern)) or [pattern]]  # noqa: PTH207
-        return {file: {"trace.path": str(Path(file).absolute()) if self._file else file} for file in files}
+        return {file: {"trace.path": Path(file)} for file in files}
 
     def _varied(self, chosen: Overrides, workload: Overrides) -> tuple[Model, Any, Mapping[str, Any]]:
         tables, settings, policies = self._origin
@@ -269,12 +281,16 @@ class Scenario:
         assign((tables | self._tables["model"])[owner], setting, value)
 
     def _paths(self) -> list[str]:
+        """Text is relative to the scenario's file. A Path, which only an override can be, is taken as it is."""
         paths = self._tables["trace"]["path"]
         paths = paths if isinstance(paths, list) else [paths]
-        if not paths or not all(isinstance(path, str) for path in paths):
+        if not paths or not all(isinstance(path, str | Path) for path in paths):
             raise ModelError(f"{printable(self._file)}, [trace]: path must be text, or a list of texts.")
         folder = self._file.parent if self._file else None
-        return [str(folder / path) if folder and path != "-" and path[:1] != "~" else path for path in paths]
+        return [
+            str(folder / path if folder and isinstance(path, str) and path != "-" and path[:1] != "~" else path)
+            for path in paths
+        ]
 
     def _read_options(self) -> dict[str, Any]:
         return self._seed | {name: value for name, value in self._tables["trace"].items() if name != "path"}

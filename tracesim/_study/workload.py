@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._base.errors import ModelError, TraceError, counted, listed, quoted
 from .._base.units import MISSING, NEVER
@@ -20,6 +21,7 @@ from .._engine.state import NOBODY
 from .._random.streams import Streams
 from .._trace.arrays import arrow, as_text, filled, matches, texts, values_of
 from .._trace.cells.hashes import as_integers
+from .._trace.classes import Labels
 from .._trace.ordering import merged
 from .._trace.reader import MEND
 from .._trace.roles import flag
@@ -72,23 +74,26 @@ class Workload:
             for name, part in self.synthetic.items()
         }
         self.unlabelled = "trace" if len(parts) > 1 and self.trace and not self.trace._rows.classes else NO_CLASS
-        counts = dict(self.trace._rows.classes or {None: 1}) if self.trace else {}
-        ranked = [*itertools.chain(*self.labels_of.values()), *sorted(counts, key=lambda label: -counts[label])]
-        self.labels = list(dict.fromkeys(label or self.unlabelled for label in ranked))
-        self.labels = [] if self.labels == [NO_CLASS] else self.labels
-        self.classes = (
-            self.labels if len(self.labels) <= MAX_CLASSES else [*self.labels[: MAX_CLASSES - 1], OTHER_CLASSES]
-        )
-        self._codes = {label: code for code, label in enumerate(self.labels)}
+        names = [texts(label or self.unlabelled for label in itertools.chain(*self.labels_of.values()))]
+        if self.trace:
+            recorded_names = self.trace._rows.classes.ranked()[0] or pa.nulls(1, pa.string())
+            names.append(pc.coalesce(recorded_names, texts([self.unlabelled])[0]))
+        self.labels = Labels(names)
+        if self.labels[:2] == [NO_CLASS]:
+            self.labels = Labels()
+        self.classes: list[str] = self.labels[:MAX_CLASSES]
+        if len(self.labels) > MAX_CLASSES:
+            self.classes[-1] = OTHER_CLASSES
+        self._unlabelled_code = int(self.labels.positions(texts([self.unlabelled]))[0])
         self.marks_synthetic = self.trace is not None and (bool(self.sources) or "synthetic" in self.trace._roles)
         roles = [
             *(self.trace._roles if self.trace else ()),
             *(role for part in self.synthetic.values() for role in part._roles()),
         ]
         others = list(self.trace._readers[0].others()) if self.trace else []
-        calendar = (
-            Calendar(self.trace._rows.first, self.trace._calendar, self.trace._options) if self.trace else Calendar()
-        )
+        calendar = Calendar()
+        if self.trace:
+            calendar = Calendar(self.trace._rows.first, self.trace._calendar, self.trace._options, self.end)
         self.offer = Offer(
             calendar, [*roles, *["job_class"] * bool(self.labels)], others, self.labels, not self.has_loops
         )
@@ -283,12 +288,10 @@ class Workload:
                 cells = batch["synthetic_cells"] if "synthetic_cells" in batch.schema.names else pa.nulls(len(batch))
                 is_used = matches(as_text(cells), "|".join(self._roles or ["^$"]))
                 given[INVENTED] = np.where(given.get("synthetic", 0) > 0, 1, 2 * is_used)
-            codes: Column | int = self._codes.get(self.unlabelled, 0)
+            codes: Column | int = self._unlabelled_code
             if "job_class" in batch.schema.names:
-                labels = [*batch["job_class"].dictionary.to_pylist(), self.unlabelled]
-                codes = np.array([self._codes.get(label, 0) for label in labels])[
-                    filled(batch["job_class"].indices, np.int32, -1)
-                ]
+                known = np.append(self.labels.positions(batch["job_class"].dictionary), codes)
+                codes = known[filled(batch["job_class"].indices, np.int32, -1)]
             yield self._completed(given | {"time": given["time"] - self.trace._rows.first}, codes, synthetic=0)
 
     def _drawn(self, name: str, source: Source, streams: Streams) -> Iterator[Rows]:
@@ -301,7 +304,7 @@ class Workload:
             yield self._completed(given, codes[given.get("job_class", 0)], synthetic=1)
 
     def _codes_of(self, name: str) -> Column:
-        return np.array([self._codes.get(label or self.unlabelled, 0) for label in self.labels_of[name]])
+        return self.labels.positions(texts(label or self.unlabelled for label in self.labels_of[name]))
 
     def _populations(self) -> list[Requests]:
         """Clients are numbered from 0, on from one population to the next."""

@@ -24,6 +24,7 @@ _LISTED_CLASSES = 64
 def audit(trace: Trace, gaps: Sequence[tuple[int, int]]) -> dict[str, Any]:
     """`gaps` are the stretches that were not observed, counted from the first row."""
     rows, recorded, warnings = trace._rows, trace._recorded, list(trace.warnings)
+    largest = zip(*(each[:_LISTED_CLASSES].tolist() for each in rows.classes.ranked()), strict=True)
     found: dict[str, Any] = {
         "format": ", ".join(dict.fromkeys(reader.source.format for reader in trace._readers)),
         "rows": rows.rows,
@@ -32,7 +33,7 @@ def audit(trace: Trace, gaps: Sequence[tuple[int, int]]) -> dict[str, Any]:
         "calendar": trace._calendar,
         "columns": trace._roles,
         "other_columns": list(trace._other_types()),
-        "classes": {label: count for label, count in rows.classes.most_common(_LISTED_CLASSES) if label is not None},
+        "classes": {label: count for label, count in largest if label is not None},
         "missing": dict(trace._missing()),
         "skipped": sum(reader.tally.skipped for reader in trace._readers),
         "out_of_order": sum(reader.tally.out_of_order for reader in trace._readers),

@@ -46,9 +46,7 @@ def packet_copier(
                 "Write .pcapng."
             )
         file.write(
-            _ng_header(links)
-            if is_ng
-            else pcap_header(links[0], max(int((packets["end"] - packets["start"]).max()), 262144))
+            _ng_header(links) if is_ng else pcap_header(links[0], int((packets["end"] - packets["start"]).max()))
         )
 
         def write(rows: Numbers, times: Numbers) -> None:
@@ -78,6 +76,11 @@ def _ng_header(links: list[int]) -> bytes:
     """A section, and an interface that counts in nanoseconds for each link type."""
     section = struct.pack("<IIIHHqI", SECTION, 28, 0x1A2B3C4D, 1, 0, -1, 28)
     return section + b"".join(struct.pack("<IIHHIHHIII", INTERFACE, 32, link, 0, 0, 9, 1, 9, 0, 32) for link in links)
+
+
+def is_own_pcapng(start: bytes) -> bool:
+    """Capturing tools name themselves in the section, and give the interface a snap length."""
+    return len(start) >= 60 and start.startswith(_ng_header([int.from_bytes(start[36:38], "little")]))
 
 
 def _records(data: Bytes, packets: NDArray[Any], times: Numbers, interfaces: Numbers | None) -> NDArray[np.uint8]:

@@ -1,5 +1,7 @@
 """Rows as a pcap file with nanosecond stamps. Each packet is stored as its headers, with its full length noted."""
 
+import contextlib
+import ipaddress
 import os
 import struct
 from collections.abc import Callable, Iterator
@@ -13,12 +15,13 @@ from numpy.typing import NDArray
 from .._base.errors import TraceError, counted, printable
 from .._base.output import atomic
 from .._base.units import MISSING, SECOND
-from .arrays import Ints, as_text, mask_of, values_of
+from .arrays import Ints, as_text, filled, mask_of, values_of
 from .cells.hashes import hashed
 
 CAPTURE_SUFFIX = ".pcap"
 _ETHERNET, _TCP, _UDP = 1, 6, 17
 _HEADERS = 54
+_SNAP_LENGTH = 262143  # one less than capturing tools use, which tells our files from recordings
 _RECORD = np.dtype(
     [
         *[(name, "<u4") for name in ("seconds", "nanoseconds", "stored", "length")],
@@ -35,8 +38,12 @@ _FRAME = bytes.fromhex("020000000002 020000000001 0800")  # locally administered
 _SOURCES, _TARGET = 0xC6120000, 0xC6130001  # 198.18.0.0/15 is set aside for benchmarks
 
 
-def pcap_header(link: int, longest: int = 262144) -> bytes:
-    return struct.pack("<IHHIIII", 0xA1B23C4D, 2, 4, 0, 0, longest, link)
+def pcap_header(link: int, longest: int = 0) -> bytes:
+    return struct.pack("<IHHIIII", 0xA1B23C4D, 2, 4, 0, 0, max(longest, _SNAP_LENGTH), link)
+
+
+def is_own_pcap(start: bytes) -> bool:
+    return start[:20] == pcap_header(0)[:20] or start[40:].startswith(_FRAME)
 
 
 def check_times(path: str | os.PathLike[str], times: Ints) -> None:
@@ -48,7 +55,7 @@ def check_times(path: str | os.PathLike[str], times: Ints) -> None:
 
 @contextmanager
 def packet_writer(path: str | os.PathLike[str], warnings: list[str]) -> Iterator[Callable[[pa.RecordBatch], None]]:
-    """Takes a trace's batches with a `size`. Each flow, else each client or class, gets an address and a port."""
+    """Takes a trace's batches with a `size`. A flow, else a client or a class, that has no address or port gets one."""
     short = 0
 
     def write(batch: pa.RecordBatch) -> None:
@@ -72,8 +79,10 @@ def packet_writer(path: str | os.PathLike[str], warnings: list[str]) -> Iterator
 
 
 def _records(batch: pa.RecordBatch, times: Ints, sizes: Ints) -> NDArray[Any]:
-    def role(name: str, default: int) -> Ints:
-        values = values_of(batch[name]) if name in batch.schema.names else np.full(len(batch), default)
+    def role(name: str, default: int | Ints) -> Ints:
+        values = np.full(len(batch), MISSING)
+        if name in batch.schema.names:
+            values = _ipv4(batch[name]) if name in ("src", "dst") else filled(batch[name], np.int64, MISSING)
         return np.where(values == MISSING, default, values)
 
     records, flows = np.zeros(len(batch), _RECORD), np.zeros(len(batch), np.int64)
@@ -82,13 +91,25 @@ def _records(batch: pa.RecordBatch, times: Ints, sizes: Ints) -> NDArray[Any]:
     flows, protocols = flows ^ flows >> 32, role("protocol", _UDP) & 255
     records["seconds"], records["nanoseconds"] = np.divmod(times, SECOND)
     records["stored"], records["length"], records["ethernet"] = np.minimum(sizes, _HEADERS), sizes, np.void(_FRAME)
-    total, sources = np.clip(sizes - 14, 0, 65535), _SOURCES + 1 + flows % 65521
+    total = np.clip(sizes - 14, 0, 65535)
+    sources, targets = role("src", _SOURCES + 1 + flows % 65521), role("dst", _TARGET)
     words = {"version": 0x4500 + (role("dscp", 0) & 63) * 4, "total": total, "protocol": 64 << 8 | protocols}
-    checksum = sum(words.values()) + (sources >> 16) + (sources & 0xFFFF) + (_TARGET >> 16) + (_TARGET & 0xFFFF)
+    checksum = sum(words.values()) + (sources >> 16) + (sources & 0xFFFF) + (targets >> 16) + (targets & 0xFFFF)
     for name, values in (words | {"checksum": 0xFFFF - ((checksum - 1) % 0xFFFF + 1)}).items():
         records[name] = values
-    records["src"], records["dst"] = sources, _TARGET
-    records["src_port"], records["dst_port"] = 49152 + (flows >> 16) % 16384, role("dst_port", 9) & 0xFFFF
+    records["src"], records["dst"] = sources, targets
+    records["src_port"] = role("src_port", 49152 + (flows >> 16) % 16384) & 0xFFFF
+    records["dst_port"] = role("dst_port", 9) & 0xFFFF
     records["udp_length"] = np.where(protocols == _UDP, np.maximum(total - 20, 0), 0)
     records["tcp_flags"] = np.where(protocols == _TCP, 0x5010, 0)  # five words of header, and an acknowledgement
     return records
+
+
+def _ipv4(labels: pa.Array) -> Ints:
+    """MISSING for a label that is no such address."""
+    encoded = as_text(labels).dictionary_encode()
+    numbers = np.full(len(encoded.dictionary) + 1, MISSING)
+    for place, label in enumerate(encoded.dictionary.to_pylist()):
+        with contextlib.suppress(ValueError):
+            numbers[place] = int(ipaddress.IPv4Address(label))
+    return numbers[filled(encoded.indices, np.int32, -1)]

@@ -23,6 +23,7 @@ import pyarrow as pa
 
 from .._base import progress
 from .._base.errors import TraceError, listed, printable, suggest
+from .._base.output import check_input
 
 PIECE = 4 << 20
 _HELD = 32 << 20  # a file up to this size is held in memory, and may then change or vanish on disk
@@ -35,6 +36,7 @@ class Input:
         self.partition = partition or {}  # from folders named like day=3
         self._held: bytes | None = None
         self._path = Path(path).absolute()
+        check_input(0 if path == "-" else self._path, self.name)
         try:
             if path == "-":
                 self._spool(sys.stdin.buffer)

@@ -2,7 +2,6 @@
 
 import copy
 import tempfile
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
@@ -11,7 +10,8 @@ import pyarrow as pa
 
 from .._base.errors import TraceError
 from .._base.units import DAY, HOUR, MISSING, NEVER, SECOND
-from .arrays import Ints, arrow, filled, values_of
+from .arrays import Ints, arrow, values_of
+from .classes import ClassCounts
 from .timeline import Timeline
 
 KEPT_BYTES = 128 << 20  # a trace up to this size stays in memory; a larger one is read again for each use
@@ -32,7 +32,7 @@ class Ordered:
         self.rows, self.first, self.last = 0, NEVER, -NEVER
         self.work = 0.0  # the sum of the service times
         self.without_service = self.synthetic = 0
-        self.classes: Counter[str | None] = Counter()
+        self.classes = ClassCounts()
         self.schema: pa.Schema | None = None
         self._in_order, self._tick, self._ties = True, 0, 0
         kept: list[pa.RecordBatch] | None = []
@@ -110,9 +110,7 @@ class Ordered:
         if "synthetic" in names:
             self.synthetic += int(np.count_nonzero(values_of(batch["synthetic"]) > 0))
         if "job_class" in names:
-            labels = batch["job_class"]
-            counts = np.bincount(filled(labels.indices, np.int32, -1) + 1, minlength=len(labels.dictionary) + 1)
-            self.classes += Counter(dict(zip([None, *labels.dictionary.to_pylist()], counts.tolist(), strict=True)))
+            self.classes.add(batch["job_class"])
         return int(keys[-1])
 
 

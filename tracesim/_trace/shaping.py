@@ -1,7 +1,9 @@
 """Changes that users ask for to rows in time order: spread ties, cut a window, speed up."""
 
+import contextlib
+import functools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -11,13 +13,14 @@ from .._base import units
 from .._base.errors import TraceError, quoted
 from .._random.streams import Streams
 from .arrays import Ints, arrow, texts, values_of
-from .cells import LOWEST_VALUE
+from .cells import LOWEST_VALUE, dates
 from .cells.instants import EARLIEST_EPOCH, Instants
 from .cells.numbers import Numbers
 from .options import ReadOptions
 from .ordering import joined
 
 Batches = Iterable[pa.RecordBatch]
+_NEAR = units.WEEK  # swapping day and month moves a date by four weeks or more
 
 
 def _with_times(batch: pa.RecordBatch, times: Ints) -> pa.RecordBatch:
@@ -63,8 +66,37 @@ def window(batches: Batches, start: int, end: int, speedup: float) -> Iterator[p
             return
 
 
-def instant(text: str, flag: str, first: int, calendar: bool, options: ReadOptions) -> int:
-    """A time on the trace's clock. Where the trace has a calendar, a duration counts from its first arrival."""
+def instants(given: Sequence[str], flag: str, span: tuple[int, int], calendar: bool, options: ReadOptions) -> list[int]:
+    """Times on the clock of a trace whose rows lie in `span`. With a calendar, a duration counts from the first row.
+
+    Dates may be spelt otherwise than the trace's. Where day and month could be swapped, the trace's dates settle it.
+    """
+
+    def read(time_format: Callable[[str], str | None]) -> list[int]:
+        return [
+            _instant(text, flag, span[0], calendar, options.model_copy(update={"time_format": time_format(text)}))
+            for text in given
+        ]
+
+    try:
+        return read(lambda text: options.time_format)
+    except TraceError as error:
+        readings = set[tuple[int, ...]]()
+        for spelling in (each for family in dates.FAMILIES for each in family if calendar):
+            with contextlib.suppress(TraceError):
+                readings.add(tuple(read(functools.partial(dates.format_like, spelling))))
+        if not readings:
+            raise error from None
+    near = [times for times in readings if any(span[0] - _NEAR <= time <= span[1] + _NEAR for time in times)]
+    if len(readings) > 1 and len(near) != 1:
+        raise TraceError(
+            f"{flag} {quoted(given[0])} is ambiguous, and the trace's own dates do not settle the order of day and "
+            "month. Write dates like '2024-03-01 09:00'."
+        )
+    return list(near[0] if near else readings.pop())
+
+
+def _instant(text: str, flag: str, first: int, calendar: bool, options: ReadOptions) -> int:
     if calendar and re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     try:

@@ -1,21 +1,31 @@
 """Write a table batch by batch, as Parquet or CSV, so that it appears whole or not at all."""
 
+import bz2
+import gzip
 import json
+import lzma
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._base.errors import TracesimError, counted, printable
+from .._base.errors import TracesimError, counted, listed, printable
 from .._base.output import atomic
-from .arrays import arrow, as_text, matches, texts
+from .arrays import as_text, texts
 from .formats.parquet import METADATA_KEY
+from .own_csv import escaped, is_formula
 
 _GROUP_ROWS = 1 << 18
+_COMPRESSORS: dict[str, Callable[[Any], Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),  # with no name or time, equal rows give equal bytes
+    ".zst": lambda file: pa.CompressedOutputStream(file, "zstd"),
+    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb", preset=2),  # noqa: SIM115 - the caller enters it
+}
 
 
 class TableWriter:
@@ -52,7 +62,7 @@ class TableWriter:
             return []
         return [
             f"Put an apostrophe before {counted(self._escaped, 'CSV cell')} that a spreadsheet would run as a formula. "
-            "Write Parquet to keep them as they are."
+            "tracesim reads them back without it; for other tools, write Parquet."
         ]
 
     def _flush(self) -> None:
@@ -70,24 +80,34 @@ class TableWriter:
         return column if pa.types.is_primitive(column.type) else self._harmless(as_text(column))
 
     def _harmless(self, text: pa.Array) -> pa.Array:
-        risky = matches(text, r"^[=+\-@\t\r]") & ~matches(text, r"^[-+][\d.,]*([eE][-+]?\d+)?$")
+        risky = is_formula(text)
         self._escaped += int(risky.sum())
-        return pc.if_else(arrow(risky), pc.utf8_replace_slice(text, 0, 0, "'"), text) if risky.any() else text
+        return escaped(text, risky)
+
+
+def format_of(path: str | os.PathLike[str]) -> str | None:
+    """`csv` or `parquet`, by the end of the name."""
+    name = Path(path).name.lower()
+    if name.endswith((".csv", *(f".csv{suffix}" for suffix in _COMPRESSORS))):
+        return "csv"
+    return "parquet" if name.endswith((".parquet", ".pq")) else None
 
 
 def is_csv(path: str | os.PathLike[str]) -> bool:
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", ".parquet", ".pq"):
-        raise TracesimError(f"{printable(path)}: the format to write is unclear. End the name with .parquet or .csv.")
-    return suffix == ".csv"
+    if not (found := format_of(path)):
+        raise TracesimError(
+            f"{printable(path)}: the format to write is unclear. End the name with .parquet or .csv, "
+            f"or add one of {listed(_COMPRESSORS)} to .csv."
+        )
+    return found == "csv"
 
 
 @contextmanager
 def table_writer(path: str | os.PathLike[str], schema: pa.Schema, about: Mapping[str, object]) -> Iterator[TableWriter]:
     """`about` holds the format's version, and goes into a Parquet file's metadata."""
-    as_csv = is_csv(path)
-    with atomic(path) as file:
-        writer = TableWriter(file, as_csv, schema, about)
+    as_csv, compressing = is_csv(path), _COMPRESSORS.get(Path(path).suffix.lower(), nullcontext)
+    with atomic(path) as file, compressing(file) as stream:
+        writer = TableWriter(stream, as_csv, schema, about)
         try:
             yield writer
             writer._flush()

@@ -22,8 +22,8 @@ def unix(piece: bytes) -> bytes:
 
 
 class Text:
-    def __init__(self, origin: Input, encoding: str | None) -> None:
-        self.origin = origin
+    def __init__(self, origin: Input, encoding: str | None, cure: str = "pass --encoding") -> None:
+        self.origin, self._cure = origin, cure
         self.warnings: list[str] = []
         head = origin.head(4096)
         self._encoding = encoding or _wide_encoding(head)
@@ -78,12 +78,11 @@ class Text:
             if self._code_page or self._has_utf8 or _mostly_utf8(piece):
                 raise TraceError(
                     f"{self._place(position + error.start)}: the byte 0x{piece[error.start]:02x} is not "
-                    f"{self._code_page or 'UTF-8'}, as the text around it is. Mend the line, or pass --encoding."
+                    f"{self._code_page or 'UTF-8'}, as the text around it is. Mend the line, or {self._cure}."
                 ) from None
             self._code_page = _guess_code_page(piece)
             self.warnings.append(
-                f"{self.origin.name} is not UTF-8 and was read as {self._code_page}. "
-                "If names look wrong, pass --encoding."
+                f"{self.origin.name} is not UTF-8 and was read as {self._code_page}. If names look wrong, {self._cure}."
             )
             return self._checked(piece, position)
         self._has_utf8 = not self._code_page
@@ -127,6 +126,10 @@ def _guess_code_page(piece: bytes) -> str:
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", piece) else "cp1252"
 
 
-def whole_text(origin: Input) -> str:
-    """Of a small file, in whatever encoding it has."""
-    return unix(b"".join(Text(origin, None).pieces())).decode()
+def whole_text(origin: Input, warnings: list[str] | None = None) -> str:
+    """Of a small file, in whatever encoding it has. Pass `warnings` if it holds names, which a guess may spoil."""
+    text = Text(origin, None, cure="save it as UTF-8")
+    content = unix(b"".join(text.pieces())).decode()
+    if warnings is not None:
+        warnings += text.warnings
+    return content

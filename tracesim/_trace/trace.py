@@ -272,10 +272,8 @@ class Trace:
             gap for reader in self._readers for gap in reader.source.gaps if "none" not in self._options.gaps
         ]
         for text in (text for text in self._options.gaps if text != "none"):
-            start, end = (
-                shaping.instant(part.strip(), "--gaps", rows.first, self._calendar, self._options)
-                for part in text.split("..")
-            )
+            ends = [part.strip() for part in text.split("..")]
+            start, end = shaping.instants(ends, "--gaps", (rows.first, rows.last), self._calendar, self._options)
             if not max(start, rows.first) < min(end, rows.last):
                 first, last = (export.show_time(time, self._calendar) for time in (rows.first, rows.last))
                 raise TraceError(
@@ -288,9 +286,9 @@ class Trace:
         options = self._options
         if options.from_time is None and options.to_time is None and options.speedup == 1:
             return
-        whole = self._rows
+        whole, span = self._rows, (self._rows.first, self._rows.last)
         start, end = (
-            default if text is None else shaping.instant(text, flag, whole.first, self._calendar, options)
+            default if text is None else shaping.instants([text], flag, span, self._calendar, options)[0]
             for text, flag, default in ((options.from_time, "--from", -NEVER), (options.to_time, "--to", NEVER))
         )
         self._rows = Ordered(

@@ -103,7 +103,7 @@ class Filler:
                 "Is it a model of this trace?"
             ] * (not own / 1.5 < mean < own * 1.5)
         named = set(model._labels("job_class") or ()) if "job_class" in model._roles else set()
-        if "job_class" in trace._roles and (strange := named - trace._rows.classes.keys() - {None}):
+        if "job_class" in trace._roles and (strange := named - {None, *trace._rows.classes.ranked()[0].to_pylist()}):
             raise ModelError(
                 f"The workload model has classes that {trace._name} lacks: {listed(sorted(map(str, strange)))}. "
                 "Fit one to this trace."

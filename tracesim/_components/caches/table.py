@@ -3,6 +3,7 @@
 Entry 0 is none. Entries 1 to 3 are the heads of the lists; a head's `older` is the list's newest entry.
 """
 
+import weakref
 from typing import Annotated, Any
 
 import numpy as np
@@ -190,7 +191,8 @@ class Table:
     """The arrays of one cache, which grow with the objects that it holds."""
 
     def __init__(self, memory: Memory, name: str, states: NDArray[Any]) -> None:
-        self._memory, self._name, self._states = memory, name, states
+        # The memory owns its table, and a strong reference back would keep both alive.
+        self._memory, self._name, self._states = weakref.proxy(memory), name, states
         heads = np.zeros(GHOST + 1, ENTRY)
         heads["older"] = heads["newer"] = np.arange(len(heads))
         states["fresh"] = len(heads)

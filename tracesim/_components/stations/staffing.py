@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 
 from ..._base import units
-from ..._base.errors import ModelError, quoted
+from ..._base.errors import ModelError, counted, quoted
 from ..._trace import shaping
 from ..._trace.arrays import Ints, as_text
 from ..._trace.cells.zones import phase_of_week
 from ..._trace.columns import Columns
+from ..._trace.export import show_time
 from ..._trace.formats import open_source
 from ..._trace.inputs import find_inputs
 from ..._trace.options import ReadOptions
+from ..._trace.roles import ROLES
 
 Entries = tuple[tuple[str, int], ...]  # (from when, servers)
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 MAX_SERVERS = 1_000_000
+_SERVERS = {"servers", "agents", "workers", "staff", "replicas", "instances", "capacity", "count"}
+_TIMES = {"time", "from", "when", *ROLES["time"].synonyms.split()}
 
 
 def entries(value: Any) -> Entries:
@@ -46,18 +50,29 @@ def entries(value: Any) -> Entries:
 
 
 def _read(path: Any) -> list[tuple[str, str]]:
-    """A table with the times first, and the servers in the column of that name or else the second."""
+    """Columns go by their names. Without those, the times are in the first and the servers in the next."""
     source = open_source(find_inputs(path)[0], ReadOptions())
     if len(source.columns) < 2:
         raise ValueError(f"{source.name} needs two columns: the time, and the servers from then on")
     columns = Columns(source, ReadOptions())
-    at, unit, pairs = columns.find("servers") or 1, columns.headers[0].unit or "", []
-    for chunk in source.chunks([0, at]):
+    when, at = _positions(columns)
+    unit, pairs = columns.headers[when].unit or "", []
+    for chunk in source.chunks(sorted([when, at])):
         if chunk.rejected:
             raise ValueError(f"{source.name}, line {chunk.rejected[0][0]}: {chunk.rejected[0][1]}")
-        times, counts = (as_text(chunk.columns[position]).to_pylist() for position in (0, at))
+        times, counts = (as_text(chunk.columns[position]).to_pylist() for position in (when, at))
         pairs += [(f"{time}{unit}", count) for time, count in zip(times, counts, strict=True)]
     return pairs
+
+
+def _positions(columns: Columns) -> tuple[int, int]:
+    """Of the times, and of the servers."""
+    headers = list(enumerate(columns.headers))
+    servers = [at for at, header in headers if header.stem == "servers"]
+    servers += [at for at, header in headers if _SERVERS.intersection(header.words)]
+    times = [at for at, header in headers if header.stem in _TIMES or header.moment == "start"]
+    when = next(at for at in [*times, 0, 1] if at not in servers[:1])
+    return when, next(at for at in [*servers, 1, 0] if at != when)
 
 
 @dataclass(frozen=True)
@@ -67,9 +82,11 @@ class Calendar:
     first: int = 0  # when the run starts
     has_dates: bool = False
     options: ReadOptions = field(default_factory=ReadOptions)
+    length: int = 0  # of the trace
 
-    def place(self, text: str) -> int:
-        return shaping.instant(text, "The schedule's", self.first, self.has_dates, self.options) - self.first
+    def places(self, texts: list[str]) -> Ints:
+        span = (self.first, self.first + self.length)
+        return np.array(shaping.instants(texts, "The schedule's", span, self.has_dates, self.options)) - self.first
 
     @property
     def time_of_day(self) -> int:
@@ -85,6 +102,27 @@ class Steps:
     period: int
 
 
+def unused(name: str, given: Entries, found: Steps, servers: int, calendar: Calendar) -> tuple[int, str] | None:
+    """The time of the first step to come, and the warning for a run that ends before it.
+
+    A schedule on another day, year or clock than the trace's changes nothing, and would otherwise go unnoticed.
+    """
+    if found.period:
+        return None
+    times = calendar.places([when for when, _ in given])
+    if (times == 0).any() or (not calendar.has_dates and times[0] == -calendar.first):
+        return None
+    start = f", and the run starts at {show_time(calendar.first, calendar.has_dates)}" if calendar.first else ""
+    cure = "Check its dates, zone and units."
+    if calendar.has_dates and re.fullmatch(r"[34]\d{4}(\.\d+)?", given[0][0]):
+        cure = "A bare number is seconds; if these are a spreadsheet's dates, save them like 2024-03-01 09:00."
+    return (
+        int(found.times[0]) if len(found.times) else units.NEVER,
+        f"No step of {name}'s schedule falls in the run, so it has {counted(servers, 'server')} throughout. "
+        f"The steps go from {quoted(given[0][0])} to {quoted(given[-1][0])}{start}. {cure}",
+    )
+
+
 def steps(name: str, given: Entries, repeat: int, calendar: Calendar) -> Steps:
     """Times of day repeat each day. With a period, the times are brought into the first one."""
     clocks = [_CLOCK.fullmatch(when) for when, _ in given]
@@ -92,7 +130,7 @@ def steps(name: str, given: Entries, repeat: int, calendar: Calendar) -> Steps:
         seconds = [int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3] or 0) for clock in clocks if clock]
         times, repeat = np.array(seconds) * units.SECOND - calendar.time_of_day, repeat or units.DAY
     else:
-        times = np.array([calendar.place(when) for when, _ in given])
+        times = calendar.places([when for when, _ in given])
     counts = np.array([count for _, count in given])
     if (np.diff(times) <= 0).any():
         raise ModelError(

@@ -1,5 +1,6 @@
 """A checkpoint's file: a zip of numpy arrays, none of them pickled, and a header in JSON."""
 
+import contextlib
 import dataclasses
 import hashlib
 import io
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, PlainSerializer
 
 from ..._base.errors import ModelError, printable
-from ..._base.output import atomic
+from ..._base.output import atomic, check_input
 
 VERSION = 1
 _KIND, _DIGEST_BYTES = "checkpoint", 64
@@ -58,11 +59,20 @@ def write_checkpoint(path: str | os.PathLike[str], header: dict[str, Any], array
         file.write(hashlib.sha256(content).hexdigest().encode())
 
 
+def is_checkpoint(path: str) -> bool:
+    """By its first member, so also if it is cut short."""
+    with contextlib.suppress(OSError), Path(path).open("rb") as file:
+        start = file.read(41)
+        return start.startswith(b"PK\x03\x04") and start.endswith(b"header.json")
+    return False
+
+
 def read_checkpoint(path: Any) -> Checkpoint:
     if isinstance(path, Checkpoint):
         return path
     name = printable(path)
     try:
+        check_input(Path(path), name)
         content = Path(path).read_bytes()
     except (OSError, TypeError) as error:
         raise ModelError(

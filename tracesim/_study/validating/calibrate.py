@@ -4,6 +4,7 @@ from typing import Any
 
 from ..._base.errors import ModelError, counted, listed, quoted
 from ..._base.settings import Settings, Share
+from ..._base.units import show_duration
 from ..._components.model import Model
 from ..experiment import settled
 from ..options import Point
@@ -17,6 +18,8 @@ from .search import Search
 from .validate import against_own, plan_for_pairing
 from .validation import Validation
 from .verdicts import tolerances
+
+MOST_FITTED = 1_000_000  # jobs: a search replays them hundreds of times
 
 
 class _Options(Settings):
@@ -69,8 +72,15 @@ def calibrate(
     metrics = plan.options.metrics or paired.default_metrics(log, model)
     quantity = next(iter([paired.quantity_of(name, log) for name in metrics]))
     tolerances(tolerance, {name: paired.unit_of(name) for name in metrics})
-    cut = Point(time=round(log.arrival[int(_Options(fit_on=fit_on).fit_on * len(log.arrival))] * 1e9))
-    search = Search(settled(plan, notes, warnings).changed(until=cut, cooldown=Point(time=0)), log, quantity)
+    count = int(_Options(fit_on=fit_on).fit_on * len(log.arrival))
+    cut, end = (Point(time=round(log.arrival[place] * 1e9)) for place in (count, min(count, MOST_FITTED)))
+    fitting = settled(plan, notes, warnings).changed(until=end, cooldown=Point(time=0))
+    if count > MOST_FITTED:
+        notes.append(
+            f"the fit takes only the first {MOST_FITTED:,} jobs, which span {show_duration(end.time)}; "
+            "--from selects another stretch"
+        )
+    search = Search(fitting, log.head(min(count, MOST_FITTED)), quantity)
     loose = freedom(model, free, search.typical)
     best = search.run(loose)
     undecided = search.undecided(best, loose, plan.options.confidence)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._base import progress
 from ..._base.errors import ModelError, TraceError, listed
 from ..._components.model import Model
 from ..._trace.arrays import values_of
@@ -87,12 +88,11 @@ def _against_run(
     """`measured` gives the other side of each metric, from its name, its unit and its simulated value."""
     units = {name: parse_metric(name, model).unit for name in options["metrics"]}
     limits, simulated = tolerances(tolerance, units), run(model, workload.parts, **options)
-    agreements = {
-        name: unpaired.agreement(
-            simulated[name], measured(name, unit, simulated[name]), limits[name], unit, simulated._summary.grows(name)
-        )
-        for name, unit in units.items()
-    }
+    agreements = {}
+    with progress.task("Comparing with the measurements", None):
+        for name, unit in units.items():
+            own, grows = simulated[name], simulated._summary.grows(name)
+            agreements[name] = unpaired.agreement(own, measured(name, unit, own), limits[name], unit, grows)
     result = Validation(agreements, simulated._plan.options.confidence, workload.trace, dict(simulated._settings))
     result.counts, result._coverage = {"arrived": simulated.counts["arrived"]}, simulated._coverage
     result.notes, result.warnings = simulated.notes, simulated.warnings

@@ -1,5 +1,6 @@
 """A trace's measurements as arrays, and what a model makes of the same jobs."""
 
+import copy
 import dataclasses
 from collections.abc import Mapping
 
@@ -35,7 +36,8 @@ class Log:
         batches = [
             {name: as_integers(batch[name]) for name in ("time", "row", *roles)} for batch in trace._rows.batches(False)
         ]
-        columns = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]} if batches else {}
+        names = list(batches[0]) if batches else []
+        columns = {name: np.concatenate([batch.pop(name) for batch in batches]) for name in names}
 
         def seconds(role: str) -> Floats:
             return np.where(columns[role] == MISSING, np.nan, columns[role] / SECOND)
@@ -63,7 +65,18 @@ class Log:
         self._by_row = np.argsort(self.rows, kind="stable")
 
     def places(self, rows: Column) -> Column:
-        return self._by_row[np.searchsorted(self.rows, rows, sorter=self._by_row)]
+        """-1 for a row that it lacks."""
+        places = self._by_row[np.minimum(np.searchsorted(self.rows, rows, sorter=self._by_row), len(self.rows) - 1)]
+        return np.where(self.rows[places] == rows, places, -1)
+
+    def head(self, count: int) -> "Log":
+        twin = copy.copy(self)
+        twin.rows, twin.arrival = self.rows[:count], self.arrival[:count]
+        twin.measured = {quantity: values[:count] for quantity, values in self.measured.items()}
+        twin.service = None if self.service is None else self.service[:count]
+        twin.is_invented = np.broadcast_to(self.is_invented, len(self.rows))[:count]
+        twin._by_row = np.argsort(twin.rows, kind="stable")
+        return twin
 
 
 def _bounded(response: Floats, service: Floats) -> Floats:
@@ -110,8 +123,10 @@ class _Collector(Observer):
 
     def departures(self, slots: Column) -> None:
         column = self._simulation.column
-        slots = slots[(column("row")[slots] >= 0) & (column("synthetic")[slots] <= 0)]
-        jobs, places = self._simulation.jobs[slots], self._log.places(column("row")[slots])
+        places = self._log.places(column("row")[slots])
+        is_logged = (places >= 0) & (column("synthetic")[slots] <= 0)
+        slots, places = slots[is_logged], places[is_logged]
+        jobs = self._simulation.jobs[slots]
         response = np.where(jobs["outcome"] == DONE, jobs["left"] - jobs["arrival"], np.nan)
         self.simulated["response"][places] = response / SECOND
         self.simulated["wait"][places] = (response - jobs["served"]) / SECOND

@@ -80,8 +80,8 @@ class Search:
             return self._try(best.values | rounded) if rounded else best
 
     def undecided(self, best: Trial, loose: Freedom, confidence: float) -> dict[str, list[Any]]:
-        for path, (least, most) in loose.ranges.items():
-            for step in (-_LOOSE, _LOOSE):
+        with progress.task("Trying other values", None) as self._advance:
+            for (path, (least, most)), step in itertools.product(loose.ranges.items(), (-_LOOSE, _LOOSE)):
                 self._try(best.values | {path: min(max(best.values[path] + step * (most - least), least), most)})
         rivals = [trial for trial in self.tried if not self._is_worse(trial, best, confidence)]
         found = {

@@ -28,10 +28,13 @@ VERSION = 1  # of a file of figures
 _FIELDS = ("value", "low", "high", "n")
 _HEADER = r"""(?i)(^|[,;\t])[" ]*metric[" ]*([,;\t]|$)"""
 _MAX_BYTES = 1 << 20
+_GROUPING = r"[.,\s']"
+_MARKED = re.compile(r"[\d.,\s']*([.,])\d")  # it finds a number's last mark
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}(?![\d.,])")
 Figures = dict[str, dict[str, Any]]
 
 
-def read_figures(source: Any) -> Figures | None:
+def read_figures(source: Any, warnings: list[str]) -> Figures | None:
     """By metric, the fields as they were written. None if `source` is something else, such as a log."""
     if isinstance(source, Mapping):
         is_table = any(isinstance(each, list | np.ndarray) for each in source.values())
@@ -41,14 +44,19 @@ def read_figures(source: Any) -> Figures | None:
     origin, *others = find_inputs(source)
     if others or origin.size > _MAX_BYTES:
         return None
-    text, name = whole_text(origin), printable(source)
+    guessed: list[str] = []
+    text, name = whole_text(origin, guessed), printable(source)
     try:
-        rows = _flat(tomllib.loads(text)) if str(source).lower().endswith(".toml") else _rows(text, name)
+        is_toml = str(source).lower().endswith(".toml")
+        rows = _with_points(_flat(tomllib.loads(text)), name) if is_toml else _rows(text, name)
     except (tomllib.TOMLDecodeError, csv.Error, RecursionError) as error:
         raise TraceError(f'{name} cannot be read: {printable(error)}. Write a figure like loss = "2%".') from None
     if rows is not None and rows.pop("version", {"value": VERSION}) != {"value": VERSION}:
         raise TraceError(f"{name} is not of format version {VERSION}. Upgrade tracesim, or take out its version.")
-    return None if rows is None else _checked(rows, name)
+    if rows is None:
+        return None
+    warnings += guessed
+    return _checked(rows, name)
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Figures:
@@ -76,7 +84,32 @@ def _rows(text: str, name: str) -> Figures | None:
                 "give each metric once, with a cell for each column."
             )
         found[metric] = {key: cell for key, cell in fields.items() if key in _FIELDS}
-    return found
+    return _with_points(found, name, reader.dialect.delimiter == ";")
+
+
+def _with_points(figures: Figures, name: str, prefers_commas: bool = False) -> Figures:
+    """With decimal points and no marks between thousands. One number like 1,234 is settled by the others."""
+    cells = [str(cell) for fields in figures.values() for key, cell in fields.items() if key != "n"]
+    marks = {found[1] for cell in cells if (found := _MARKED.match(cell)) and not _EITHER.match(cell)}
+    decimal = marks.pop() if len(marks) == 1 else "," if prefers_commas else None
+
+    def plain(key: str, cell: Any) -> Any:
+        if not isinstance(cell, str):
+            return cell
+        if key == "n":
+            return re.sub(rf"(?<=\d){_GROUPING}(?=\d{{3}}(\D|$))", "", cell)
+        if not (found := _MARKED.match(cell)):
+            return re.sub(r"(?<=\d)[\s'](?=\d{3})", "", cell)
+        mark = found[1]
+        if _EITHER.match(cell):
+            if mark == "," and not decimal:
+                raise TraceError(
+                    f"{name}: the comma in {quoted(cell)} may mark decimals or thousands. Write a point, or no mark."
+                )
+            mark = "." if mark == "." and not any("," in each for each in cells) else decimal or mark
+        return re.sub(rf"(?<=\d)(?!\{mark}){_GROUPING}(?=\d{{3}})", "", cell).replace(",", ".")
+
+    return {metric: {key: plain(key, cell) for key, cell in fields.items()} for metric, fields in figures.items()}
 
 
 def _checked(figures: Figures, name: str) -> Figures:

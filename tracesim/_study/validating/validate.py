@@ -58,10 +58,13 @@ def validate(
             }
         )
     if measured is not None:
-        figures = unpaired.read_figures(measured)
+        warnings: list[str] = []
+        figures = unpaired.read_figures(measured, warnings)
         if figures is None:
             return against_log(model, Workload(workload), measured, tolerance, options)
-        return against_figures(model, Workload(workload), figures, tolerance, options)
+        result = against_figures(model, Workload(workload), figures, tolerance, options)
+        result.warnings += warnings
+        return result
     notes: list[str] = []
     plan = plan_for_pairing(model, workload, options, notes)
     assert plan.workload.trace is not None
@@ -92,8 +95,9 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Valid
     }
     limits, settings = tolerances(tolerance, {name: paired.unit_of(name) for name in quantities}), _settings(plan)
     plan = settled(plan, notes, warnings)
-    with progress.task("Simulating", len(trace) * len(plan.by_fill())) as advance:
+    with progress.task("Simulating", len(trace)) as advance:
         replay = replayed(plan, log, advance)
+    with progress.task("Comparing with the measurements", None) as advance:
         scheme, done = Scheme(plan.options.confidence, doubt=trace._coarse), ~np.isnan(replay.simulated["response"])
 
         def agreements(log: Log, replay: Replayed) -> dict[str, Agreement]:
@@ -131,10 +135,10 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Valid
     if invented[1] > _MOST_FILLED_CELLS:
         notes.append("there is no diagnosis, since the filled cells also move the waits of the jobs around them")
     elif compared >= FEWEST_VALUES:
-        result._diagnosis = _diagnose(
-            plan, log, replay, quantity, replay.compared(log, quantity), limits[first], scheme
-        )
-        warnings += _doubts_of_log(*replay.sides(log, quantity)[1:], limits[first])
+        with progress.task("Looking for where they differ", None):
+            kept = replay.compared(log, quantity)
+            result._diagnosis = _diagnose(plan, log, replay, quantity, kept, limits[first], scheme)
+            warnings += _doubts_of_log(*replay.sides(log, quantity)[1:], limits[first])
     judgement = judge(plan, replay.recording)
     result.notes = [*trace.notes, *notes]
     result.warnings = [

@@ -13,6 +13,7 @@ from ..._base.errors import ModelError
 from ..._base.units import NEVER, SECOND
 from ..._components.fan_out import FanOut
 from ..._components.retry import Retry
+from ..._components.wiring import NEXT_USE
 from ..._random.distributions import Distribution, distribution
 from ..._trace.trace import Trace, read_trace
 from .. import job_table
@@ -119,6 +120,8 @@ def starting_state(bench: Bench) -> Check:
         return _OVERLOADED
     if bench.base._plan.workload.has_loops:
         return Check("skipped", "a closed loop has no jobs but its clients' own")
+    if NEXT_USE in bench.base._plan.workload.needs:
+        return Check("skipped", "the model must know all requests beforehand, so it takes no jobs at the start")
     count = bench.base.counts["arrived"] // bench.base._plan.options.replications
     if count < 1000:
         return Check("skipped", "it takes a run of 1,000 jobs")

@@ -8,8 +8,9 @@ import pyarrow as pa
 from pyarrow import csv
 
 from ..._base.errors import counted
-from ..arrays import arrow, buffers_of, counting, text_from, whole
+from ..arrays import arrow, buffers_of, counting, text_from, texts, whole
 from ..options import ReadOptions
+from ..own_csv import own_kind, unescaped
 from ..source import Chunk, Source, numbered
 from ..text import MAX_LINE, Text, unix
 from . import known_tables, splitter
@@ -30,7 +31,9 @@ class Delimited(Source):
     format = "CSV"
 
     def __init__(self, text: Text, sample: str, dialect: Dialect) -> None:
-        super().__init__(text.origin, [name or f"#{place}" for place, name in enumerate(dialect.columns, 1)])
+        self._is_own = own_kind(sample) is not None
+        names = unescaped(texts(dialect.columns)).to_pylist() if self._is_own else dialect.columns
+        super().__init__(text.origin, [name or f"#{place}" for place, name in enumerate(names, 1)])
         self._text, self._dialect, self.separator = text, dialect, dialect.separator
         self._head = sample.encode()
         self._first: Chunk | None = None
@@ -132,6 +135,8 @@ class Delimited(Source):
         lines, good = lines[:rows] + line, counts[:rows] == width
         every = text_from(offsets[: int(good.sum()) * width + 1], cells)
         columns = {position: every.take(arrow(np.arange(position, len(every), width))) for position in wanted}
+        if self._is_own:  # its text is quoted, so it always comes this way
+            columns = {position: unescaped(cells) for position, cells in columns.items()}
         if swallowing >= 0 and not any("lines in one quoted cell" in warning for warning in self.warnings):
             self.warnings.append(
                 f"{self.name}, line {line + swallowing}: there are lines in one quoted cell that look like rows. "
