@@ -140,7 +140,7 @@ class Generation(Result):
         classes = self._workload.labels_of[name]
         cells = {role: as_cells(role, source._labels(role)) for role in source._roles()}
         cells["job_class"] = as_cells("key", classes)
-        for rows in source._rows(self._streams, name, self._workload.phase_of_week):
+        for rows in self._workload.rows_of(name, self._streams):
             count = len(rows["time"])
             rows.setdefault("job_class", np.zeros(count, np.int64))
             columns = {role: as_column(rows[role]) for role, as_column in cells.items() if role in self._schema.names}

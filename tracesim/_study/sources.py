@@ -14,7 +14,14 @@ from .._engine.simulation import Column
 from .._random.distributions import Distribution
 from .._random.streams import Streams
 from .._workload.arrivals.process import chunks
+from .._workload.choices import Estimated, Multiple, Popular, Weights, Width, whole_numbers
+from .._workload.curves import Curves
+from .._workload.marks import uniforms_of
 from .._workload.model import Modelled
+from .._workload.popularity import Popularity
+
+# The roles that a source can set. An estimate may follow from the service, and a size from the key.
+_SET_ROLES = ("service", "priority", "patience", "deadline", "key", "size", "dscp", "flow", "width", "estimate")
 
 
 def _bytes(value: object) -> object:
@@ -29,11 +36,7 @@ class Synthetic(Settings):
 
     def _roles(self) -> list[str]:
         """Those beside the time and the class that its jobs have."""
-        return [
-            role
-            for role in ("service", "priority", "patience", "deadline", "size", "dscp")
-            if getattr(self, role, None) is not None
-        ]
+        return [role for role in _SET_ROLES if getattr(self, role, None) is not None]
 
     def _classes(self) -> list[str | None]:
         return [self.job_class]
@@ -46,6 +49,10 @@ class Source(Synthetic):
     `exponential(mean=5ms)`, a constant duration, a sequence of observed durations, or a frozen scipy distribution.
     `size` is in bytes. `model` is a WorkloadModel or its file, whose jobs come `load` times as often; other
     settings replace its own.
+
+    `key` and `flow` are a number of equally likely ones, or like `zipf(count=1000, exponent=0.9)`. `width` is a number
+    of processors or a distribution. All three also take weights, like `{1: 70, 8: 30}`. `estimate` is a distribution,
+    or a multiple of the job's service like `service * uniform(1, 5)`.
     """
 
     __module__ = "tracesim"
@@ -56,6 +63,10 @@ class Source(Synthetic):
     dscp: Annotated[Whole, Field(le=63)] | None = None
     model: Modelled | None = None
     load: Annotated[Positive, Field(ge=1e-6, le=1e6)] = 1.0
+    key: Popular | None = None
+    flow: Popular | None = None
+    width: Width | None = None
+    estimate: Estimated | None = None
 
     @field_validator("arrivals")
     @classmethod
@@ -72,6 +83,8 @@ class Source(Synthetic):
             raise ValueError("arrivals gives the gaps itself, so it takes neither a model nor a load. Leave one out")
         if self.model and self.model.rate * self.load > 1e9:
             raise ValueError("at this load the gaps have a mean under 1 ns, so time would never pass. Lower it")
+        if isinstance(self.estimate, Multiple) and "service" not in self._roles():
+            raise ValueError("estimate is a multiple of the service, which is missing. Add it")
         return self
 
     @property
@@ -84,7 +97,15 @@ class Source(Synthetic):
 
     def _labels(self, role: str) -> Sequence[str | None] | None:
         """What the role's numbers stand for, if they are not its values."""
-        return self.model._labels(role) if self.model else None
+        return self.model._labels(role) if self.model and role not in super()._roles() else None
+
+    @property
+    def _last_flow(self) -> int:
+        """The highest number that it gives a flow, or 0 if it draws none."""
+        flows = self.flow or (self.model._parts.flows if self.model else None)
+        if flows is None:
+            return 0
+        return flows.count if isinstance(flows, Popularity) else max(flows.values)
 
     def _classes(self) -> list[str | None]:
         if self.job_class or not self.model or "job_class" not in self.model._roles:
@@ -92,18 +113,39 @@ class Source(Synthetic):
         rows = self.model._parts.rows
         return [*(self._labels("job_class") or ()), *[None] * bool(rows and rows["job_class"].values.min() < 0)]
 
-    def _rows(self, streams: Streams, name: str, of_week: int) -> Iterator[dict[str, Column]]:
-        """Without end. A `job_class` is a position among `_classes`. `of_week` is when the run starts."""
+    def _rows(self, streams: Streams, name: str, of_week: int, flows_before: int) -> Iterator[dict[str, Column]]:
+        """Without end. A `job_class` is a position among `_classes`.
+
+        `of_week` is when the run starts, and `flows_before` is added to the number of each flow that is drawn.
+        """
+        settings = {role: getattr(self, role) for role in super()._roles()}
+        tables = {
+            role: Curves([setting._knots])
+            for role, setting in settings.items()
+            if isinstance(setting, Popularity | Weights)
+        }
         for rows in self.model._rows(streams, name, self.load, of_week) if self.model else self._times(streams, name):
             first, count = int(rows["row"][0]), len(rows["row"])
-            for role in super()._roles():
-                setting = getattr(self, role)
-                if not isinstance(setting, Distribution):
+            for role, setting in settings.items():
+                if isinstance(setting, int):
                     rows[role] = np.full(count, setting)
                     continue
-                rows[role] = setting.nanoseconds(streams.uniforms(f"{name} {role}", first, count))
-                if role == "size":
-                    rows[role] = (rows[role] + units.SECOND // 2) // units.SECOND
+                if role == "size" and self.key:  # an object has one size, however often it is asked for
+                    uniforms = uniforms_of(rows["key"])
+                else:
+                    uniforms = streams.uniforms(f"{name} {role}", first, count)
+                if role in tables:
+                    rows[role] = tables[role].at(uniforms).astype(np.int64)
+                elif isinstance(setting, Multiple):
+                    rows[role] = setting._of(rows["service"], uniforms)
+                elif role == "width":
+                    rows[role] = np.maximum(whole_numbers(setting, uniforms), 1)
+                elif role == "size":
+                    rows[role] = whole_numbers(setting, uniforms)
+                else:
+                    rows[role] = setting.nanoseconds(uniforms)
+            if self._last_flow:
+                rows["flow"] += flows_before
             if (codes := rows.pop("job_class", None)) is not None and not self.job_class:
                 rows["job_class"] = np.where(codes < 0, len(self._labels("job_class") or ()), codes)
             yield rows
@@ -123,12 +165,16 @@ class Source(Synthetic):
 
 
 class Clients(Synthetic):
-    """A closed loop: each of `population` clients thinks, sends a job, and waits until it is done or lost."""
+    """A closed loop: each of `population` clients thinks, sends a job, and waits until it is done or lost.
+
+    `width` is the number of processors that each of the jobs takes in a cluster.
+    """
 
     __module__ = "tracesim"
 
     population: Annotated[Count, Field(le=1_000_000)]
     think: Drawn = Field("0s", validate_default=True)
+    width: Count | None = None
 
     def _roles(self) -> list[str]:
         return [*super()._roles(), "client"]

@@ -35,6 +35,7 @@ from .options import Point, RunOptions
 from .sources import Clients, Source, Synthetic
 
 NO_CLASS, OTHER_CLASSES = "(none)", "(other)"
+_PAST_RECORDED_FLOWS = 10**15  # a recorded flow may be named by a small number too
 
 
 class Workload:
@@ -118,6 +119,14 @@ class Workload:
         """When the trace's last job arrived."""
         return self.trace._rows.last - self.trace._rows.first if self.trace else NEVER
 
+    @property
+    def drawn_flows(self) -> range:
+        """The numbers of the flows that the sources draw."""
+        sources = self.sources.values()
+        in_blocks = any("flow" in source._roles() and not source._last_flow for source in sources)
+        first = 1 + (_PAST_RECORDED_FLOWS if in_blocks or (self.trace and "flow" in self.trace._roles) else 0)
+        return range(first, first + sum(source._last_flow for source in sources))
+
     def serving(self, needs: Mapping[str, str], options: RunOptions, note: Callable[[str], None]) -> "Workload":
         """The same, with its gaps seen to and the columns that a model needs, by the setting that asks for each."""
         needs = dict(needs) | (dict.fromkeys(("client", "measured_response"), "A closed replay") if self.closed else {})
@@ -152,6 +161,12 @@ class Workload:
         if NEXT_USE not in self.needs:
             return self._arrivals(streams, until)
         return with_next_uses(lambda: self._arrivals(streams, until))
+
+    def rows_of(self, name: str, streams: Streams) -> Iterator[Rows]:
+        """Those of one source, without end. Flows are numbered on from one source to the next."""
+        earlier = list(self.sources.values())[: list(self.sources).index(name)]
+        flows_before = self.drawn_flows.start - 1 + sum(source._last_flow for source in earlier)
+        return self.sources[name]._rows(streams, name, self.phase_of_week, flows_before)
 
     def _arrivals(self, streams: Streams, until: Point) -> Iterator[Rows]:
         parts = [self._recorded()] if self.trace and not self.closed else []
@@ -254,7 +269,12 @@ class Workload:
                 )
         elif role not in self.offer.roles:
             unused = "".join(f" {why}" for why in (trace.warnings if trace else ()) if f"not used as {role};" in why)
-            cure = f"Name its column with {flag(role)}" if trace else "Give the source one, if it takes that setting"
+            if trace:
+                cure = f"Name its column with {flag(role)}"
+            elif self.sources and role in Source.model_fields:
+                cure = f"Set the source's {role}, or pass {flag(role)}"
+            else:
+                cure = "Give the source one, if it takes that setting"
             raise ModelError(f"{setting} needs each job's {role}, which the workload lacks. {cure}.{unused}")
 
     def _completed(self, given: Rows, codes: Column | int, synthetic: int) -> Rows:
@@ -299,7 +319,7 @@ class Workload:
         numbers = {
             role: np.append(as_integers(texts(map(str, labels))), MISSING) for role, labels in named.items() if labels
         }
-        for given in source._rows(streams, name, self.phase_of_week):
+        for given in self.rows_of(name, streams):
             given |= {role: table[np.maximum(given[role], -1)] for role, table in numbers.items()}
             yield self._completed(given, codes[given.get("job_class", 0)], synthetic=1)
 
@@ -321,7 +341,9 @@ class Workload:
                 )
             own = np.arange(clients.population)
             given = {"time": 0 * own, "row": first + own, "client": first + own}
-            given |= {} if clients.priority is None else {"priority": np.full(len(own), clients.priority)}
+            for role in ("priority", "width"):
+                if (value := getattr(clients, role)) is not None:
+                    given[role] = np.full(len(own), value)
             rows = self._completed(given, self._codes_of(name)[0], synthetic=1)
             groups.append(
                 Requests(

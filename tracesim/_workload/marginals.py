@@ -19,6 +19,7 @@ from .stored import Amounts, Chance, Numbers, rounded
 _FEWEST = 30  # values, for a family to be tried
 _SAMPLE = 3000  # evenly spaced order statistics stand for all values
 _MOST_ATOMS = 64
+_MOST_WIDTHS = 256
 _GROUP = 5  # the values that each end of an empirical curve stands for, so that it gives away none of them
 _LEVELS = np.concatenate([[0], 1 / (1 + np.exp(-np.linspace(-24, 24, 4097))), [1]])
 
@@ -119,6 +120,20 @@ def ranked(values: Floats, try_families: bool = True) -> tuple[Marginal, list[Ra
     )
     candidates = [*found, Ranked(empirical, None, float(np.abs(apart).max()))]
     return next((each.marginal for each in found if each.aic <= 10 and _suits(each, known)), empirical), candidates
+
+
+def frequencies(values: Floats) -> tuple[Marginal, list[Ranked]]:
+    """As `ranked`, for widths: only values that were seen are drawn, so no job is wider than the machine."""
+    known = values[~np.isnan(values)]
+    shares = {"missing": rounded(1 - len(known) / len(values))}
+    seen, counts = np.unique(known if len(known) else np.ones(1), return_counts=True)
+    reach, kept = np.cumsum(counts) / counts.sum(), counts
+    if len(seen) > _MOST_WIDTHS:
+        places = np.searchsorted(reach, (np.arange(_MOST_WIDTHS) + 0.5) / _MOST_WIDTHS)
+        kept = np.bincount(places, minlength=len(seen))
+    levels, widths = steps(kept[kept > 0], seen[kept > 0])
+    marginal = Marginal(levels=rounded(levels, 9), values=widths, **shares)
+    return marginal, [Ranked(marginal, None, float(np.abs(np.cumsum(kept) / kept.sum() - reach).max()))]
 
 
 def _suits(candidate: Ranked, known: Floats) -> bool:

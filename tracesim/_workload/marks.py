@@ -1,4 +1,4 @@
-"""What arrives: each row's class, service, size and key. They are drawn, or they are those of recorded rows."""
+"""What arrives: each row's class, service, size, key and so on. They are drawn, or they are those of recorded rows."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any
@@ -18,7 +18,7 @@ from .marginals import Marginal
 from .popularity import Popularity
 from .stored import NESTED, Cells, Chance
 
-DRAWN_ROLES = ("service", "size", "priority", "patience", "deadline")
+DRAWN_ROLES = ("service", "size", "priority", "patience", "deadline", "width", "estimate")
 Rows = dict[str, Ints]
 
 
@@ -35,12 +35,14 @@ class JobClass(Settings):
     priority: Annotated[Marginal | None, NESTED] = None
     patience: Annotated[Marginal | None, NESTED] = None
     deadline: Annotated[Marginal | None, NESTED] = None
+    width: Annotated[Marginal | None, NESTED] = None
+    estimate: Annotated[Marginal | None, NESTED] = None
 
     @model_validator(mode="after")
     def _possible(self) -> "JobClass":
         for role in self._roles:
             marginal = getattr(self, role)
-            if (role in ("service", "size", "patience") and marginal._knots[1][0] < 0) or (
+            if (role not in ("priority", "deadline") and marginal._knots[1][0] < 0) or (
                 role == "service" and marginal.missing
             ):
                 raise ValueError(f"{role} cannot be negative" + " or missing" * (role == "service"))
@@ -65,24 +67,31 @@ class Recorded(Settings):
         return self
 
 
-def drawn(classes: tuple[JobClass, ...], keys: Popularity | None, streams: Streams, name: str) -> Iterator[Rows]:
-    """Without end. The class is a position among `classes`. The roles are independent within a class."""
+def drawn(
+    classes: tuple[JobClass, ...], keys: Popularity | None, flows: Popularity | None, streams: Streams, name: str
+) -> Iterator[Rows]:
+    """Without end. The class is a position among `classes`.
+
+    The roles are independent within a class, except that a job's estimate has the rank of its service. Drawn apart,
+    many jobs would run far past their estimates.
+    """
     shares = Curves([steps(np.array([each.share for each in classes]), np.arange(len(classes)))])
     curves = {role: Curves([getattr(each, role)._knots for each in classes]) for role in classes[0]._roles}
     missing = {role: np.array([getattr(each, role).missing for each in classes]) for role in curves}
-    ranks = Curves([keys._knots]) if keys else None
+    ranks = {role: Curves([each._knots]) for role, each in (("key", keys), ("flow", flows)) if each}
     for chunk in chunks():
         rows: Rows = {}
         which: Any = shares.at(streams.uniforms(f"{name} class", *chunk)).astype(np.int64) if len(classes) > 1 else 0
         if any(each.name for each in classes):
             rows["job_class"] = np.broadcast_to(which, chunk[1])
-        if ranks:
-            rows["key"] = ranks.at(streams.uniforms(f"{name} key", *chunk)).astype(np.int64)
+        for role, curve in ranks.items():
+            rows[role] = curve.at(streams.uniforms(f"{name} {role}", *chunk)).astype(np.int64)
         for role, curve in curves.items():
             if role == "size" and keys and keys.fixes_size:
-                values = curve.at(_uniforms_of(rows["key"]))
+                values = curve.at(uniforms_of(rows["key"]))
             else:
-                values = curve.at(streams.uniforms(f"{name} {role}", *chunk), which)
+                purpose = "service" if role == "estimate" else role
+                values = curve.at(streams.uniforms(f"{name} {purpose}", *chunk), which)
             values *= unit_of(role)
             if not np.abs(values).max() < 9.2e18:
                 raise ModelError(f"The workload model drew a {role} past the range of 64 bits. Give it a lighter tail.")
@@ -92,6 +101,6 @@ def drawn(classes: tuple[JobClass, ...], keys: Popularity | None, streams: Strea
         yield rows
 
 
-def _uniforms_of(ranks: Ints) -> Floats:
+def uniforms_of(ranks: Ints) -> Floats:
     """Multiples of the golden ratio, so that even the few most popular keys spread evenly."""
     return ((ranks.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(12)).astype(np.int64) + 0.5) * 2.0**-52

@@ -1,14 +1,15 @@
-"""The mix of classes, each one's distributions, and the popularity of keys, fitted to a sample."""
+"""The mix of classes, each one's distributions, and the popularity of keys and flows, fitted to a sample."""
 
 from typing import Any
 
 import numpy as np
 
 from .._base.errors import counted, listed
+from .._base.jit import Floats
 from .._base.units import MISSING
-from .marginals import Ranked, ranked
+from .marginals import Marginal, Ranked, frequencies, ranked
 from .marks import DRAWN_ROLES, JobClass, unit_of
-from .popularity import Popularity, fit_popularity
+from .popularity import Popularity, fit_flows, fit_popularity
 from .sample import Sample
 from .stored import rounded
 
@@ -16,6 +17,7 @@ _MOST_CLASSES = 64
 _OTHERS = "(other)"
 _RANKED_CLASSES = 8  # smaller ones get the empirical distribution, since each ranking takes a second
 _FEWEST_OWN = 30  # a smaller class gets the distributions of all rows
+_WORK_TOLERANCE = 0.1
 
 
 class Marks:
@@ -26,6 +28,8 @@ class Marks:
         self.warnings: list[str] = []
         self.keys: Popularity | None = None
         self.key_distance: float | None = None
+        self.flows: Popularity | None = None
+        self.flow_distance: float | None = None
         self.ranking: dict[str, list[Ranked]] = {}
         self.overall: dict[str, Any] = {}
         self._values = {
@@ -34,12 +38,33 @@ class Marks:
             if role in DRAWN_ROLES
         }
         for role, values in self._values.items():
-            self.overall[role], self.ranking[role] = ranked(values, role != "priority")
+            self.overall[role], self.ranking[role] = _fitted(role, values, True)
         if "key" in sample.columns:
             self._fit_keys()
+        if "flow" in sample.columns:
+            flows = sample.columns["flow"]
+            counts = np.bincount(flows[flows >= 0])
+            self.flows, self.flow_distance = fit_flows(counts[counts > 0])
         self.classes = self._fit_classes()
-        if lost := [role for role in sample.columns if role not in (*DRAWN_ROLES, "job_class", "key")]:
+        if {"width", "service"} <= sample.columns.keys():
+            self._check_work()
+        if lost := [role for role in sample.columns if role not in (*DRAWN_ROLES, "job_class", "key", "flow")]:
             self.warnings.append(f"Only the model blocks has {listed(lost)}.")
+
+    def _check_work(self) -> None:
+        """Where wide jobs run longer or shorter than narrow ones, independent draws change a cluster's load."""
+        widths, services = np.maximum(self._sample.columns["width"], 1), self._sample.columns["service"]
+        recorded = float(np.multiply(widths, services, dtype=np.float64).mean()) / unit_of("service")
+        modelled = sum(
+            each.share * each.service._moments[0] * (1 + (1 - each.width.missing) * (each.width._moments[0] - 1))
+            for each in self.classes
+            if each.service and each.width
+        )
+        if recorded and abs(modelled / recorded - 1) > _WORK_TOLERANCE:
+            self.warnings.append(
+                f"The parametric models draw width and service apart, so they bring {modelled / recorded:.2f} times "
+                "the trace's work to a cluster. Use blocks, or fit with a --class that separates wide jobs from narrow."
+            )
 
     def _fit_keys(self) -> None:
         keys, sizes = self._sample.columns["key"], self._sample.columns.get("size")
@@ -69,8 +94,14 @@ class Marks:
                     if count == len(codes)
                     or (count < _FEWEST_OWN and role != "priority")
                     or (role == "size" and self.keys and self.keys.fixes_size)
-                    else ranked(values[own], 0 <= code < _RANKED_CLASSES and role != "priority")[0]
+                    else _fitted(role, values[own], 0 <= code < _RANKED_CLASSES)[0]
                     for role, values in self._values.items()
                 }
                 classes.append(JobClass(name=name, share=rounded(count / len(codes)), **marginals))
         return tuple(classes)
+
+
+def _fitted(role: str, values: Floats, try_families: bool) -> tuple[Marginal, list[Ranked]]:
+    if role == "width":
+        return frequencies(values)
+    return ranked(values, try_families and role not in ("priority", "estimate"))

@@ -59,7 +59,8 @@ class Parts(Settings):
         default_factory=lambda: (JobClass(),)
     )
     keys: Annotated[Popularity | None, NESTED] = None
-    rows: Annotated[dict[str, Recorded] | None, NESTED] = None  # of blocks, in place of `classes` and `keys`
+    rows: Annotated[dict[str, Recorded] | None, NESTED] = None  # of blocks, in place of `classes`, `keys` and `flows`
+    flows: Annotated[Popularity | None, NESTED] = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "Parts":
@@ -68,8 +69,10 @@ class Parts(Settings):
             raise ValueError("all classes need the same roles, and each a name of its own")
         if not sum(each.share for each in self.classes) > 0:
             raise ValueError("the shares of the classes cannot all be 0")
-        if isinstance(self.arrivals, Blocks) != (self.rows is not None) or (self.rows and self.keys):
-            raise ValueError("the family blocks takes rows, and the others take classes and keys")
+        if isinstance(self.arrivals, Blocks) != (self.rows is not None) or (self.rows and (self.keys or self.flows)):
+            raise ValueError("the family blocks takes rows, and the others take classes, keys and flows")
+        if self.flows and self.flows.fixes_size:
+            raise ValueError("flows: fixes_size is for keys. Leave it out")
         for role, column in (self.rows or {}).items():
             if role not in KEPT_ROLES:
                 raise ValueError(f"rows: {quoted(role)} is not a role. {suggest(role, KEPT_ROLES)}")
@@ -128,11 +131,8 @@ class WorkloadModel:
         parts = self._parts
         if parts.rows is not None:
             return list(parts.rows)
-        return [
-            *parts.classes[0]._roles,
-            *["job_class"] * any(each.name for each in parts.classes),
-            *["key"] * bool(parts.keys),
-        ]
+        labels = {"job_class": any(each.name for each in parts.classes), "key": parts.keys, "flow": parts.flows}
+        return [*parts.classes[0]._roles, *(role for role, is_drawn in labels.items() if is_drawn)]
 
     def _labels(self, role: str) -> Sequence[str | None] | None:
         """What the role's numbers stand for, if they are not its values."""
@@ -143,7 +143,7 @@ class WorkloadModel:
     def _rows(self, streams: Streams, name: str, load: float = 1.0, of_week: int = 0) -> Iterator[Rows]:
         """Without end. More `load` speeds up the arrivals, but not the cycle. `of_week` is when the run starts."""
         parts, purpose = self._parts, f"{name} arrivals"
-        arrivals, marks = parts.arrivals, drawn(parts.classes, parts.keys, streams, name)
+        arrivals, marks = parts.arrivals, drawn(parts.classes, parts.keys, parts.flows, streams, name)
         if not isinstance(arrivals, Blocks):
             gaps = (chunk / load for chunk in arrivals._gaps(streams, purpose))
         else:

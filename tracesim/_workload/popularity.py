@@ -1,4 +1,4 @@
-"""How often each key is asked for: Zipf's law over keys that are only numbers, 1 being the most popular."""
+"""How often each key or flow comes: Zipf's law over ones that are only numbers, 1 being the most popular."""
 
 from typing import Annotated
 
@@ -11,13 +11,13 @@ from .._base.settings import Settings
 from .curves import Knots
 from .stored import rounded
 
-_MOST_KEYS = 10**12
+MOST_KEYS = 10**12
 
 
 class Popularity(Settings):
     """The key of rank r is asked for in proportion to r ** -exponent. With `fixes_size` each key has one size."""
 
-    count: Annotated[int, Field(ge=1, le=_MOST_KEYS)]
+    count: Annotated[int, Field(ge=1, le=MOST_KEYS)]
     exponent: Annotated[float, Field(ge=0, le=10)]
     fixes_size: bool = False
 
@@ -32,6 +32,24 @@ class Popularity(Settings):
 def _weights(ranks: Floats, exponent: float) -> Floats:
     """Of the keys from each rank up to the next."""
     return np.diff(ranks) * (ranks[:-1] * np.maximum(ranks[1:] - 1, ranks[:-1])) ** (-exponent / 2)
+
+
+def fit_flows(counts: Ints) -> tuple[Popularity, float]:
+    """The likeliest law for as many flows as were seen, and the largest error in the share of the n busiest.
+
+    Unlike a cache with keys, a fair queue is not affected by flows that were never seen.
+    """
+    from scipy import optimize
+
+    shares, logs = np.sort(counts)[::-1] / counts.sum(), np.log(np.arange(1, len(counts) + 1))
+    mean_log = float(shares @ logs)
+    best = optimize.minimize_scalar(
+        lambda exponent: exponent * mean_log + np.log(np.exp(-exponent * logs).sum()), bounds=(0, 10), method="bounded"
+    )
+    exponent = round(float(best.x), 4) if len(counts) > 1 else 0.0
+    weights = np.exp(-exponent * logs)
+    distance = float(np.abs(np.cumsum(weights / weights.sum() - shares)).max())
+    return Popularity(count=len(counts), exponent=exponent), distance
 
 
 def fit_popularity(counts: Ints, fixes_size: bool) -> tuple[Popularity, float]:
@@ -54,13 +72,13 @@ def fit_popularity(counts: Ints, fixes_size: bool) -> tuple[Popularity, float]:
         return special.pdtr(limits[:, None] - 1, total * each) @ weights / weights.sum() - shares
 
     least = np.log(len(counts))
-    bounds = [least, 0], [np.log(_MOST_KEYS), 10]
+    bounds = [least, 0], [np.log(MOST_KEYS), 10]
     fits = [
         optimize.least_squares(errors, [least + more, slope], bounds=bounds)
         for more, slope in ((0.01, 0.3), (1, 1), (0.01, 2))
     ]
     best = min(fits, key=lambda fit: fit.cost)
-    count = min(round(float(np.exp(best.x[0]))), _MOST_KEYS)
+    count = min(round(float(np.exp(best.x[0]))), MOST_KEYS)
     return Popularity(count=count, exponent=round(rounded(best.x[1], 4), 4), fixes_size=fixes_size), float(
         np.abs(best.fun).max()
     )

@@ -45,7 +45,10 @@ class Candidates:
         return [getattr(self, f"_{family}")]
 
     def _model(self, arrivals: Process, cycle: Profile | None) -> WorkloadModel:
-        return WorkloadModel(Parts(arrivals=arrivals, cycle=cycle, classes=self._marks.classes, keys=self._marks.keys))
+        marks = self._marks
+        return WorkloadModel(
+            Parts(arrivals=arrivals, cycle=cycle, classes=marks.classes, keys=marks.keys, flows=marks.flows)
+        )
 
     def _poisson(self) -> WorkloadModel:
         return self._model(Poisson(rate=rounded(1 / self._sample.gaps.mean())), None)

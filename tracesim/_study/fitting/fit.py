@@ -177,4 +177,5 @@ class Fit(Result):
                 for each in marks.classes
             ],
             "keys": marks.keys and marks.keys.model_dump() | {"distance": marks.key_distance},
+            "flows": marks.flows and marks.flows.model_dump(exclude={"fixes_size"}) | {"distance": marks.flow_distance},
         }
