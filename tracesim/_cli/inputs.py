@@ -16,6 +16,19 @@ if TYPE_CHECKING:
     from .._study.scenario import Scenario
 
 _KEY_SETTINGS = {"link": "rate", "cache": "capacity", "cluster": "processors"}
+_SOURCE_ROLES = (
+    "service",
+    "patience",
+    "deadline",
+    "priority",
+    "job_class",
+    "size",
+    "dscp",
+    "key",
+    "flow",
+    "width",
+    "estimate",
+)
 
 
 def _scenario_among(files: list[str]) -> tuple[str | None, dict[str, Any]]:
@@ -144,7 +157,7 @@ def scenario_from(files: list[str], flags: dict[str, Any], needs_workload: bool 
             for name, value in (RUNNING.given(flags) | FILLING.given(flags) | WORKERS.given(flags)).items()
         }
     )
-    for role in ("service", "patience", "deadline", "priority", "job_class", "size", "dscp"):
+    for role in _SOURCE_ROLES:
         if role in reading and not files and sources:
             value = reading.pop(role)
             sources = [each | {role: value} for each in sources]

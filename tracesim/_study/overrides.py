@@ -11,6 +11,7 @@ from .._components.model import Model
 from .._trace.trace import Trace
 
 T = TypeVar("T")
+SOURCE_LAST = ("key", "flow", "width", "estimate")  # alone, these mean a source's only if nothing else has one
 
 
 def locate(path: str, owners: Mapping[str, Collection[str]], components: Collection[str]) -> tuple[str, str]:
@@ -19,6 +20,8 @@ def locate(path: str, owners: Mapping[str, Collection[str]], components: Collect
     if path.startswith("model."):
         path, paths = path.removeprefix("model."), {full: at for full, at in paths.items() if at[0] in components}
     found = [path] if path in paths else [full for full in paths if full.endswith(f".{path}")]
+    if path in SOURCE_LAST:
+        found = [full for full in found if not full.startswith("source.")] or found
     if not found:
         choices = paths if "." in path else dict.fromkeys(setting for _, setting in paths.values())
         raise ModelError(f"{quoted(path)} is not a setting. {suggest(path, choices)}")

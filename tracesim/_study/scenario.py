@@ -21,7 +21,7 @@ from .compare import compare_alternatives
 from .comparison import Comparison
 from .generate import Generation
 from .options import RunOptions
-from .overrides import assign, locate
+from .overrides import SOURCE_LAST, assign, locate
 from .result import Result
 from .run import RunResult, run
 from .scenario_writing import write_scenario
@@ -272,6 +272,8 @@ class Scenario:
     def _locate(self, path: str) -> tuple[str, str]:
         owners: dict[str, Any] = {"trace": ["path", *ReadOptions.model_fields], "run": RunOptions.model_fields}
         owners |= {f"source.{name}": _source_kind(table).model_fields for name, table in self._tables["source"].items()}
+        if path in SOURCE_LAST and self._tables["source"] and "path" not in self._tables["trace"]:
+            del owners["trace"]
         return locate(path, owners | {name: kind.model_fields for name, kind in self._kinds.items()}, self._kinds)
 
     def _override(self, path: str, value: Any) -> None:
