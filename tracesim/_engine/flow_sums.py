@@ -73,7 +73,12 @@ class FlowSums(Observer):
         self._flows, self.reactive[:] = saved["flows"].astype(FLOW), saved["reactive"]
 
     def flows(self) -> NDArray[Any]:
-        """Those with packets in the window, the one that offered most bytes first. `row` is -1 for a synthetic one."""
-        flows = self._flows[self._flows["packets"] > 0]
+        """Those with packets in the window, the one that offered most bytes first.
+
+        `row` is -1 for a synthetic one, and the further field `number` has its value in the column of flows.
+        """
+        seen = np.flatnonzero(self._flows["packets"])
+        flows = np.zeros(len(seen), [*FLOW.descr, ("number", "i8")])
+        flows[list(FLOW.names or ())], flows["number"] = self._flows[seen], self._numbering.keys[seen]
         flows["row"] -= 1
         return flows[np.argsort(-flows["offered"], kind="stable")]

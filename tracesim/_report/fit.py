@@ -51,6 +51,11 @@ def fit_sections(result: Fit) -> list[Section]:
                 [f"Keys: {popularity}, at a distance of {keys['distance']:.1%}. Only blocks keeps their order in time."]
             )
         )
+    if flows := found["flows"]:
+        popularity = f"Zipf's law with the exponent {flows['exponent']:.2f} over {counted(flows['count'], 'flow')}"
+        sections.append(
+            Section([f"Flows: {popularity}, at a distance of {flows['distance']:.1%}. Only blocks keeps their bursts."])
+        )
     return sections
 
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .._base.units import SECOND, show_duration
 from .._engine.flow_sums import HELD_UP
 from .._engine.recorder import Recording
-from .._trace.arrays import arrow, values_of
+from .._trace.arrays import arrow, as_text, values_of
 from .._trace.export import as_public
 from .._trace.flows import NAMING_ROLES
 from .._trace.ordering import joined
@@ -59,7 +60,7 @@ def flow_table(plan: Plan, flows: NDArray[Any], seconds: float) -> pa.Table:
 
 
 def _names(plan: Plan, flows: NDArray[Any]) -> dict[str, Any]:
-    """From one of each flow's own rows."""
+    """From one of each flow's own rows. A flow that a source drew goes by its number."""
     trace, names, wanted = plan.workload.trace, {}, flows["row"]
     if trace is not None and "flow" in trace._roles and (wanted >= 0).any():
         roles = [role for role in NAMING_ROLES if role in trace._roles]
@@ -70,6 +71,10 @@ def _names(plan: Plan, flows: NDArray[Any]) -> dict[str, Any]:
         rows = values_of(found["row"].chunk(0))
         places = np.argsort(rows)[np.searchsorted(np.sort(rows), np.maximum(wanted, rows.min()))]
         names = {role: as_public(role, found[role].chunk(0)).take(arrow(places, valid=wanted >= 0)) for role in roles}
+    if drawn := plan.workload.drawn_flows:
+        numbers = flows["number"]
+        own = as_text(arrow(numbers, valid=(numbers >= drawn.start) & (numbers < drawn.stop)))
+        names["flow"] = pc.coalesce(as_text(names["flow"]), own) if "flow" in names else own
     if plan.workload.labels:
         names["job_class"] = plan.workload.labels.array.take(arrow(flows["label"]))
     return names
