@@ -77,7 +77,8 @@ def _weights(value: object) -> Weights | None:
     pairs = sorted((_whole(number), float(weight)) for number, weight in table.items())
     if not any(weight for _, weight in pairs):
         raise ValueError("no weight is above 0. Give one that is, like weights(1=70, 8=30)")
-    return Weights(values=[number for number, _ in pairs], weights=[weight for _, weight in pairs])
+    values, weights = zip(*pairs, strict=True)
+    return Weights(values=values, weights=weights)
 
 
 def _popularity(value: object) -> Popularity | Weights:
@@ -89,10 +90,9 @@ def _popularity(value: object) -> Popularity | Weights:
     if (named := _arguments(value, "zipf", example)) is not None:
         if named.keys() != {"count", "exponent"}:
             raise ValueError(f"zipf() takes count and exponent. Write it like {example}")
-        try:
-            return Popularity(count=_whole(named["count"]), exponent=named["exponent"])
-        except ModelError as error:
-            raise ValueError(str(error)) from None
+        if not re.fullmatch(units.NUMBER, named["exponent"]) or float(named["exponent"]) > 10:
+            raise ValueError(f"exponent is {quoted(named['exponent'])}, but it must be a number from 0 to 10")
+        return Popularity(count=_whole(named["count"]), exponent=float(named["exponent"]))
     try:
         return Popularity(count=_whole(value), exponent=0)
     except ValueError:
