@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import stats
-from .._base import expression
+from .._base import expression, progress
 from .._base.errors import ModelError, TraceError, counted, quoted, suggest
 from .._base.settings import Settings, Share
 from .._base.units import DURATION_UNITS, SECOND
 from .._components.component import Count
-from .._trace.arrays import values_of
+from .._trace.arrays import Ints, values_of
 from .._trace.options import ReadOptions
 from .._trace.roles import parse_header
 from .._trace.trace import Trace
+from .._workload.columns import slices
 from ..stats import Estimate
-from ..stats._correlation import all_lags
+from ..stats._correlation import memory_of
 from ..stats._warmup import find_warmup
 from .metrics import PERCENTILES, percentile
 from .options import Names, Point, Warmup, Where
@@ -62,30 +63,39 @@ class Analysis(Result):
         self._options = options
         self._column = field.text if field.direct is None else trace._readers[0].source.columns[field.direct]
         self._unit = DURATION_UNITS.get(unit or parse_header(self._column).unit or "")
-        batches = list(trace._rows.batches(False))
-        times, values = (
-            np.concatenate([np.empty(0, kind), *(values_of(batch[name], kind) for batch in batches)])
-            for name, kind in (("time", np.int64), ("value", np.float64))
-        )
-        times = times - times[:1] if len(times) else times
-        timed = "time" in trace._roles
-        first = self._place(self._warmup(values), times, timed, "warmup")
-        last = len(values) - self._place(options.cooldown, (times[-1:] - times)[::-1], timed, "cooldown")
-        if len(values) and first >= last:
-            raise ModelError("The warm-up and the cool-down leave no value to analyse. Shorten them.")
-        self._values, self._times = values[first:last], times[first:last] / SECOND if timed else None
-        self._whole = values
-        self._dropped = {"warmup": first, "cooldown": len(values) - last}
-        self.metrics = {name: self._estimate(name) for name in dict.fromkeys([*_USUAL, *options.metrics])}
-        finite = self._values[np.isfinite(self._values)]
-        varies = len(finite) > 1 and finite.min() < finite.max() < 1e150
-        self._memory = {
-            "lag_one": float(all_lags(finite)[1]) if varies else None,
-            "effective_size": stats.effective_size(finite) if varies else None,
-        }
+        times, values = _series(trace)
+        names = list(dict.fromkeys([*_USUAL, *options.metrics]))
+        with progress.task("Analysing", len(names) + 2) as advance:
+            self._trim(times, values)
+            advance(1)
+            self.metrics = {}
+            for name in names:
+                self.metrics[name] = self._estimate(name)
+                advance(1)
+            self._memory = _memory(self._values)
+            advance(1)
 
     def __getitem__(self, name: str) -> Estimate:
         return self.metrics[name] if name in self.metrics else self._estimate(name)
+
+    def _trim(self, times: Ints | None, values: Floats) -> None:
+        """Leave out the warm-up and the cool-down. `times` is overwritten."""
+        start, end = self._warmup(values), self._options.cooldown
+        for name, point in (("warmup", start), ("cooldown", end)):
+            if point and point.is_time and times is None:
+                raise TraceError(
+                    f"--{name} is a time, but the series has no times. Name them with --time, or count: 1000jobs."
+                )
+        first, last = start.jobs if start else 0, len(values) - (end.jobs if end else 0)
+        if times is not None and start and start.is_time:
+            first = int(np.searchsorted(times, start.time))
+        if times is not None and end and end.is_time:
+            last = int(np.searchsorted(times, times[-1] - end.time, "right")) if len(times) else 0
+        if len(values) and first >= last:
+            raise ModelError("The warm-up and the cool-down leave no value to analyse. Shorten them.")
+        self._whole, self._values = values, values[first:last]
+        self._dropped = {"warmup": first, "cooldown": len(values) - last}
+        self._times = None if times is None else _as_seconds(times)[first:last]
 
     def _warmup(self, values: Floats) -> Point | None:
         method = self._options.warmup
@@ -96,15 +106,6 @@ class Analysis(Result):
         drop = min(drop, len(values) // 2)
         self.notes.append(f"the warm-up is {counted(drop, 'value')}, by the method {method}")
         return Point(jobs=drop)
-
-    def _place(self, point: Point | None, times: NDArray[np.int64], timed: bool, name: str) -> int:
-        if point is None or not point.is_time:
-            return point.jobs if point else 0
-        if not timed:
-            raise TraceError(
-                f"--{name} is a time, but the series has no times. Name them with --time, or count: 1000jobs."
-            )
-        return int(np.searchsorted(times, point.time))
 
     def _estimate(self, name: str) -> Estimate:
         values, options = self._values, self._options
@@ -142,3 +143,34 @@ class Analysis(Result):
         metrics = {name: estimate.to_dict() for name, estimate in self.metrics.items()}
         found = {"column": self._column, "n": len(self._values), "dropped": self._dropped, "metrics": metrics}
         return found | self._memory | {"confidence": self._options.confidence}
+
+
+def _series(trace: Trace) -> tuple[Ints | None, Floats]:
+    """The times from the first, if it has any, and the values."""
+    times = np.empty(len(trace), np.int64) if "time" in trace._roles else None
+    values, first = np.empty(len(trace)), 0
+    with progress.task("Loading the series", len(trace)) as advance:
+        for batch in trace._rows.batches(False):
+            rows = slice(first, first + len(batch))
+            values[rows] = values_of(batch["value"], np.float64)
+            if times is not None:
+                times[rows] = values_of(batch["time"]) - trace._rows.first
+            first = rows.stop
+            advance(len(batch))
+    return times, values
+
+
+def _as_seconds(times: Ints) -> Floats:
+    """In the same memory."""
+    seconds = times.view(np.float64)
+    for rows in slices(len(times)):
+        seconds[rows] = times[rows] / SECOND
+    return seconds
+
+
+def _memory(values: Floats) -> dict[str, float | None]:
+    is_finite = np.isfinite(values)
+    finite = values if is_finite.all() else values[is_finite]
+    varies = len(finite) > 1 and -1e150 < finite.min() < finite.max() < 1e150
+    lag_one, effective_size = memory_of(finite) if varies else (None, None)
+    return {"lag_one": lag_one, "effective_size": effective_size}

@@ -1,7 +1,9 @@
 """How much a series remembers, and whether two series move together."""
 
 import dataclasses
+import itertools
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +14,16 @@ from ._formulas import Floats
 from ._input import usable
 from ._series import mean
 
+_AT_ONCE = 1 << 18  # values
+_SEGMENTS = 32  # at most, and at least half as many
+
 
 def autocorrelation(series: ArrayLike, lags: int = 50) -> Floats:
     """The correlation at each lag from 0 to `lags`. A series that does not vary has none: NaN, with a warning."""
     if not isinstance(lags, int | np.integer) or lags < 0:
         raise TracesimError(f"lags is {lags!r}, but it must be a whole number of at least 0.")
     values = _varying(series)
-    return np.full(lags + 1, np.nan) if values is None else all_lags(values)[: lags + 1]
+    return np.full(lags + 1, np.nan) if values is None else first_lags(values, lags + 1)
 
 
 def effective_size(series: ArrayLike) -> float:
@@ -26,12 +31,22 @@ def effective_size(series: ArrayLike) -> float:
     values = _varying(series)
     if values is None:
         return float("nan")
-    n = len(values)
+    return memory_of(values)[1]
+
+
+def memory_of(values: Floats) -> tuple[float, float]:
+    """The correlation at lag 1 and the effective size, of finite values that vary."""
+    n, blocks, total = len(values), lag_blocks(values), 0.0
+    first = next(blocks)
     # These estimates already carry the factor 1 - lag/n. They are summed in pairs for as long as those are positive
     # (Geyer's rule): further lags add only noise, and the sum over all of them is always zero.
-    pairs = all_lags(values)[: n - n % 2].reshape(-1, 2).sum(axis=1)
-    positive = pairs[: np.argmax(pairs <= 0)] if (pairs <= 0).any() else pairs
-    return n / max(2 * float(positive.sum()) - 1, 1 / max(np.log10(n), 1))
+    for block in itertools.chain([first], blocks):
+        pairs = block[: len(block) // 2 * 2].reshape(-1, 2).sum(axis=1)
+        if (pairs <= 0).any():
+            total += float(pairs[: np.argmax(pairs <= 0)].sum())
+            break
+        total += float(pairs.sum())
+    return float(first[1]), n / max(2 * total - 1, 1 / max(np.log10(n), 1))
 
 
 def correlation(first: ArrayLike, second: ArrayLike, confidence: float = 0.95) -> Estimate:
@@ -51,10 +66,35 @@ def correlation(first: ArrayLike, second: ArrayLike, confidence: float = 0.95) -
     return doubted(dataclasses.replace(influence, value=r, low=low, high=high), left_out)
 
 
-def all_lags(values: Floats) -> Floats:
-    size = 1 << (2 * len(values)).bit_length()
-    covariances = np.fft.irfft(np.abs(np.fft.rfft(values - values.mean(), size)) ** 2, size)[: len(values)]
-    return covariances / covariances[0]
+def first_lags(values: Floats, count: int) -> Floats:
+    """The correlations at the lags from 0 to `count` - 1, as far as the series has them."""
+    found, blocks = list[Floats](), lag_blocks(values)
+    while sum(map(len, found)) < min(count, len(values)):
+        found.append(next(blocks))
+    return np.concatenate(found)[:count]
+
+
+def lag_blocks(values: Floats) -> Iterator[Floats]:
+    """The correlations at all lags from 0, in blocks. All but the last have an even length.
+
+    One transform of a long series takes over 100 bytes a value, and mostly only the first lags are wanted. So such a
+    series is cut into segments, and each is correlated with the two that lie so many lags ahead.
+    """
+    n, centre = len(values), values.mean()
+    if n <= _AT_ONCE:
+        size = 1 << (2 * n).bit_length()
+        covariances = np.fft.irfft(np.abs(np.fft.rfft(values - centre, size)) ** 2, size)[:n]
+        yield covariances / covariances[0]
+        return
+    length, variance = 1 << (n // _SEGMENTS).bit_length(), 0.0
+    for lag in range(0, n, length):
+        spectrum = np.zeros(length + 1, np.complex128)
+        for start in range(0, n - lag, length):
+            own, ahead = values[start : start + length], values[start + lag : start + lag + 2 * length]
+            spectrum += np.fft.rfft(own - centre, 2 * length).conj() * np.fft.rfft(ahead - centre, 2 * length)
+        covariances = np.fft.irfft(spectrum)[: min(length, n - lag)]
+        variance = variance if lag else covariances[0]
+        yield covariances / variance
 
 
 def _varying(series: ArrayLike) -> Floats | None:

@@ -41,7 +41,7 @@ def usable(**named: Any) -> tuple[list[Floats], str | None]:
     arrays = [floats(series, name) for name, series in named.items()]
     if len({len(array) for array in arrays}) > 1:
         raise TracesimError(f"{' and '.join(named)} differ in length. Pass one of each for every observation.")
-    keep: NDArray[np.bool_] = np.logical_and.reduce([np.abs(array) < 1e150 for array in arrays])
+    keep: NDArray[np.bool_] = np.logical_and.reduce([(array > -1e150) & (array < 1e150) for array in arrays])
     if keep.all():
         return arrays, None
     return [array[keep] for array in arrays], f"left out {counted(int((~keep).sum()), 'NaN or infinite value')}"

@@ -74,7 +74,7 @@ def _cut(
     given = dict(zip(named, arrays, strict=True))
     values, scheme = given["series"], Scheme(share(confidence, "confidence"))
     n, starts = len(values), even_starts(len(values), BLOCKS) if len(values) else np.empty(0, np.int64)
-    weight = given.get("weights", np.ones(n))
+    weight = given.get("weights", np.broadcast_to(1.0, n))
     if (weight < 0).any():
         raise TracesimError("A weight is negative. Durations and denominators must be 0 or more.")
     if independent:
@@ -85,10 +85,10 @@ def _cut(
         starts = np.arange(max(n // batch_size, 1)) * batch_size  # the last batch takes what is left over
         scheme = Scheme(scheme.confidence, f"batches of {batch_size:,}", "batch")
     elif "times" in given and n:
-        if (np.diff(given["times"]) < 0).any():
+        if (given["times"][1:] < given["times"][:-1]).any():
             raise TracesimError("times are not in order. Sort the series by time first.")
         lengths = np.diff(given["times"][starts], append=given["times"][-1]) * SECOND
-        sums, totals = (np.add.reduceat(x, starts) for x in (values * weight, weight))
+        sums, totals = (np.add.reduceat(x, starts) for x in (values if weights is None else values * weight, weight))
         if cycles := find_cycles(lengths, (sums, totals), (totals, lengths)):
             scheme = by_cycles(cycles, scheme.confidence)
     return _Blocks(values, weight, starts, scheme, left_out)
@@ -192,7 +192,11 @@ def variance(
         return doubted(bare(blocks.values.var(ddof=1) if n == 2 else None, n, "it needs 3 values"), blocks.left_out)
     squares = (blocks.values - blocks.values.mean()) ** 2
     # n * s2 - (n - 1) * (s2 without value j), in closed form
-    estimate = blocks.ratio((n * squares - squares.sum() / (n - 1)) / (n - 2))
+    total = squares.sum()
+    squares *= n
+    squares -= total / (n - 1)
+    squares /= n - 2
+    estimate = blocks.ratio(squares)
     estimate = doubted(estimate, "a variance needs at least 30 values" if n < 30 and estimate.reliable else None)
     low = None if estimate.low is None else max(estimate.low, 0.0)
     return dataclasses.replace(estimate, low=low, method="none" if low is None else f"jackknife, {estimate.method}")

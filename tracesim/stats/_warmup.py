@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import TracesimError, counted, quoted, suggest
-from ._correlation import all_lags
+from ._correlation import lag_blocks
 from ._formulas import Floats, even_starts
 from ._input import floats, share
 
@@ -41,9 +41,10 @@ def find_warmup(
         raise TracesimError(
             f"The warm-up method {name} compares replications. Give it {FEWEST_REPLICATIONS} or more, or use mser."
         )
-    kept = np.flatnonzero(np.isfinite(rows).all(axis=0))
-    missing = rows.shape[1] - len(kept)
-    rows = rows[:, kept]
+    is_finite = np.isfinite(rows).all(axis=0)
+    kept = range(rows.shape[1]) if is_finite.all() else np.flatnonzero(is_finite)
+    if missing := rows.shape[1] - len(kept):
+        rows = rows[:, is_finite]
     if len(kept) < (3 if name == "truncation" else 10):
         return 0, f"{counted(len(kept), 'value')} cannot show a warm-up; nothing is dropped"
     if rows.min() == rows.max():
@@ -111,9 +112,13 @@ def _distribution(rows: Floats, window: int | None, epsilon: float) -> int:
 
 
 def _autocorrelation(rows: Floats, window: int | None, epsilon: float) -> int:
-    varying = [all_lags(row) for row in rows if row.min() < row.max()]
-    small = np.mean(varying, axis=0) <= epsilon if varying else np.ones(1, np.bool_)  # also a step across the band
-    return int(np.argmax(small)) if small.any() else rows.shape[1] - 1
+    varying, lag = [lag_blocks(row) for row in rows if row.min() < row.max()], 0
+    for blocks in zip(*varying, strict=True):
+        small = np.mean(blocks, axis=0) <= epsilon  # also a step across the band
+        if small.any():
+            return lag + int(np.argmax(small))
+        lag += len(small)
+    return rows.shape[1] - 1 if varying else 0
 
 
 def _first_settled(rows: Floats, features: list[Callable[[Floats], ArrayLike]], epsilon: float) -> int:

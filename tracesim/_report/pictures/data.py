@@ -13,7 +13,7 @@ from ..._study.inspection import Inspection
 from ..._study.over_time import arrivals_over_time, steps_for, tail_of
 from ..._study.result import Result
 from ..._workload.gaps import as_plain, survey
-from ...stats._correlation import all_lags
+from ...stats._correlation import first_lags
 from ...stats._formulas import Floats
 from .drawing import BLUE, INK, STYLES, Curve, Picture, canvas, legend, logarithmic, over_time, tails
 
@@ -95,7 +95,7 @@ def analysis_pictures(result: Analysis) -> Iterator[Picture]:
     if values.min() < values.max() and len(values) >= 20:
         lags = np.unique(np.geomspace(1, len(values) // 4, 100).astype(np.int64))
         figure, (axes,) = canvas("How long the series remembers", 2.8)
-        axes.plot(lags, all_lags(values)[lags], color=BLUE)
+        axes.plot(lags, first_lags(values, lags[-1] + 1)[lags], color=BLUE)
         axes.axhline(0, color=INK, linewidth=0.8)
         axes.set(xlabel="rows apart", ylabel="correlation", xlim=(1, lags[-1]))
         logarithmic(axes, "x")
