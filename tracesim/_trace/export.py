@@ -1,7 +1,8 @@
 """A trace as users see it: times and durations in their own types, nulls for what is missing, other columns typed."""
 
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._base import progress
+from .._base.errors import printable
 from .._base.units import MISSING, show_duration
 from .arrays import Mask, arrow, as_text, mask_of, matches, values_of
 from .cells import NO_VALUE
@@ -50,6 +53,14 @@ def to_arrow(batches: Iterable[pa.RecordBatch], layout: Layout) -> pa.Table:
     return pa.Table.from_batches([_public(batch, schema, layout) for batch in held], schema)
 
 
+def in_batches(
+    passes: Callable[[], Iterable[pa.RecordBatch]], layout: Layout
+) -> Callable[[], Iterator[pa.RecordBatch]]:
+    """Passes over the rows that `to_arrow` would hold."""
+    schema = _schema(passes(), layout)
+    return lambda: (_public(batch, schema, layout) for batch in passes())
+
+
 def to_pandas(table: pa.Table) -> "pd.DataFrame":
     import pandas as pd
 
@@ -61,13 +72,23 @@ def to_pandas(table: pa.Table) -> "pd.DataFrame":
     return frame
 
 
-def write(path: str | os.PathLike[str], passes: Callable[[], Iterable[pa.RecordBatch]], layout: Layout) -> list[str]:
-    """Returns warnings."""
+def write(
+    path: str | os.PathLike[str],
+    passes: Callable[[], Iterable[pa.RecordBatch]],
+    layout: Layout,
+    rows: int | None = None,
+) -> list[str]:
+    """Returns warnings. With the number of `rows` it shows its progress; without, that is left to `passes`."""
     schema = _schema(passes(), Layout(layout.roles, layout.calendar, layout.others, ()) if is_csv(path) else layout)
     about = {"version": TRACE_VERSION, "roles": list(layout.roles), "recovered": layout.is_recovered}
-    with table_writer(path, schema, about | ({"gaps": list(layout.gaps)} if layout.gaps else {})) as writer:
+    task = progress.task(f"Writing {printable(path)}", rows) if rows else nullcontext(lambda amount: None)
+    with (
+        task as advance,
+        table_writer(path, schema, about | ({"gaps": list(layout.gaps)} if layout.gaps else {})) as writer,
+    ):
         for batch in passes():
             writer.write(_public(batch, schema, layout))
+            advance(len(batch))
     unmarked = "A CSV file cannot mark service times as recovered, so never validate on it. Parquet can."
     undeclared = "A CSV file cannot hold the declared gaps, so declare them again when you read it. Parquet can."
     lost = [unmarked] * layout.is_recovered + [undeclared] * bool(layout.gaps)

@@ -74,8 +74,12 @@ class Input:
 
     @functools.cached_property
     def sha256(self) -> str:
-        with self._raw() as raw:
-            return hashlib.file_digest(raw, "sha256").hexdigest()  # type: ignore[arg-type, call-overload, unused-ignore]
+        digest = hashlib.sha256()
+        with self._raw() as raw, progress.task(f"Hashing {self.name}", self.size) as advance:
+            while piece := raw.read(PIECE):
+                digest.update(piece)
+                advance(len(piece))
+        return digest.hexdigest()
 
     @contextmanager
     def _open(self) -> Iterator[tuple[Any, IO[bytes]]]:

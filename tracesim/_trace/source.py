@@ -59,6 +59,7 @@ class Source:
     place_word = "line"
     typed = False  # whether its strings were meant as text, as against cells that may spell numbers
     separator = ""
+    is_held = False  # whether all its rows are in memory anyway
 
     def __init__(self, origin: Input | None, columns: Sequence[str]) -> None:
         self.origin = origin

@@ -99,7 +99,7 @@ class Trace:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a .parquet file, which reads back as this trace with no options, or a .csv file."""
-        self.warnings += export.write(path, self._with_others, self._layout())
+        self.warnings += export.write(path, self._with_others, self._layout(), len(self))
 
     def flows(self) -> "Trace":
         """A row for each flow of packets, at the time of its first, with all its bytes as the `size`."""
@@ -175,7 +175,7 @@ class Trace:
     def _read(self) -> Ordered:
         sources = [reader.source for reader in self._readers]
         size = sum((source.row_count or 0) for source in sources) * 8 * (len(self._roles) + 1)
-        keep = None if not sources[0].origin else ordering.KEPT_BYTES if size <= ordering.KEPT_BYTES else 0
+        keep = None if sources[0].is_held else ordering.KEPT_BYTES if size <= ordering.KEPT_BYTES else 0
         while True:
             by_stamp = self._options.spread_ties and all(reader.end_stamps for reader in self._readers)
             try:
@@ -328,9 +328,9 @@ class Trace:
         return self._faster[speedup]
 
     def _with_rows(self, passes: ordering.Passes, marks: Mapping[str, str]) -> "Trace":
-        """The same trace with other rows, which have the further roles `marks`."""
+        """The same trace with other rows, which have the further roles `marks` and are made anew for each pass."""
         twin = copy.copy(self)
-        twin._rows, twin._marks = Ordered(passes, self._rows.keep_bytes), dict(marks)
+        twin._rows, twin._marks = Ordered(passes, 0), dict(marks)
         return twin
 
     def _without_gaps(self) -> "Trace":
@@ -356,9 +356,9 @@ class Trace:
         )
 
 
-def from_table(table: pa.Table, name: str, layout: export.Layout, options: ReadOptions) -> Trace:
+def from_table(table: pa.Table | Memory, name: str, layout: export.Layout, options: ReadOptions) -> Trace:
     """Rows that were exported with this layout, as they would read back from a Parquet file."""
-    source = Memory(table)
+    source = table if isinstance(table, Memory) else Memory(table)
     source.name, source.preset = name, Preset({role: role for role in layout.roles})
     source.is_recovered, source.gaps = layout.is_recovered, list(layout.gaps)
     return Trace([source], options)

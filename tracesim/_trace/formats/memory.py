@@ -17,6 +17,7 @@ class Memory(Source):
     format = "table"
     place_word = "row"
     typed = True
+    is_held = True
 
     def __init__(self, data: Any) -> None:
         table = flattened(_to_arrow(data))
@@ -24,18 +25,24 @@ class Memory(Source):
         self._table, self.row_count = table, len(table)
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
-        for start in range(0, len(self._table), _ROWS):
-            part = self._table.slice(start, _ROWS)
-            yield Chunk({position: whole(part[position]) for position in wanted}, counting(start, len(part)), 0)
+        first = 0
+        for table in self._tables():
+            for start in range(0, len(table), _ROWS):
+                part = table.slice(start, _ROWS)
+                yield Chunk({position: whole(part[position]) for position in wanted}, counting(first, len(part)), 0)
+                first += len(part)
 
     def sha256(self) -> str:
         digest = hashlib.sha256()
-        for batch in self._table.replace_schema_metadata().to_batches(_ROWS):
+        for batch in (batch for table in self._tables() for batch in table.replace_schema_metadata().to_batches(_ROWS)):
             sink = pa.BufferOutputStream()
             with pa.ipc.new_stream(sink, batch.schema) as writer:
                 writer.write_batch(batch)
             digest.update(sink.getvalue())
         return digest.hexdigest()
+
+    def _tables(self) -> Iterator[pa.Table]:
+        yield self._table
 
 
 def _to_arrow(data: Any) -> pa.Table:
