@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .._base import DEFAULT_SEED
+from .._base import DEFAULT_SEED, progress
 from .._base.errors import ModelError, TraceError, counted, listed
 from .._base.settings import Settings, Whole
 from .._base.units import MISSING, SECOND, show_duration
 from .._random.streams import Streams
+from .._trace import export
 from .._trace.arrays import Ints, arrow, as_text, texts, values_of
 from .._trace.fields import MEASURED
 from .._trace.options import ReadOptions
 from .._trace.ordering import joined, merged
+from .._trace.streamed import Streamed
 from .._trace.trace import Trace, from_table, read_trace
-from .columns import as_cells, conformed, whole_columns
+from .columns import as_cells, conformed, slices, whole_columns
 from .donors import Donors, Unsupported
 from .gaps import Stretch, describe, survey
 from .like_rows import like_rows
@@ -27,6 +29,7 @@ from .model import Modelled, WorkloadModel
 
 # The roles whose missing cells are filled, each with those that make rows alike, the weightiest first.
 _ALIKE = {"service": ("job_class", "size"), "size": ("key", "job_class")}
+_MOST_HELD = 500_000  # rows of a filled file; a longer one is read and filled again for each use
 Patches = dict[str, tuple[Ints, Ints]]  # by role: the ranks of the rows that lack it, and their new values
 
 
@@ -48,9 +51,14 @@ def fill_gaps(trace: Any, *, seed: int = DEFAULT_SEED, model: Any = None) -> Tra
     filled = filler.fill(options.seed, 0)
     still_open = [(recorded._rows.first + start, recorded._rows.first + end) for start, end in filler.open]
     layout = dataclasses.replace(filled._layout(), gaps=still_open if recorded._declared else ())
-    result = from_table(
-        filled.to_arrow(), f"{recorded._name}, filled", layout, ReadOptions(timezone=recorded._options.timezone)
-    )
+    with progress.task("Checking the filled rows", 2) as advance:
+        if len(filled) <= _MOST_HELD or recorded._readers[0].source.is_held:
+            rows = filled.to_arrow()
+        else:
+            rows = Streamed(export.in_batches(filled._with_others, layout), len(filled))
+        advance(1)
+        result = from_table(rows, f"{recorded._name}, filled", layout, ReadOptions(timezone=recorded._options.timezone))
+        advance(1)
     result.notes = [*recorded.notes, *filler.notes([filled])]
     result.warnings = [*filled.warnings, *filler.warnings]
     return result
@@ -79,13 +87,17 @@ class Filler:
                 self.warnings.append(f"{trace._name}: {describe(trace, [gap])} stays open, since {why}.")
         self._lacking = [role for role in _ALIKE if role in trace._roles and trace._missing()[role]]
         traits = (role for lacking in self._lacking for role in (lacking, *_ALIKE[lacking]) if role in trace._roles)
-        self._columns, labels = whole_columns(trace, dict.fromkeys(["time", *traits]))
+        self._columns, labels = whole_columns(trace, ["time", *traits] if self._donors and not model else traits)
         self._lacking = [role for role in self._lacking if 0 < (self._columns[role] == MISSING).sum() < len(trace)]
-        self._clock = self._survey.observed.until(self._columns.pop("time") - trace._rows.first)
+        self._clock = self._columns.pop("time", np.empty(0, np.int64))  # each row's observed time, to copy rows by
+        for rows in slices(len(self._clock)):
+            self._clock[rows] = self._survey.observed.until(self._clock[rows] - trace._rows.first)
         self.fill = functools.cache(self._fill)
         for role in self._lacking if "job_class" in labels else ():
             classes = self._columns["job_class"]
-            blind = np.setdiff1d(classes[classes >= 0], classes[self._columns[role] != MISSING])
+            blind = np.setdiff1d(
+                np.arange(len(labels["job_class"])), np.unique(classes[self._columns[role] != MISSING])
+            )
             names = listed(labels["job_class"][code] for code in blind)
             self.warnings += [
                 f"{trace._name}: no {role} was recorded for the class {names}, so it gets those of other classes."
@@ -126,8 +138,17 @@ class Filler:
         return notes or ["found no gap that can be filled, and no missing cell"]
 
     def _fill(self, seed: int, index: int) -> Trace:
-        streams, trace = Streams(seed, index), self._trace
-        patches = {role: self._patch(role, streams) for role in self._lacking}
+        streams, patches = Streams(seed, index), Patches()
+        with progress.task("Filling", len(self._lacking) + 1) as advance:
+            for role in self._lacking:
+                patches[role] = self._patch(role, streams)
+                advance(1)
+            filled = self._filled(streams, patches)
+            advance(1)
+        return filled
+
+    def _filled(self, streams: Streams, patches: Patches) -> Trace:
+        trace = self._trace
         marks = dict.fromkeys(["synthetic", *["synthetic_cells"] * bool(patches)], "filling")
 
         @functools.cache
@@ -245,4 +266,6 @@ def _taken(batches: Iterable[pa.RecordBatch], ranks: Ints) -> pa.RecordBatch:
     for batch in batches:
         parts.append(batch.take(arrow(wanted[slice(*np.searchsorted(wanted, [first, first + len(batch)]))] - first)))
         first += len(batch)
+        if first > wanted[-1]:
+            break
     return joined(parts).to_batches()[0].take(arrow(places))

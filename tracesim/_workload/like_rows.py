@@ -18,21 +18,27 @@ def like_rows(missing: Mask, traits: Sequence[Ints], uniforms: Floats) -> Ints:
     that trait is passed over.
     """
     order = np.lexsort(tuple(reversed(traits))) if traits else np.arange(len(missing))
-    lacks = missing[order]
-    donors, places = order[~lacks], np.flatnonzero(lacks)
-    before = np.concatenate([[0], np.cumsum(~lacks)])  # the donors before each place in the order
+    places = np.flatnonzero(missing[order])
+    at = places - np.arange(len(places))  # the donors, which are the rows with a value, before each place
     low, high = np.zeros((2, len(places)), np.int64)
-    differs = np.zeros(len(order) - 1, np.bool_)
+    is_bound = np.zeros(len(order) + 1, np.bool_)
+    is_bound[[0, -1]] = True
     for trait in traits or [np.zeros(len(order), np.int64)]:
-        differs |= trait[order[1:]] != trait[order[:-1]]
-        bounds = np.concatenate([[0], np.flatnonzero(differs) + 1, [len(order)]])
+        is_bound[1:-1] |= changes(trait[order])
+        bounds = np.flatnonzero(is_bound)
         group = np.searchsorted(bounds, places, "right")
-        first, last = before[bounds[group - 1]], before[bounds[group]]
+        first, last = (ends - np.searchsorted(places, ends) for ends in (bounds[group - 1], bounds[group]))
         low, high = np.where(last > first, first, low), np.where(last > first, last, high)
-    at = before[places]
-    reach = _NEIGHBOURS + np.bincount(at)[at]  # a long run of missing cells needs as many donors
+    # A long run of missing cells needs as many donors.
+    reach = _NEIGHBOURS + np.searchsorted(at, at, "right") - np.searchsorted(at, at)
     low, high = np.maximum(low, at - reach), np.minimum(high, at + reach)
     by_rank = np.argsort(order[places])
     low, high = low[by_rank], high[by_rank]
-    chosen = donors[np.minimum(low + (uniforms * (high - low)).astype(np.int64), len(donors) - 1)]
+    donors = np.minimum(low + (uniforms * (high - low)).astype(np.int64), len(order) - len(places) - 1)
+    chosen = order[donors + np.searchsorted(at, donors, "right")]
     return chosen if (high > low).all() else np.where(high > low, chosen, like_rows(missing, traits[1:], uniforms))
+
+
+def changes(values: Ints) -> Mask:
+    """Whether each but the first differs from the one before."""
+    return values[1:] != values[:-1]
