@@ -114,11 +114,13 @@ class Generation(Result):
         parts += [self._drawn(name, source, first) for name, source in workload.sources.items()]
         end = min(first + (until.time if until.is_time or not trace else workload.end + 1), NEVER)
         self.rows = 0
-        with progress.task("Generating", None if until.jobs == NEVER else until.jobs) as advance:
+        by_time, reached = until.jobs == NEVER, first
+        with progress.task("Generating", end - first if by_time else until.jobs) as advance:
             for batch in merged(parts, "time"):
                 count = min(int(np.searchsorted(values_of(batch["time"]), end)), until.jobs - self.rows)
                 self.rows += count
-                advance(count)
+                before, reached = reached, min(int(values_of(batch["time"])[-1]), end)
+                advance(reached - before if by_time else count)
                 if count:
                     yield batch[:count]
                 if count < len(batch) or self.rows == until.jobs:

@@ -14,7 +14,7 @@ from .._base.jit import Floats
 from .._base.settings import Settings
 from .._random.distributions import distribution
 from .curves import Knots, steps
-from .stored import Amounts, Chance, Numbers, rounded
+from .stored import Amounts, Chance, Check, Numbers, rounded
 
 _FEWEST = 30  # values, for a family to be tried
 _SAMPLE = 3000  # evenly spaced order statistics stand for all values
@@ -100,19 +100,20 @@ class Ranked:
     distance: float  # Kolmogorov and Smirnov's
 
 
-def ranked(values: Floats, try_families: bool = True) -> tuple[Marginal, list[Ranked]]:
+def ranked(values: Floats, try_families: bool = True, check: Check = lambda: None) -> tuple[Marginal, list[Ranked]]:
     """The one to use, and all candidates, the likeliest first. NaN is a missing value.
 
     A family is used only if it is close to the data, and has their mean and spread, on which a queue depends.
     """
-    known = np.sort(values[~np.isnan(values)])
+    known = np.sort(values)
+    known = known[: np.searchsorted(known, np.nan)]
     shares = {"missing": rounded(1 - len(known) / len(values))}
     known = known if len(known) else np.zeros(1)
     empirical = Marginal(**_empirical(known), **shares)
-    positive = known[known > 0]
+    positive = known[np.searchsorted(known, 0, "right") :]
     found = []
     if try_families and known[0] >= 0 and len(positive) >= _FEWEST and not _is_discrete(known):
-        found = _families(positive, shares | {"zeros": rounded(1 - len(positive) / len(known))})
+        found = _families(positive, shares | {"zeros": rounded(1 - len(positive) / len(known))}, check)
     sample = _thinned(known)
     drawn = np.interp((np.arange(4 * _SAMPLE) + 0.5) / (4 * _SAMPLE), *empirical._knots)
     apart = np.searchsorted(drawn, sample, "right") / len(drawn) - np.searchsorted(sample, sample, "right") / len(
@@ -137,12 +138,17 @@ def frequencies(values: Floats) -> tuple[Marginal, list[Ranked]]:
 
 
 def _suits(candidate: Ranked, known: Floats) -> bool:
-    mean, deviation = candidate.marginal._moments
-    noise, squares = 3 / math.sqrt(len(known)), (known - known.mean()) ** 2
-    return bool(
-        candidate.distance <= max(0.015, noise / 2)
-        and abs(mean - known.mean()) <= 0.005 * known.mean() + min(noise * known.std(), 0.05 * known.mean())
-        and abs(deviation**2 - squares.mean()) <= 0.15 * squares.mean() + noise * squares.std()
+    (mean, deviation), noise = candidate.marginal._moments, 3 / math.sqrt(len(known))
+    if candidate.distance > max(0.015, noise / 2):
+        return False
+    own_mean = float(known.mean())
+    squares = (known - own_mean) ** 2
+    variance = float(squares.mean())
+    squares -= variance
+    spread = math.sqrt(float(squares @ squares) / len(known))  # of the squares
+    return (
+        abs(mean - own_mean) <= 0.005 * own_mean + min(noise * math.sqrt(variance), 0.05 * own_mean)
+        and abs(deviation**2 - variance) <= 0.15 * variance + noise * spread
     )
 
 
@@ -151,12 +157,13 @@ def _thinned(ordered: Floats) -> Floats:
     return ordered[((np.arange(count) + 0.5) / count * len(ordered)).astype(np.int64)]
 
 
-def _families(ordered: Floats, shares: dict[str, float]) -> list[Any]:
+def _families(ordered: Floats, shares: dict[str, float], check: Check) -> list[Any]:
     from scipy import stats
 
     unit, fits = float(np.median(ordered)), []
     sample = _thinned(ordered)
     for name, spell in _FAMILIES.items():
+        check()
         family = getattr(stats, name)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -178,7 +185,7 @@ def _families(ordered: Floats, shares: dict[str, float]) -> list[Any]:
 
 
 def _is_discrete(ordered: Floats) -> bool:
-    distinct = int(np.count_nonzero(np.diff(ordered))) + 1
+    distinct = int(np.count_nonzero(ordered[1:] != ordered[:-1])) + 1
     return distinct == 1 or distinct <= min(_MOST_ATOMS, len(ordered) // _GROUP)
 
 

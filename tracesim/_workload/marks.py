@@ -61,8 +61,8 @@ class Recorded(Settings):
 
     @model_validator(mode="after")
     def _labelled(self) -> "Recorded":
-        known = self.values[self.values != MISSING]
-        if self.labels is not None and not ((known >= 0) & (known < len(self.labels))).all():
+        values = self.values
+        if self.labels is not None and not (((values >= 0) & (values < len(self.labels))) | (values == MISSING)).all():
             raise ValueError("values must be positions among the labels, from 0")
         return self
 

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base import progress
 from .._base.errors import counted, listed
-from .._base.jit import Floats
+from .._base.jit import Ints
 from .._base.units import MISSING
+from .like_rows import changes
 from .marginals import Marginal, Ranked, frequencies, ranked
 from .marks import DRAWN_ROLES, JobClass, unit_of
 from .popularity import Popularity, fit_flows, fit_popularity
@@ -32,24 +34,27 @@ class Marks:
         self.flow_distance: float | None = None
         self.ranking: dict[str, list[Ranked]] = {}
         self.overall: dict[str, Any] = {}
-        self._values = {
-            role: np.where(values == MISSING, np.nan, values / unit_of(role))
-            for role, values in sample.columns.items()
-            if role in DRAWN_ROLES
-        }
-        for role, values in self._values.items():
-            self.overall[role], self.ranking[role] = _fitted(role, values, True)
+        self._roles = [role for role in sample.columns if role in DRAWN_ROLES]
+        with progress.task("Fitting the distributions", len(self._roles) + 1) as advance:
+            for role in self._roles:
+                self.overall[role], self.ranking[role] = _fitted(role, sample.columns[role], True)
+                advance(1)
+            self._fit_labels()
+            advance(1)
+        self.classes = self._fit_classes()
+        if {"width", "service"} <= sample.columns.keys():
+            self._check_work()
+        if lost := [role for role in sample.columns if role not in (*DRAWN_ROLES, "job_class", "key", "flow")]:
+            self.warnings.append(f"Only the model blocks has {listed(lost)}.")
+
+    def _fit_labels(self) -> None:
+        sample = self._sample
         if "key" in sample.columns:
             self._fit_keys()
         if "flow" in sample.columns:
             flows = sample.columns["flow"]
             counts = np.bincount(flows[flows >= 0])
             self.flows, self.flow_distance = fit_flows(counts[counts > 0])
-        self.classes = self._fit_classes()
-        if {"width", "service"} <= sample.columns.keys():
-            self._check_work()
-        if lost := [role for role in sample.columns if role not in (*DRAWN_ROLES, "job_class", "key", "flow")]:
-            self.warnings.append(f"Only the model blocks has {listed(lost)}.")
 
     def _check_work(self) -> None:
         """Where wide jobs run longer or shorter than narrow ones, independent draws change a cluster's load."""
@@ -71,8 +76,8 @@ class Marks:
         counts, fixes_size = np.bincount(keys[keys >= 0]), False
         if sizes is not None:
             order = np.argsort(keys, kind="stable")
-            again = np.diff(keys[order]) == 0
-            fixes_size = bool(again.any() and (np.diff(sizes[order]) == 0)[again].mean() > 0.8)
+            again = ~changes(keys[order])
+            fixes_size = bool(again.any() and (~changes(sizes[order]))[again].mean() > 0.8)
         self.keys, self.key_distance = fit_popularity(counts[counts > 0], fixes_size)
 
     def _fit_classes(self) -> tuple[JobClass, ...]:
@@ -87,21 +92,25 @@ class Marks:
                 f"one, {_OTHERS}."
             )
         classes = []
-        for code, name in names.items():
-            if count := int((own := codes == code).sum()):
-                marginals: dict[str, Any] = {
-                    role: self.overall[role]
-                    if count == len(codes)
-                    or (count < _FEWEST_OWN and role != "priority")
-                    or (role == "size" and self.keys and self.keys.fixes_size)
-                    else _fitted(role, values[own], 0 <= code < _RANKED_CLASSES)[0]
-                    for role, values in self._values.items()
-                }
-                classes.append(JobClass(name=name, share=rounded(count / len(codes)), **marginals))
+        with progress.task("Fitting the classes", len(codes)) as advance:
+            for code, name in names.items():
+                if count := int((own := codes == code).sum()):
+                    marginals: dict[str, Any] = {
+                        role: self.overall[role]
+                        if count == len(codes)
+                        or (count < _FEWEST_OWN and role != "priority")
+                        or (role == "size" and self.keys and self.keys.fixes_size)
+                        else _fitted(role, self._sample.columns[role][own], 0 <= code < _RANKED_CLASSES)[0]
+                        for role in self._roles
+                    }
+                    classes.append(JobClass(name=name, share=rounded(count / len(codes)), **marginals))
+                    advance(count)
         return tuple(classes)
 
 
-def _fitted(role: str, values: Floats, try_families: bool) -> tuple[Marginal, list[Ranked]]:
+def _fitted(role: str, cells: Ints, try_families: bool) -> tuple[Marginal, list[Ranked]]:
+    values = cells / unit_of(role)
+    values[cells == MISSING] = np.nan
     if role == "width":
         return frequencies(values)
     return ranked(values, try_families and role not in ("priority", "estimate"))

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
+from .._base import progress
 from .._base.errors import ModelError, printable, quoted, suggest
 from .._base.output import atomic
 from .._base.settings import Settings
@@ -23,6 +24,7 @@ from .._trace.text import whole_text
 from .arrivals import FAMILIES
 from .arrivals.blocks import Blocks
 from .arrivals.process import Process, bent
+from .layout import laid_out, on_one_line
 from .marks import JobClass, Recorded, Rows, drawn
 from .popularity import Popularity
 from .profile import Profile
@@ -116,15 +118,36 @@ class WorkloadModel:
         return {"version": VERSION, "kind": KIND} | content
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        with atomic(path) as file:
-            file.write(_laid_out(self.to_dict()).encode() + b"\n")
+        content, cells = self._with_arrays()
+        with atomic(path) as file, progress.task(f"Writing {printable(path)}", cells) as advance:
+            file.writelines(piece.encode() for piece in laid_out(content, advance))
+            file.write(b"\n")
 
     def __repr__(self) -> str:
         return f"<WorkloadModel {self.family}, {show_number(self.rate)} /s: {', '.join(['time', *self._roles])}>"
 
     @functools.cached_property
     def _sha256(self) -> str:
-        return hashlib.sha256(json.dumps(self.to_dict()).encode()).hexdigest()
+        (content, cells), digest = self._with_arrays(), hashlib.sha256()
+        with progress.task("Hashing the workload model", cells) as advance:
+            for piece in on_one_line(content, advance):
+                digest.update(piece.encode())
+        return digest.hexdigest()
+
+    def _with_arrays(self) -> tuple[dict[str, Any], int]:
+        """As `to_dict`, but with the recorded rows left as arrays, and the number of their cells."""
+        arrivals, rows = self._parts.arrivals, self._parts.rows
+        if rows is None:
+            return self.to_dict(), 0
+        first_row = {
+            "arrivals": arrivals.model_copy(update={"gaps_ns": arrivals.gaps_ns[:1]}),
+            "rows": {role: column.model_copy(update={"values": column.values[:1]}) for role, column in rows.items()},
+        }
+        content = WorkloadModel(self._parts.model_copy(update=first_row)).to_dict()
+        content["arrivals"]["gaps_ns"] = arrivals.gaps_ns
+        for role, column in rows.items():
+            content["rows"][role]["values"] = column.values
+        return content, len(arrivals.gaps_ns) * (1 + len(rows))
 
     @property
     def _roles(self) -> list[str]:
@@ -174,6 +197,16 @@ class WorkloadModel:
 
 def read_workload(source: str | os.PathLike[str] | Mapping[str, Any]) -> WorkloadModel:
     """Read a workload model from its file, or from what `to_dict` gave. docs/workloads.md describes the format."""
+    with progress.task("Reading the workload model", 2) as advance:
+        name, content = _content_of(source)
+        advance(1)
+        model = _checked(name, content)
+        advance(1)
+    return model
+
+
+def _content_of(source: Any) -> tuple[str, Any]:
+    """With a name for messages."""
     if isinstance(source, Mapping):
         name, content = "The workload model", source
     elif isinstance(source, str | os.PathLike):
@@ -188,6 +221,10 @@ def read_workload(source: str | os.PathLike[str] | Mapping[str, Any]) -> Workloa
             ) from None
     else:
         raise ModelError(f"{quoted(source)} is not a workload model. Pass its file, or the model of a fit.")
+    return name, content
+
+
+def _checked(name: str, content: Any) -> WorkloadModel:
     if not isinstance(content, Mapping) or content.get("kind") != KIND or type(content.get("version")) is not int:
         raise ModelError(f'{name} lacks "kind": "{KIND}" and a "version". Write one with tracesim fit --out.')
     if content["version"] > VERSION:
@@ -209,17 +246,6 @@ def is_model_file(path: Any) -> bool:
     ):
         return False
     return f'"{KIND}"'.encode() in find_inputs(path)[0].head(1 << 16).replace(b"\0", b"")  # also in UTF-16
-
-
-def _laid_out(value: Any, indent: str = "") -> str:
-    """JSON with each list of numbers on one line."""
-    inner = indent + "  "
-    if isinstance(value, dict) and value:
-        lines = (f"{inner}{json.dumps(key)}: {_laid_out(each, inner)}" for key, each in value.items())
-        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if isinstance(value, list) and value and isinstance(value[0], dict | list):
-        return "[\n" + ",\n".join(inner + _laid_out(each, inner) for each in value) + f"\n{indent}]"
-    return json.dumps(value, separators=(",", ":"), allow_nan=False)
 
 
 def _given(value: Any) -> WorkloadModel:

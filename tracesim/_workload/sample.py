@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from .._base import progress
 from .._base.errors import TraceError, counted
 from .._base.jit import Floats, Ints
 from .._base.units import MISSING, SECOND
 from .._random.streams import Streams
 from .._trace.audit import bulk
 from .._trace.trace import Trace
-from .columns import whole_columns
-from .gaps import describe, survey
+from .columns import mapped, whole_columns
+from .gaps import Survey, describe, survey
 from .like_rows import like_rows
 from .model import KEPT_ROLES
 from .observed import Observed
@@ -36,38 +37,55 @@ class Sample:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         found, (start, end, stray) = survey(trace), bulk(trace)
-        columns, self.labels = whole_columns(trace, ["time", *(role for role in KEPT_ROLES if role in trace._roles)])
-        first, last = np.searchsorted(columns["time"], [start, end + 1]).tolist()
-        self.columns = {role: values[first : min(last, first + _MOST_ROWS)] for role, values in columns.items()}
-        self.times, self.of_week = self.columns.pop("time") - start, trace._phase_of_week + start - trace._rows.first
+        roles = ["time", *(role for role in KEPT_ROLES if role in trace._roles)]
+        self.columns, self.labels = whole_columns(trace, roles, stray + _MOST_ROWS)
+        first, last = np.searchsorted(self.columns["time"], [start, end + 1]).tolist()
+        self.columns = {role: values[first : min(last, first + _MOST_ROWS)] for role, values in self.columns.items()}
+        with progress.task("Preparing the rows", 2) as advance:
+            self._set_clocks(trace, found, start)
+            advance(1)
+            self._complete(streams)
+            advance(1)
+        self._tell(trace, stray)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def _set_clocks(self, trace: Trace, found: Survey, start: int) -> None:
+        self.times, self.of_week = self.columns.pop("time"), trace._phase_of_week + start - trace._rows.first
+        self.times -= start
         skipped, span = start - trace._rows.first, int(self.times[-1])
-        inside = [gap for gap in found.gaps if skipped <= gap[0] and gap[1] <= skipped + span]
-        holes = [(begin - skipped, finish - skipped) for begin, finish in inside]
+        self._inside = [gap for gap in found.gaps if skipped <= gap[0] and gap[1] <= skipped + span]
+        holes = [(begin - skipped, finish - skipped) for begin, finish in self._inside]
         self.observed = Observed(span, holes)
-        self.gaps = self._gaps(self.observed.until(self.times) / SECOND)
+        self.gaps = self._gaps(mapped(self.observed.until, self.times, np.int64) / SECOND)
         if np.count_nonzero(self.gaps) < FEWEST_ROWS // 10:
             raise TraceError(f"{trace._name}: nearly all rows have the same time. Check --time, or pass --spread-ties.")
         self.cycle: Profile | None = None
         wall = self.times
         if found.cycle:  # by the clock on the wall, which waits out an hour that it has to repeat
-            ahead = found.cycle.ahead(self.times + skipped).astype(np.int64)
-            wall = np.maximum.accumulate(self.times + ahead - ahead[0])
+            ahead = found.cycle.ahead
+            first_ahead = int(ahead(self.times[:1] + skipped)[0])
+            wall = mapped(lambda times: times + ahead(times + skipped).astype(np.int64) - first_ahead, wall, np.int64)
+            np.maximum.accumulate(wall, out=wall)
             firsts = np.searchsorted(self.times, np.array(holes, np.int64).reshape(-1, 2))
             holes = [
-                (int(a), int(b)) for a, b in np.array(holes, np.int64).reshape(-1, 2) + (wall - self.times)[firsts]
+                (int(a), int(b))
+                for a, b in np.array(holes, np.int64).reshape(-1, 2) + wall[firsts] - self.times[firsts]
             ]
-            self.of_week += int(ahead[0])
+            self.of_week += first_ahead
             cycle = fit_profile(wall, Observed(int(wall[-1]), holes), found.cycle.period, self.of_week)
             self.cycle = cycle if len(cycle.levels) > 1 else None
         self.stretches: Floats | None
         self.steady, self.stretches = (
             (self.gaps, None) if self.cycle is None else self._without_cycle(self.cycle, wall, holes)
         )
-        self._complete(streams)
-        self.notes += [f"left {describe(trace, inside)} out of the rates"] * bool(holes)
+
+    def _tell(self, trace: Trace, stray: int) -> None:
+        self.notes += [f"left {describe(trace, self._inside)} out of the rates"] * bool(self._inside)
         self.warnings += [f"Left out {counted(stray, 'stray time')} far from the rest."] * bool(stray)
         self.warnings += [f"Only the first {_MOST_ROWS:,} rows are fitted. Choose others with --from."] * (
-            last - first > _MOST_ROWS
+            len(trace) - stray > _MOST_ROWS
         )
         if 0 < trace._rows.synthetic < len(trace):
             self.warnings.append(
@@ -84,29 +102,29 @@ class Sample:
                 "If the clock is merely coarse, pass --spread-ties."
             )
 
-    def __len__(self) -> int:
-        return len(self.times)
-
     def _gaps(self, clock: Floats) -> Floats:
-        return np.diff(clock, prepend=clock[0] - (clock[-1] - clock[0]) / (len(clock) - 1))
+        gaps = np.empty(len(clock))
+        gaps[0] = clock[0] - (clock[0] - (clock[-1] - clock[0]) / (len(clock) - 1))
+        np.subtract(clock[1:], clock[:-1], out=gaps[1:])
+        return gaps
 
     def _without_cycle(self, cycle: Profile, times: Ints, holes: list[tuple[int, int]]) -> tuple[Floats, Floats]:
         """The gaps, and the first row and its time for each stretch between two holes."""
-        clock = cycle._steady(times, self.of_week)
+        clock = mapped(lambda part: cycle._steady(part, self.of_week), times, np.float64)
         firsts = np.unique(np.searchsorted(times, [0, *(end for _, end in holes)]))
         stretches = np.stack([firsts, clock[firsts]], axis=1)
         for hole in holes:
             start, end = cycle._steady(np.array(hole), self.of_week)
-            clock[times >= hole[1]] -= end - start
-        return np.maximum(self._gaps(clock), 0), stretches
+            clock[np.searchsorted(times, hole[1]) :] -= end - start
+        gaps = self._gaps(clock)
+        return np.maximum(gaps, 0, out=gaps), stretches
 
     def _complete(self, streams: Streams) -> None:
         """A job cannot do without its service, and a role with no value at all is none."""
         self.columns = {role: values for role, values in self.columns.items() if (values != MISSING).any()}
         for role in (role for role in ("service", "size") if role in self.columns):
-            values, missing = self.columns[role].copy(), self.columns[role] == MISSING
+            values, missing = self.columns[role], self.columns[role] == MISSING
             if count := int(missing.sum()):
                 traits = [self.columns["job_class"]] if "job_class" in self.columns else []
                 values[missing] = values[like_rows(missing, traits, streams.uniforms(f"fill {role}", 0, count))]
-                self.columns[role] = values
                 self.notes.append(f"filled the missing {role} of {counted(count, 'row')} from like rows")

@@ -41,7 +41,7 @@ def _cells(value: Any) -> NDArray[np.int64]:
     return value
 
 
-def _with_nulls(cells: NDArray[np.int64]) -> Any:
+def with_nulls(cells: NDArray[np.int64]) -> Any:
     return (np.where(cells == MISSING, np.array(None), cells) if cells.min() == MISSING else cells).tolist()
 
 
@@ -49,7 +49,7 @@ _listed = PlainSerializer(np.ndarray.tolist, when_used="unless-none")
 Numbers = Annotated[Any, BeforeValidator(lambda value: _flat(_numbers(value))), _listed]
 Amounts = Annotated[Any, BeforeValidator(lambda value: _flat(_amounts(value))), _listed]
 Matrix = Annotated[Any, BeforeValidator(_amounts), _listed]
-Cells = Annotated[Any, BeforeValidator(_cells), PlainSerializer(_with_nulls)]
+Cells = Annotated[Any, BeforeValidator(_cells), PlainSerializer(with_nulls)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Rate = Annotated[float, Field(ge=1e-9, le=1e9)]  # a second
 Time = Annotated[float, Field(ge=1e-9, le=9e9)]  # in seconds
@@ -63,6 +63,9 @@ def _placed(value: Any, check: Callable[[Any], Any]) -> Any:
 
 
 NESTED = WrapValidator(_placed)  # for settings within settings, so that an error names the way to it
+
+
+Check = Callable[[], None]  # called often by a fit in a thread; it raises once the result is no longer wanted
 
 
 class Unfit(Exception):

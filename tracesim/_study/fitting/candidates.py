@@ -12,6 +12,7 @@ from ..._workload.arrivals.markov_fit import fit_markov, thinnings
 from ..._workload.arrivals.on_off_fit import fit_on_off
 from ..._workload.arrivals.process import Process
 from ..._workload.arrivals.renewal import Poisson, Renewal
+from ..._workload.columns import mapped
 from ..._workload.marginals import ranked
 from ..._workload.marks import Recorded
 from ..._workload.marks_fit import Marks
@@ -19,7 +20,7 @@ from ..._workload.model import Parts, WorkloadModel
 from ..._workload.observed import Observed
 from ..._workload.profile import Profile, fit_profile
 from ..._workload.sample import Sample
-from ..._workload.stored import Unfit, rounded
+from ..._workload.stored import Check, Unfit, rounded
 from ..estimates import Floats
 from .scoring import Yardstick
 
@@ -30,8 +31,9 @@ _COST_OF_CUTS = 0.07  # in the score
 
 
 class Candidates:
-    def __init__(self, sample: Sample, marks: Marks, yardstick: Yardstick, streams: Streams) -> None:
+    def __init__(self, sample: Sample, marks: Marks, yardstick: Yardstick, streams: Streams, check: Check) -> None:
         self._sample, self._marks, self._yardstick, self._streams = sample, marks, yardstick, streams
+        self._check = check
 
     @property
     def families(self) -> list[str]:
@@ -55,7 +57,9 @@ class Candidates:
 
     def _renewal(self) -> WorkloadModel:
         gaps = self._sample.steady
-        return self._model(Renewal(rate=rounded(1 / gaps.mean()), gaps=ranked(gaps)[0]), self._sample.cycle)
+        return self._model(
+            Renewal(rate=rounded(1 / gaps.mean()), gaps=ranked(gaps, check=self._check)[0]), self._sample.cycle
+        )
 
     def _varying_poisson(self) -> WorkloadModel:
         """With no cycle, the whole trace is taken for one."""
@@ -63,16 +67,16 @@ class Candidates:
         if sample.cycle:
             return self._model(Poisson(rate=rounded(1 / sample.steady.mean())), sample.cycle)
         length = sample.observed.length
-        course = fit_profile(sample.observed.until(sample.times), Observed(length), length + 1.0, 0)
+        course = fit_profile(mapped(sample.observed.until, sample.times, np.int64), Observed(length), length + 1.0, 0)
         if len(course.levels) == 1:
             raise Unfit("no change of rate over time was found")
         return self._model(Poisson(rate=rounded(1 / sample.gaps.mean())), course)
 
     def _mmpp(self, share: float) -> WorkloadModel:
-        return self._model(fit_markov(self._many_gaps(), share, self._streams), self._sample.cycle)
+        return self._model(fit_markov(self._many_gaps(), share, self._streams, self._check), self._sample.cycle)
 
     def _on_off(self) -> WorkloadModel:
-        return self._model(fit_on_off(self._many_gaps(), self._streams), self._sample.cycle)
+        return self._model(fit_on_off(self._many_gaps(), self._streams, self._check), self._sample.cycle)
 
     def _many_gaps(self) -> Floats:
         if len(self._sample) < _FEWEST_FOR_BURSTS:
@@ -81,7 +85,7 @@ class Candidates:
 
     def _blocks(self) -> WorkloadModel:
         """The shortest blocks whose cuts cost little, since shorter ones give more variety."""
-        sample, gaps = self._sample, np.rint(self._sample.steady * SECOND).astype(np.int64)
+        sample, gaps = self._sample, mapped(lambda gaps: np.rint(gaps * SECOND), self._sample.steady, np.int64)
         rows = {
             role: Recorded(values=values, labels=sample.labels.get(role)) for role, values in sample.columns.items()
         }
@@ -96,9 +100,9 @@ class Candidates:
             )
 
         length = int(float(f"{len(sample) / _FEWEST_BLOCKS:.1g}"))
-        allowed = self._yardstick.score(model(Shuffled, length)).error + _COST_OF_CUTS / 2
+        allowed = self._yardstick.score(model(Shuffled, length), self._check).error + _COST_OF_CUTS / 2
         while (shorter := int(float(f"{length / 3.2:.1g}"))) >= max(10, len(sample) ** 0.5):
-            if self._yardstick.score(model(Shuffled, shorter)).error > max(allowed, _COST_OF_CUTS):
+            if self._yardstick.score(model(Shuffled, shorter), self._check).error > max(allowed, _COST_OF_CUTS):
                 break
             length = shorter
         return model(Blocks, length)

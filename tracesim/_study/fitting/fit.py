@@ -1,8 +1,9 @@
 """Which model reproduces this workload?"""
 
 import dataclasses
+import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from typing import Any, TypeVar
 
 import numpy as np
@@ -46,8 +47,14 @@ def fit(trace: Any, **options: Any) -> "Fit":
     streams = Streams(checked.seed)
     sample = Sample(recorded, streams)
     marks, yardstick = Marks(sample), Yardstick(sample, checked.seed)
-    candidates = Candidates(sample, marks, yardstick, streams)
+    ended = threading.Event()
 
+    def check() -> None:
+        """Ctrl-C reaches only the main thread, which would otherwise wait for the others to finish their fits."""
+        if ended.is_set():
+            raise CancelledError
+
+    candidates = Candidates(sample, marks, yardstick, streams, check)
     wanted = [
         family
         for family in candidates.families
@@ -56,7 +63,7 @@ def fit(trace: Any, **options: Any) -> "Fit":
 
     def attempt(make: Callable[[], WorkloadModel]) -> _Scored | str:
         try:
-            return (model := make()), yardstick.score(model)
+            return (model := make()), yardstick.score(model, check)
         except Unfit as why:
             return str(why)
         except (TracesimError, np.linalg.LinAlgError) as error:
@@ -67,11 +74,14 @@ def fit(trace: Any, **options: Any) -> "Fit":
     pool = ThreadPoolExecutor(checked.cores or all_cores())
     try:
         with progress.task("Fitting", len(work)) as advance:
-            for (family, _), outcome in zip(work, pool.map(attempt, [make for _, make in work]), strict=True):
-                tried[family].append(outcome)
+            futures = [pool.submit(attempt, make) for _, make in work]
+            for _ in as_completed(futures):
                 advance(1)
     finally:
+        ended.set()
         pool.shutdown(cancel_futures=True)
+    for (family, _), future in zip(work, futures, strict=True):
+        tried[family].append(future.result())
     scored = {family: [each for each in outcomes if not isinstance(each, str)] for family, outcomes in tried.items()}
     found = {
         family: own[_plainest(dict(enumerate(score for _, score in own)))] for family, own in scored.items() if own

@@ -5,18 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._base import progress
 from ..._base.units import SECOND
-from ..._components.model import Model
-from ..._components.station import Station
-from ..._components.stations.staffing import Calendar
-from ..._components.wiring import Offer
-from ..._engine.recorder import Recorder
-from ..._engine.simulation import SLICE, Column, Simulation
-from ..._engine.tally import SUMS
 from ..._random.streams import Streams
+from ..._trace.arrays import Ints
+from ..._workload.columns import slices
 from ..._workload.model import WorkloadModel
 from ..._workload.sample import Sample
+from ..._workload.stored import Check
 from ..estimates import Floats
+from .figures import Figures
 
 LOADS = (0.3, 0.5, 0.7)
 _WINDOWS = 6
@@ -53,12 +51,12 @@ class Yardstick:
         self._scales = [load * gap / peak * SECOND / mean for load in LOADS]
         self.windows: list[float] = (gap * np.unique(np.geomspace(2, max(len(sample) / 50, 2), _WINDOWS))).tolist()
         self._floors = np.array([0.01 * scale * mean / SECOND for scale in self._scales] + [0.05] * len(self.windows))
-        self._own = self._figures(np.rint(np.cumsum(sample.gaps) * SECOND).astype(np.int64), services)
+        self._own = self._of_trace()
         self.waits, self.dispersion = self._own[: len(LOADS)].tolist(), self._own[len(LOADS) :].tolist()
 
-    def score(self, model: WorkloadModel) -> Score:
+    def score(self, model: WorkloadModel, check: Check) -> Score:
         count = len(self._sample)
-        runs = np.array([self._run(model, run) for run in range(min(max(_DRAWN // count, 3), 20))])
+        runs = np.array([self._run(model, run, check) for run in range(min(max(_DRAWN // count, 3), 20))])
         mean = runs.mean(axis=0)
         noise = math.sqrt(float(np.mean([self._distance(run, mean) ** 2 for run in runs])))
         return Score(self._distance(mean, self._own), noise, mean[: len(LOADS)].tolist(), mean[len(LOADS) :].tolist())
@@ -68,36 +66,27 @@ class Yardstick:
         squares = np.log((first + self._floors) / (second + self._floors)) ** 2
         return math.sqrt((2 * squares[: len(LOADS)].mean() + squares[len(LOADS) :].mean()) / 3)
 
-    def _run(self, model: WorkloadModel, run: int) -> Floats:
-        parts, count = [], len(self._sample)
+    def _of_trace(self) -> Floats:
+        sample, figures, now = self._sample, Figures(self._scales, self.windows), 0.0
+        with progress.task("Measuring the trace", len(sample)) as advance:
+            for rows in slices(len(sample)):
+                clock = np.cumsum(np.append(now, sample.gaps[rows]))[1:]
+                services = sample.columns["service"][rows] if self._has_service else _alike(len(clock))
+                figures.add(np.rint(clock * SECOND).astype(np.int64), services)
+                now = clock[-1]
+                advance(len(clock))
+        return figures.values()
+
+    def _run(self, model: WorkloadModel, run: int, check: Check) -> Floats:
+        figures, left = Figures(self._scales, self.windows), len(self._sample)
         for rows in model._rows(Streams(self._seed, run), "score", of_week=self._sample.of_week):
-            parts.append((rows["time"], rows.get("service", rows["time"])))
-            if rows["row"][-1] >= count - 1:
+            check()
+            times = rows["time"][:left]
+            figures.add(times, rows["service"][:left] if self._has_service else _alike(len(times)))
+            if not (left := left - len(times)):
                 break
-        times, services = (np.concatenate(column)[:count] for column in zip(*parts, strict=True))
-        return self._figures(times, services)
-
-    def _figures(self, times: Column, services: Column | None) -> Floats:
-        work = services if services is not None and self._has_service else np.ones(len(times), np.int64)
-        figures = [_mean_wait(times, (work * scale + 0.5).astype(np.int64)) for scale in self._scales]
-        for window in self.windows:
-            places = (times - times[0]) // max(round(window * SECOND), 1)
-            whole = max(int(places[-1]), 2)  # the last window is cut short
-            counts = np.diff(np.flatnonzero(np.diff(places[places < whole], prepend=-1, append=whole)))
-            figures.append(float(((counts**2).sum() / counts.sum() - counts.sum() / whole) * whole / (whole - 1)))
-        return np.array(figures)
+        return figures.values()
 
 
-def _mean_wait(times: Column, services: Column) -> float:
-    simulation = Simulation(len(times) + 1)
-    Model(server=Station())._wire(simulation, Offer(Calendar()))
-    simulation.seal()
-    simulation.rows = (
-        {"time": times[at : at + SLICE], "service": services[at : at + SLICE]} for at in range(0, len(times), SLICE)
-    )
-    recorder = Recorder(simulation, 1, 0, 0, ())
-    recorder.open(1)
-    simulation.advance()
-    simulation.close_doors()
-    simulation.drain()
-    return float(recorder.recording().ledgers["overall"].sums[0, 0, SUMS.index("wait")]) / len(times) / SECOND
+def _alike(count: int) -> Ints:
+    return np.ones(count, np.int64)

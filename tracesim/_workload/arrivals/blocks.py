@@ -44,7 +44,9 @@ class Blocks(Process):
 
     @functools.cached_property
     def _clock(self) -> Floats:
-        return np.append(0, np.cumsum(self.gaps_ns / SECOND))
+        clock = np.zeros(len(self.gaps_ns) + 1)
+        np.divide(self.gaps_ns, SECOND, out=clock[1:])
+        return np.cumsum(clock, out=clock)
 
     def _ranks(self, streams: Streams, purpose: str) -> Iterator[Ints]:
         """The rows to take, in the sizes of `chunks`."""
@@ -96,6 +98,10 @@ class Shuffled(Blocks):
     def _ranks(self, streams: Streams, purpose: str) -> Iterator[Ints]:
         count = len(self.gaps_ns)
         uniforms = streams.uniforms(purpose, 0, 1 + math.ceil(count / self.length))
-        ranks = (np.argsort(uniforms[1:])[:, None] * self.length + np.arange(self.length)).ravel()
-        ranks = (ranks[ranks < count] + int(uniforms[0] * count)) % count
-        return (ranks.take(np.arange(first, first + size) % count) for first, size in chunks())
+        starts = np.argsort(uniforms[1:]) * self.length
+        sizes = np.minimum(count - starts, self.length)
+        ends = np.cumsum(sizes)
+        shifts = starts - (ends - sizes) + int(uniforms[0] * count)  # from a place in the round to its row
+        for first, size in chunks():
+            places = np.arange(first, first + size) % count
+            yield (places + shifts[np.searchsorted(ends, places, "right")]) % count

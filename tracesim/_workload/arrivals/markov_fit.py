@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._base.jit import Floats, FloatsOut, kernel
 from ..._random.streams import Streams
-from ..stored import Unfit, rounded
+from ..columns import slices
+from ..stored import Check, Unfit, rounded
 from .markov import Markov
 
 _STATES = (2, 3, 5, 8)
@@ -71,16 +72,15 @@ def thinnings(count: int) -> list[float]:
     return [1.0, *(share for share in (_THINNING**-1, _THINNING**-2) if count * share >= _FEWEST_GAPS)]
 
 
-def fit_markov(gaps: Floats, share: float, streams: Streams) -> Markov:
+def fit_markov(gaps: Floats, share: float, streams: Streams, check: Check) -> Markov:
     """States are added while Schwarz's criterion improves."""
     mean = float(gaps.mean())
-    sample = np.diff(np.cumsum(gaps)[streams.uniforms("thinning", 0, len(gaps)) < share]) * share / mean
-    if len(sample) > _MOST_GAPS:
-        sample = np.concatenate([part[: _MOST_GAPS // _SEGMENTS] for part in np.array_split(sample, _SEGMENTS)])
-    sample = np.maximum(sample, 1e-4)  # ties would drive a rate to infinity
+    sample = np.maximum(
+        _thinned(gaps, share, streams, check) * share / mean, 1e-4
+    )  # ties would drive a rate to infinity
     best, found = -len(sample) * (1 + math.log(sample.mean())) - math.log(len(sample)) / 2, None
     for states in _STATES:
-        likelihood, guess = _climb(sample, states)
+        likelihood, guess = _climb(sample, states, check)
         if (score := likelihood - states * (states + 1) / 4 * math.log(len(sample))) > best:
             best, found = score, guess
         elif likelihood > best:  # else it got stuck, which says nothing of more states
@@ -93,7 +93,22 @@ def fit_markov(gaps: Floats, share: float, streams: Streams) -> Markov:
     return Markov(rates=rounded(rates[order] * scale), switches=rounded(switches))
 
 
-def _climb(gaps: Floats, states: int) -> tuple[float, Guess]:
+def _thinned(gaps: Floats, share: float, streams: Streams, check: Check) -> Floats:
+    """The gaps between a random share of the arrivals; if those are many, evenly spaced runs of them."""
+    times, count, now = np.empty(len(gaps)), 0, 0.0  # the pages that stay unused cost no memory
+    for rows in slices(len(gaps)):
+        check()
+        own = np.cumsum(np.append(now, gaps[rows]))[1:]
+        kept, now = own[streams.uniforms("thinning", rows.start, len(own)) < share], own[-1]
+        times[count : count + len(kept)] = kept
+        count += len(kept)
+    if count - 1 <= _MOST_GAPS:
+        return np.diff(times[:count])
+    starts = np.cumsum([0, *map(len, np.array_split(times[1:count], _SEGMENTS))])[:-1]
+    return np.concatenate([np.diff(times[start : start + _MOST_GAPS // _SEGMENTS + 1]) for start in starts])
+
+
+def _climb(gaps: Floats, states: int, check: Check) -> tuple[float, Guess]:
     """EM's steps are short, so each is stretched further for as long as that pays."""
     local = 6 / np.add.reduceat(gaps, np.arange(0, len(gaps), 6))[:-1]
     # A slow state holds much time but few rows, and a fast one the reverse.
@@ -104,6 +119,7 @@ def _climb(gaps: Floats, states: int) -> tuple[float, Guess]:
     guess: Guess = rates, len(gaps) / states / rates, len(gaps) / states / 30 * 0.2 ** (apart - 1.0) * (apart > 0)
     best, safe, stretch = -math.inf, guess, 1.0
     for _ in range(_ROUNDS):
+        check()
         likelihood, better = _step(gaps, guess)
         if not likelihood > best:
             if stretch == 1:

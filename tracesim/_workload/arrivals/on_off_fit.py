@@ -11,7 +11,8 @@ from scipy import special
 
 from ..._base.jit import Floats
 from ..._random.streams import Streams
-from ..stored import Unfit, rounded
+from ..columns import slices
+from ..stored import Check, Unfit, rounded
 from .on_off import OnOff, mixture
 
 _SOURCES = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64)
@@ -26,7 +27,10 @@ class _Spectrum:
     def __init__(self, times: Floats) -> None:
         bins = 1 << min(len(times).bit_length() + 1, 21)
         self.span, self._width = float(times[-1]), float(times[-1]) / bins
-        counts = np.bincount(np.minimum(times / self._width, bins - 1).astype(np.int64), minlength=bins)
+        counts = np.zeros(bins)
+        for rows in slices(len(times)):
+            places = np.minimum(times[rows] / self._width, bins - 1).astype(np.int64)
+            counts[places[0] : places[-1] + 1] += np.bincount(places - places[0])
         power = np.abs(np.fft.rfft(counts)[: bins // 4]) ** 2 / len(times)
         edges = np.unique(np.geomspace(1, len(power), _BANDS).astype(np.int64))
         self.power = np.add.reduceat(power, edges[:-1]) / np.diff(edges)
@@ -43,19 +47,21 @@ class _Spectrum:
         return float(self._weights @ (np.log(model) + self.power / model))
 
 
-def fit_on_off(gaps: Floats, streams: Streams) -> OnOff:
+def fit_on_off(gaps: Floats, streams: Streams, check: Check) -> OnOff:
     mean = float(gaps.mean())
-    times = np.cumsum(gaps) / mean
+    times = np.cumsum(gaps)
+    times /= mean
     spectrum = _Spectrum(times)
     if spectrum.power[:25].mean() < 2:
         raise Unfit("no bursts were found")
-    fits = [_for_sources(spectrum, sources, mean) for sources in _SOURCES]
+    fits = [_for_sources(spectrum, sources, mean, check) for sources in _SOURCES]
     best = min(misfit for misfit, _ in fits)
     close = [process for misfit, process in fits if misfit <= best + 10]
     window = max(float(np.median([min(each.on, each.off) for each in close])) / mean / 2, 2)
     window = min(window, spectrum.span / 50)
 
     def skew_of(process: OnOff) -> float:
+        check()
         drawn = itertools.islice(process._gaps(streams, "fit"), 2 + _MOST_DRAWN // 16384)
         return _skew(np.cumsum(np.concatenate(list(drawn))) / mean, window)
 
@@ -63,12 +69,16 @@ def fit_on_off(gaps: Floats, streams: Streams) -> OnOff:
     return min(close, key=lambda process: abs(skew_of(process) - own))
 
 
-def _for_sources(spectrum: _Spectrum, sources: int, mean: float) -> tuple[float, OnOff]:
+def _for_sources(spectrum: _Spectrum, sources: int, mean: float, check: Check) -> tuple[float, OnOff]:
     from scipy import optimize
 
     def climb(start: Floats, octaves: int) -> tuple[float, Floats]:
+        def misfit(guess: Floats) -> float:
+            check()
+            return spectrum.misfit(sources, special.expit(guess[0]), math.exp(guess[1]), guess[2], octaves)
+
         found = optimize.minimize(
-            lambda x: spectrum.misfit(sources, special.expit(x[0]), math.exp(x[1]), x[2], octaves),
+            misfit,
             start,
             method="L-BFGS-B",
             bounds=[(-12, 4), (-4, math.log(spectrum.span / 10)), (1.05, 3)],
