@@ -234,7 +234,7 @@ def test_only_the_first_run_compiles_and_a_changed_callee_or_a_damaged_cache_is_
         return done.err.count("Compiling")
 
     assert (compiles(), compiles()) == (1, 0)
-    next((tmp_path / "cache").rglob("*.nbc")).write_bytes(b"damaged")
+    next((tmp_path / "cache").rglob("*.bin")).write_bytes(b"damaged")
     assert compiles() == 1
     with (tmp_path / "tracesim/_engine/events.py").open("a") as callee:
         callee.write("# changed\n")

@@ -1,20 +1,15 @@
-"""All that tracesim asks of Numba: a few ways to compile, the cache, and access to memory by address.
+"""All that tracesim asks of Numba: a few ways to compile, and access to memory by address.
 
 `inline` marks a helper of compiled code, `kernel` a function that Python calls, and `Handler` a function that the
 engine calls through a pointer. Kernels and handlers compile on first use, each alone, so a run pays only for what it
 uses. Compiled code allocates nothing: its caller brings the arrays.
 """
 
-import contextlib
 import ctypes
 import functools
-import hashlib
-import os
-import sys
 import threading
 import typing
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, ParamSpec, TypeVar
 
 import numba
@@ -22,10 +17,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import event
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from . import progress
+from . import compile_cache, progress
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -67,9 +63,10 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
         hints.pop("return")
         scalars = {int: types.int64, float: types.float64, bool: types.boolean}
         signature = tuple(scalars.get(hint) or hint.__metadata__[0] for hint in hints.values())
-        return _build(
-            lambda cache: numba.njit(signature, cache=cache, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-        )
+        dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        _load_or_compile(dispatcher, function, signature)
+        dispatcher.disable_compile()
+        return dispatcher
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -96,8 +93,10 @@ class Handler:
 
     @functools.cached_property
     def _compiled(self) -> Any:
-        signature = types.void(types.int64, types.int64, types.int64)
-        return _build(lambda cache: numba.cfunc(signature, cache=cache, forceinline=True, **_OPTIONS)(self._function))
+        signature = (types.int64, types.int64, types.int64), types.void
+        callback = CFunc(self._function, signature, locals={}, options={"forceinline": True, **_OPTIONS})
+        _load_or_compile(callback, self._function)
+        return callback
 
     @property
     def address(self) -> int:
@@ -140,41 +139,11 @@ def array_at(dtype: np.dtype[Any]) -> Callable[[int, int], Any]:
     return view
 
 
-def _build(compile_with: Callable[[bool], Any]) -> Any:
-    users_folder = numba.config.CACHE_DIR
+def _load_or_compile(target: Any, function: Callable[..., Any], *signature: Any) -> None:
+    """`target` is Numba's dispatcher or C callback for `function`. Numba has no public way to give either a cache."""
+    target._cache = compile_cache.FunctionCache(function)
     with event.install_listener("numba:compile", _Announcer()):
-        try:
-            if folder := _cache_folder():
-                numba.config.CACHE_DIR = str(folder)
-                try:
-                    return compile_with(True)
-                except numba.NumbaError:
-                    raise
-                except Exception:  # a damaged cache fails in many ways; the next process rebuilds it
-                    for index in folder.rglob("*.nbi"):
-                        with contextlib.suppress(OSError):
-                            index.unlink()
-            return compile_with(False)
-        finally:
-            numba.config.CACHE_DIR = users_folder
-
-
-@functools.cache
-def _cache_folder() -> Path | None:
-    """A folder named for all compiled sources, since Numba does not notice a change in a callee's file."""
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        if b"jit" in source or path.parent.name == "_base":
-            digest.update(source)
-    try:
-        named = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        home = named or Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
-        folder = Path(os.environ.get("TRACESIM_CACHE") or Path(home, "tracesim"), digest.hexdigest()[:16])
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return folder
+        target.compile(*signature)
 
 
 class _Announcer(event.Listener):
@@ -187,7 +156,8 @@ class _Announcer(event.Listener):
 
 @functools.cache
 def _announce() -> None:
-    later = "later runs skip this" if _cache_folder() else "set TRACESIM_CACHE to a writable folder to keep the result"
+    is_kept = compile_cache.is_writable()
+    later = "later runs skip this" if is_kept else "set TRACESIM_CACHE to a writable folder to keep the result"
     progress.notice(f"Compiling for this machine, which takes some seconds; {later}.")
 
 
