@@ -387,3 +387,26 @@ def test_rows_that_were_never_sent_are_no_load_in_a_validation():
     result = ts.validate(ts.Model(web=ts.Station()), driven.assign(measured_response=[0.8, None] * 100))
     assert result["response.mean"].simulated.value == pytest.approx(0.8)
     assert any("100 rows could not be sent" in warning for warning in result.warnings)
+
+
+def test_nothing_is_timed_by_the_monotonic_clock(monkeypatch, echo):
+    """It ticks at 15.6 ms on Windows. Here it is also far from the precise clock, so that the two cannot be mixed."""
+    readers, real = set(), time.monotonic_ns
+
+    def coarse():
+        readers.add(sys._getframe(2).f_globals["__name__"].partition(".")[0])
+        return real() // 15_625_000 * 15_625_000 + 10**15
+
+    monkeypatch.setattr(time, "monotonic_ns", lambda: coarse())
+    monkeypatch.setattr(time, "monotonic", lambda: coarse() / 1e9)
+    measured = drive(rows(5), lambda row: time.sleep(0.002)).trace.to_pandas()
+    assert (measured["measured_response"].dt.total_seconds() - measured["lateness_s"] >= 0.0019).all()
+    with serve(ts.Model(web=ts.Station(service="2ms"))) as server:
+        assert get(server.port)[0] == 200
+        server.wait(0.001)
+    with relay(ts.Model(link=ts.Link(rate="1Mbit/s", delay="1ms")), echo[0]) as middle:
+        assert drive(rows(2), f"udp://{middle.port}", timeout=LONG).counts == {"done": 2}
+    sim = ts.Simulation()
+    sim.post(lambda: None)
+    sim.run(until=0.01, pace=1)
+    assert not readers & {"tracesim", "asyncio"}

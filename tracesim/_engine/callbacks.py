@@ -100,7 +100,7 @@ class Callbacks:
 
     def post(self, call: Call) -> None:
         """From any thread."""
-        self._inbox.append((time.monotonic_ns(), call))
+        self._inbox.append((time.perf_counter_ns(), call))
         self.alarm.set()
 
     def prepare(self) -> None:

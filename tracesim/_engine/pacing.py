@@ -1,4 +1,7 @@
-"""Tie the simulated clock to the wall's, and keep count of how late things happen."""
+"""Tie the simulated clock to the wall's, and keep count of how late things happen.
+
+The wall clock is `perf_counter_ns`, since the monotonic clock ticks at 15.6 ms on Windows.
+"""
 
 import math
 import threading
@@ -52,12 +55,12 @@ class Pacer:
 
     def wait(self, now: int, due: int, is_event: bool) -> bool:
         """A while, toward the simulated time `due`. Says whether that has come."""
-        self._origin = self._origin or (time.monotonic_ns(), now)
+        self._origin = self._origin or (time.perf_counter_ns(), now)
         wall = self._origin[0] + (due - self._origin[1]) / self.speed
-        if (left := wall - time.monotonic_ns()) > 0:
+        if (left := wall - time.perf_counter_ns()) > 0:
             self.alarm.wait(min(left / SECOND, _LONGEST_NAP))
             self.alarm.clear()
-        if (late := int(time.monotonic_ns() - wall)) >= 0 and is_event:
+        if (late := int(time.perf_counter_ns() - wall)) >= 0 and is_event:
             self.lateness.add(late)
             if self._limit is not None and late > self._limit:
                 raise TooLate(

@@ -1,6 +1,7 @@
 """What a model that listens on a port has, as a server or as a relay."""
 
 import contextlib
+import math
 import socket
 import threading
 import time
@@ -13,6 +14,7 @@ from pydantic import Field
 from .._base import DEFAULT_SEED
 from .._base.errors import counted
 from .._base.settings import Settings, Whole
+from .._base.units import SECOND
 from .._components.model import Model
 from .._engine.pacing import Lateness
 from .._study.result import Result
@@ -55,9 +57,9 @@ class Listener(Result):
 
     def wait(self, seconds: float | None = None) -> None:
         """So long, or until Ctrl-C or until the model fails."""
-        end = time.monotonic() + (seconds or 0)
-        while not self._ended.wait(NAP if seconds is None else min(NAP, max(end - time.monotonic(), 0))):
-            if seconds is not None and time.monotonic() >= end:
+        end = math.inf if seconds is None else time.perf_counter_ns() + seconds * SECOND
+        while (left := end - time.perf_counter_ns()) > 0:
+            if self._ended.wait(min(NAP, left / SECOND)):
                 return
 
     def close(self) -> None:

@@ -33,17 +33,17 @@ class LiveModel:
         self._callbacks.start()
         self.desk.cells({"key": "compiled now, and not at the first request"})
         self._lateness, self._fail = lateness, fail
-        self._origin = time.monotonic_ns()
+        self._origin = time.perf_counter_ns()
         self._alarm: asyncio.TimerHandle | None = None
 
     def submit(self, cells: Mapping[str, int], then: Callable[[Answer], None]) -> None:
         """From the loop's thread. Raises ModelError if the job lacks what the model needs."""
 
         def answered(answer: Answer) -> None:
-            self._lateness.add(time.monotonic_ns() - self._origin - self._callbacks.now)
+            self._lateness.add(time.perf_counter_ns() - self._origin - self._callbacks.now)
             then(answer)
 
-        self._go_to(now := time.monotonic_ns() - self._origin)
+        self._go_to(now := time.perf_counter_ns() - self._origin)
         self.desk.submit(self._entry, cells, answered)
         self._go_to(now)
 
@@ -51,7 +51,7 @@ class LiveModel:
         if self._alarm:
             self._alarm.cancel()
         try:
-            self._callbacks.simulation.run_to(time.monotonic_ns() - self._origin if now is None else now)
+            self._callbacks.simulation.run_to(time.perf_counter_ns() - self._origin if now is None else now)
         except Exception as error:  # a user's policy can raise anything
             self._fail(error)
             return

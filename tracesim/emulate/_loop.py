@@ -5,9 +5,12 @@ import contextlib
 import select
 import selectors
 import threading
+import time
 from collections.abc import Coroutine
 from concurrent.futures import Future
 from typing import Any, TypeVar
+
+from .._base.units import SECOND
 
 T = TypeVar("T")
 NAP = 0.1  # seconds between two looks for Ctrl-C
@@ -23,9 +26,21 @@ class _Punctual(selectors.DefaultSelector):  # type: ignore[misc,valid-type,unus
         return super().select(timeout)
 
 
+class _PreciseLoop(asyncio.SelectorEventLoop):
+    """Its timers follow `perf_counter_ns`. asyncio's own clock is the monotonic, which ticks at 15.6 ms on Windows."""
+
+    def __init__(self) -> None:
+        super().__init__(_Punctual())
+        # asyncio runs a timer early by up to this much.
+        self._clock_resolution = time.get_clock_info("perf_counter").resolution
+
+    def time(self) -> float:
+        return time.perf_counter_ns() / SECOND
+
+
 class Background:
     def __init__(self) -> None:
-        self.loop = asyncio.SelectorEventLoop(_Punctual())
+        self.loop = _PreciseLoop()
         self._thread = threading.Thread(target=self.loop.run_forever, daemon=True, name="tracesim")
         self._thread.start()
 

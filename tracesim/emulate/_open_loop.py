@@ -40,9 +40,9 @@ class OpenLoop:
         flying: set[asyncio.Task[None]] = set()
         try:
             async with self._sender.opened(), asyncio.TaskGroup() as group:
-                start = time.monotonic_ns() + _HEAD_START
+                start = time.perf_counter_ns() + _HEAD_START
                 for row, offset in enumerate(self._times):
-                    await asyncio.sleep((start + offset - time.monotonic_ns()) / SECOND)
+                    await asyncio.sleep((start + offset - time.perf_counter_ns()) / SECOND)
                     self.due = row + 1
                     if len(flying) >= self._connections:
                         self.outcomes[row] = "not_sent"
@@ -53,13 +53,14 @@ class OpenLoop:
             raise errors.exceptions[0] from None
 
     async def _send(self, row: int, due: int) -> None:
-        self.lateness[row] = max((sent := time.monotonic_ns()) - due, 0)
+        self.lateness[row] = max((sent := time.perf_counter_ns()) - due, 0)
         try:
             async with asyncio.timeout(self._timeout):
                 outcome, status = await self._sender.send(row)
         except TimeoutError:
             outcome, status = "timeout", None
-        if outcome == "done" and time.monotonic_ns() - sent > self._timeout * SECOND:  # it kept the loop from noticing
+        ended = time.perf_counter_ns()
+        if outcome == "done" and ended - sent > self._timeout * SECOND:  # it kept the loop from noticing
             outcome = "timeout"
-        self.responses[row] = time.monotonic_ns() - due if outcome == "done" else MISSING
+        self.responses[row] = ended - due if outcome == "done" else MISSING
         self.outcomes[row], self.statuses[row] = outcome, status or MISSING

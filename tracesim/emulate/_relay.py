@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Callable
 from typing import Any
 
 from .._base.errors import ModelError, counted
+from .._base.units import SECOND
 from .._components.job_columns import roles_behind
 from .._components.model import Model
 from .._random.streams import Streams
@@ -17,7 +18,7 @@ from ._listener import OVER_LIMIT, Listener, Listening
 from ._live import LiveModel, check_model
 
 _MOST_BYTES, _BYTES_EACH = 256 << 20, 512  # held at once, and the cost of holding one datagram
-_IDLE = 60  # seconds, after which a client's socket may go to another
+_IDLE = 60 * SECOND  # after which a client's socket may go to another
 
 
 class _Options(Listening):
@@ -42,7 +43,7 @@ class _Client:
     """It has a socket of its own toward the target, which tells whom an answer is for."""
 
     def __init__(self, to: Address, number: int) -> None:
-        self.socket, self.number, self.seen = datagram_socket(to), number, time.monotonic()
+        self.socket, self.number, self.seen = datagram_socket(to), number, time.perf_counter_ns()
 
 
 class _Relay(Listener):
@@ -100,7 +101,7 @@ class _Relay(Listener):
                 self._unsent += 1
 
         self._counts["arrived"] += 1
-        client.seen, cost = time.monotonic(), len(payload) + _BYTES_EACH
+        client.seen, cost = time.perf_counter_ns(), len(payload) + _BYTES_EACH
         self._held += cost
         try:
             if self._held > _MOST_BYTES:
@@ -112,7 +113,8 @@ class _Relay(Listener):
 
     def _admit(self, address: Any) -> _Client | None:
         if len(self._clients) >= self._connections:
-            for idle in [each for each, client in self._clients.items() if client.seen < time.monotonic() - _IDLE]:
+            long_ago = time.perf_counter_ns() - _IDLE
+            for idle in [each for each, client in self._clients.items() if client.seen < long_ago]:
                 self._forget(idle)
         if len(self._clients) < self._connections:
             with contextlib.suppress(ModelError):  # no socket is left
