@@ -329,6 +329,34 @@ def test_a_client_that_hangs_up_leaves_its_job_and_the_server_working():
         assert server.counts["done"] == 2
 
 
+@pytest.mark.parametrize(
+    ("version", "headers", "body", "statuses"),
+    [
+        ("1.1", "Expect: 100-continue\r\nContent-Length: 4", b"four", [100, 200]),
+        ("1.1", "Expect: 100-Continue,\r\nTransfer-Encoding: chunked", b"4\r\nfour\r\n0\r\n\r\n", [100, 200]),
+        ("1.1", "Expect: 100-continue\r\nTransfer-Encoding: chunked", b"5\r\nfives\r\n", [100, 413]),
+        ("1.1", "Expect: 100-continue\r\nContent-Length: 5", b"", [413]),
+        ("1.1", "Expect: 100-continue", b"", [200]),
+        ("1.1", "Expect: 100-continue, more\r\nContent-Length: 4", b"", [417]),
+        ("1.1", "Expect: 100-continue\r\nExpect: more\r\nContent-Length: 4", b"", [417]),
+        ("1.0", "Expect: 100-continue\r\nContent-Length: 4", b"four", [200]),
+    ],
+)
+def test_an_expectation_is_answered_before_the_body_is_sent(version, headers, body, statuses):
+    with (
+        serve(ts.Model(web=ts.Station(service="1ms")), max_body=4, max_time=LONG / 2) as server,
+        socket.create_connection(("127.0.0.1", server.port), LONG) as client,
+        client.makefile("rb") as answers,
+    ):
+        client.sendall(f"POST / HTTP/{version}\r\nHost: x\r\n{headers}\r\n\r\n".encode())
+        for status in statuses:
+            if status != 100:
+                client.sendall(body)
+            assert int(answers.readline().split()[1]) == status
+            assert (http.client.parse_headers(answers)["connection"] == "close") == (status > 400)
+    assert server.counts["arrived"] == statuses.count(200)
+
+
 def test_the_servers_limits():
     with serve(ts.Model(web=ts.Station(service="1h")), max_time="50ms") as server:
         assert get(server.port)[0] == 504

@@ -6,7 +6,7 @@ import socket
 from collections.abc import AsyncIterator, Iterator
 from typing import Annotated, Any
 
-from aiohttp import web
+from aiohttp import HttpVersion11, web
 from pydantic import Field
 
 from .._base.errors import ModelError
@@ -23,6 +23,7 @@ from ._live import LiveModel, check_model
 
 _STATUSES = {"done": 200, "dropped": 503, "abandoned": 504, OVER_LIMIT: 503}
 _LARGEST = {"service": 10**15, "size": 1 << 34}  # nanoseconds and bytes, so that no request runs the clock out
+_CONTINUE = "100-continue"
 _MOST_JOBS = 100  # for each connection allowed: a job stays in the model when its client hangs up
 
 
@@ -84,12 +85,20 @@ class _Server(Listener):
         await server.shutdown(0.01)
 
     async def _answer(self, request: web.BaseRequest) -> web.Response:
+        expected = _expectations(request)
+        if expected - {_CONTINUE}:
+            return _rejection(417, f"The only expectation that is met is {_CONTINUE}. Leave the others out of Expect.")
+        if (request.content_length or 0) > self._options.max_body:
+            return self._too_large()
         try:
             async with asyncio.timeout(self._options.max_time):
+                # A client of HTTP/1.0 would take an interim answer for the final one (RFC 9110, section 10.1.1).
+                if expected and request.version >= HttpVersion11 and request.body_exists and request.transport:
+                    request.transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
                 size = 0
                 async for chunk in request.content.iter_any():
                     if (size := size + len(chunk)) > self._options.max_body:
-                        return _complaint(413, f"The body is past the limit of {self._options.max_body:,} bytes.")
+                        return self._too_large()
                 answer = await asyncio.shield(self._submit(request, size))
         except ModelError as error:
             return _complaint(400, f"{error} A request gives its job's roles in its query, like /?service=5ms.")
@@ -98,6 +107,9 @@ class _Server(Listener):
         except ConnectionError:
             return _complaint(400, "The body was cut short.")
         return web.json_response(answer._asdict(), status=_STATUSES[answer.outcome])
+
+    def _too_large(self) -> web.Response:
+        return _rejection(413, f"The body is past the limit of {self._options.max_body:,} bytes. See --max-body.")
 
     def _submit(self, request: web.BaseRequest, size: int) -> "asyncio.Future[Answer]":
         answer, desk = asyncio.get_running_loop().create_future(), self._model.desk
@@ -128,3 +140,14 @@ class _Refusal(asyncio.Protocol):
 
 def _complaint(status: int, text: str) -> web.Response:
     return web.json_response({"error": text}, status=status)
+
+
+def _rejection(status: int, text: str) -> web.Response:
+    """A complaint before the body is read. It ends the connection, or the next request could be taken for the body."""
+    response = _complaint(status, text)
+    response.force_close()
+    return response
+
+
+def _expectations(request: web.BaseRequest) -> set[str]:
+    return {each.strip().lower() for line in request.headers.getall("Expect", ()) for each in line.split(",")} - {""}
