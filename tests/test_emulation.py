@@ -1,11 +1,14 @@
 """Real sockets on loopback. Times are only ever bounded from below, so a busy machine fails nothing."""
 
 import contextlib
+import errno
 import http.client
 import http.server
 import json
+import shutil
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -37,7 +40,7 @@ class Peer(http.server.ThreadingHTTPServer):
 
     request_queue_size = 128
 
-    def __init__(self, behave):
+    def __init__(self, behave, tls=None):
         self.seen = seen = []
 
         class Handler(http.server.BaseHTTPRequestHandler):
@@ -62,7 +65,9 @@ class Peer(http.server.ThreadingHTTPServer):
                 pass
 
         super().__init__(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True, do_handshake_on_connect=False)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def handle_error(self, *_):
@@ -77,8 +82,8 @@ class Peer(http.server.ThreadingHTTPServer):
 def peer():
     with contextlib.ExitStack() as stack:
 
-        def start(behave=lambda request: None):
-            stack.callback((server := Peer(behave)).end)
+        def start(behave=lambda request: None, tls=None):
+            stack.callback((server := Peer(behave, tls)).end)
             return server
 
         yield start
@@ -99,6 +104,28 @@ def echo():
     own.sendto(b"", own.getsockname())
     thread.join()
     own.close()
+
+
+@pytest.fixture
+def tls(tmp_path):
+    """A server's context, with a certificate for 127.0.0.1 that is its own authority, in ca.pem."""
+    if not shutil.which("openssl"):
+        pytest.skip("openssl makes the certificate")
+    command = (
+        "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test -keyout key.pem -out ca.pem "
+        "-addext subjectAltName=IP:127.0.0.1 -addext keyUsage=digitalSignature,keyCertSign"
+    )
+    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True, timeout=LONG)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "ca.pem", tmp_path / "key.pem")
+    return context
+
+
+def warning_of(result, outcome):
+    """All rows must have ended so."""
+    assert list(result.counts) == [outcome], result.warnings
+    (warning,) = (each for each in result.warnings if f"ended as {outcome}" in each)
+    return warning
 
 
 def udp():
@@ -224,7 +251,61 @@ def test_failures_and_limits_are_outcomes(peer, tmp_path):
     assert result.counts == {"timeout": 2, "not_sent": 1}
     assert "could not keep up" in ts.read_trace(tmp_path / "m.csv").warnings[0]
     assert drive(rows(1), peer(lambda request: 500).url).counts == {"error": 1}
-    assert drive(rows(1), peer().url, max_body=99).counts == {"too_large": 1}
+    assert "--max-body" in warning_of(drive(rows(1), peer().url, max_body=99), "too_large")
+    assert any("2 rows ended as timeout. Raise --timeout" in warning for warning in result.warnings)
+
+
+OK = b"HTTP/1.1 200 OK\r\n"
+BAD_ANSWERS = {
+    "long header": (OK + b"X: " + b"x" * 9000 + b"\r\n\r\n", "headers_too_large", "shorter headers"),
+    "long status": (b"HTTP/1.1 200 " + b"x" * 9000 + b"\r\n\r\n", "headers_too_large", "shorter headers"),
+    "other protocol": (b"SSH-2.0-server\r\n\r\n", "bad_response", "speaks HTTP"),
+    "bad length": (OK + b"Content-Length: many\r\n\r\n", "bad_response", "speaks HTTP"),
+    "bad chunk": (OK + b"Transfer-Encoding: chunked\r\n\r\nxyz\r\n", "bad_response", "speaks HTTP"),
+    "nothing": (b"", "disconnected", "--fresh-connections"),
+    "half a head": (OK + b"Content-Le", "disconnected", "server's log"),
+    "half a body": (OK + b"Content-Length: 9\r\n\r\nhalf", "disconnected", "server's log"),
+    "half a chunk": (OK + b"Transfer-Encoding: chunked\r\n\r\n9\r\nhalf", "disconnected", "server's log"),
+}
+
+
+@pytest.mark.parametrize("name", BAD_ANSWERS)
+def test_a_bad_answer_gets_its_own_name_and_cure(peer, name):
+    answer, outcome, cure = BAD_ANSWERS[name]
+
+    def behave(request):
+        request.wfile.write(answer)
+        return False
+
+    assert cure in warning_of(drive(rows(2), peer(behave).url, timeout=LONG), outcome)
+
+
+@pytest.mark.parametrize(
+    ("error", "outcome", "cure"),
+    [
+        (OSError(errno.ECONNREFUSED, "Connection refused"), "refused", "stays up"),
+        (OSError(errno.EHOSTUNREACH, "No route to host"), "unreachable", "route"),
+        (OSError(errno.ETIMEDOUT, "Connection timed out"), "timeout", "lower the load"),
+        (OSError(errno.EMFILE, "Too many open files"), "not_sent", "open files"),
+        (OSError(errno.EADDRNOTAVAIL, "Cannot assign requested address"), "not_sent", "ports"),
+        (socket.gaierror(socket.EAI_AGAIN, "Temporary failure"), "unknown_host", "name server"),
+    ],
+)
+def test_a_connection_that_fails_gets_its_own_name_and_cure(peer, monkeypatch, error, outcome, cure):
+    async def fail(*_, **__):
+        raise error
+
+    step = "aiohttp.TCPConnector._resolve_host" if outcome == "unknown_host" else "aiohappyeyeballs.start_connection"
+    monkeypatch.setattr(step, fail)
+    warning = warning_of(drive(rows(2), peer().url, timeout=LONG), outcome)
+    assert error.strerror in warning and cure in warning
+
+
+def test_a_failure_of_tls_gets_its_own_name_and_cure(peer, tls):
+    assert "--ca-file" in warning_of(drive(rows(2), peer(tls=tls).url, timeout=LONG), "bad_certificate")
+    with serve(ts.Model(web=ts.Station())) as plain:
+        result = drive(rows(2), f"https://127.0.0.1:{plain.port}", timeout=LONG)
+    assert "use http://" in warning_of(result, "tls_failed")
 
 
 @pytest.mark.parametrize("name", ["m.csv", "m.parquet"])
@@ -438,3 +519,10 @@ def test_nothing_is_timed_by_the_monotonic_clock(monkeypatch, echo):
     sim.post(lambda: None)
     sim.run(until=0.01, pace=1)
     assert not readers & {"tracesim", "asyncio"}
+
+
+@pytest.mark.parametrize("outcome", ["refused", "unreachable", "unknown_host", "bad_certificate", "tls_failed"])
+def test_rows_that_never_reached_the_server_are_no_load_in_a_validation(outcome):
+    driven = rows(200, gap=0.5, service=0.8, outcome=["done", outcome] * 100, lateness_s=0.0)
+    result = ts.validate(ts.Model(web=ts.Station()), driven.assign(measured_response=[0.8, None] * 100))
+    assert result["response.mean"].simulated.value == pytest.approx(0.8)

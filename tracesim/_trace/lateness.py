@@ -9,7 +9,8 @@ from .cells.numbers import parse_text
 from .ordering import Ordered
 
 LATENESS, OUTCOME = "lateness_s", "outcome"
-RECEIVED = 'outcome != "not_sent" and outcome != "refused"'
+_NEVER_ARRIVED = ("not_sent", "refused", "unreachable", "unknown_host", "bad_certificate", "tls_failed")
+RECEIVED = " and ".join(f'outcome != "{outcome}"' for outcome in _NEVER_ARRIVED)
 
 
 def lateness_warnings(rows: Ordered, name: str) -> list[str]:

@@ -25,6 +25,7 @@ from .._trace.tables import is_csv
 from .._trace.trace import Trace, from_table, read_trace
 from ..stats import Estimate
 from . import _addresses
+from ._failures import CURES
 from ._open_loop import OpenLoop
 from ._requests import Requests, Template
 from ._senders import LARGEST_DATAGRAM, STAMP, Function, Http, Sender, Udp
@@ -75,7 +76,7 @@ def drive(trace: Any, target: str | Callable[[Any], Any], **options: Any) -> "Dr
         "target": getattr(target, "__name__", str(target))
     }
     result = Drive(trace, _with_measurements(trace, table, loop), loop, settings, ended is not None)
-    result.warnings += warnings + [f"The first failure was {sender.why}."] * bool(sender.why)
+    result.warnings += warnings + _failure_warnings(result.counts, sender.errors)
     if checked.out:
         result.trace.write(checked.out)
         result.notes.append(f"wrote {counted(loop.due, 'row')} to {checked.out}")
@@ -83,6 +84,17 @@ def drive(trace: Any, target: str | Callable[[Any], Any], **options: Any) -> "Dr
     if ended:
         raise Interrupted(result) if isinstance(ended, KeyboardInterrupt) else ended
     return result
+
+
+def _failure_warnings(counts: Mapping[str, int], errors: Mapping[str, str]) -> list[str]:
+    """One for each kind of failure, with its first error and its cure."""
+    warnings = []
+    for outcome, count in counts.items():
+        # Without an error, an `error` is in the statuses, and `not_sent` has the measured trace's warning.
+        if outcome in errors or outcome in ("timeout", "too_large"):
+            first = f", the first with {errors[outcome]}" if outcome in errors else ""
+            warnings.append(f"{counted(count, 'row')} ended as {outcome}{first}. {CURES[outcome]}")
+    return warnings
 
 
 def _sender(target: Any, rows: Any, options: _Options, warnings: list[str]) -> Sender:

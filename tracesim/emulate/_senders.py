@@ -12,9 +12,11 @@ from numbers import Integral
 from typing import Any
 
 import aiohttp
+from aiohttp.http_exceptions import HttpProcessingError
 from yarl import URL
 
-from .._base.errors import ModelError, printable
+from .._base.errors import ModelError
+from . import _failures
 from ._addresses import Address, datagram_socket
 from ._requests import Request
 
@@ -24,7 +26,8 @@ _PATIENCE = 3  # seconds, for the first connection
 
 
 class Sender:
-    why = ""  # of the first failure
+    def __init__(self) -> None:
+        self.errors: dict[str, str] = {}  # the first behind each outcome
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
@@ -34,7 +37,8 @@ class Sender:
         raise NotImplementedError
 
     def _failed(self, outcome: str, error: BaseException) -> Fate:
-        self.why = self.why or printable(f"{type(error).__name__}: {error}"[:200])
+        if outcome not in self.errors:
+            self.errors[outcome] = _failures.described(error)
         return outcome, None
 
 
@@ -45,6 +49,7 @@ def _of_status(status: int) -> Fate:
 
 class Http(Sender):
     def __init__(self, origin: str, address: Address, requests: Sequence[Request], max_body: int) -> None:
+        super().__init__()
         self._origin, self._address, self._requests, self._max_body = origin, address, requests, max_body
 
     @contextlib.asynccontextmanager
@@ -64,6 +69,8 @@ class Http(Sender):
             timeout=aiohttp.ClientTimeout(),
             trust_env=False,
             auto_decompress=False,
+            max_line_size=_failures.LONGEST_HEADER,
+            max_field_size=_failures.LONGEST_HEADER,
         ) as self._session:
             self._session._retry_connection = False  # or a request on a connection that breaks would be sent twice
             yield
@@ -79,16 +86,15 @@ class Http(Sender):
                     if (size := size + len(chunk)) > self._max_body:
                         return "too_large", response.status
                 return _of_status(response.status)
-        except aiohttp.ClientConnectorError as error:
-            return self._failed("refused", error)
-        except (aiohttp.ClientError, OSError) as error:
-            return self._failed("disconnected", error)
+        except (aiohttp.ClientError, HttpProcessingError, OSError) as error:
+            return self._failed(_failures.of_request(error, url.scheme == "https"), error)
 
 
 class Udp(Sender):
     """A datagram starts with its row's number, by which an answer that starts alike is matched to it."""
 
     def __init__(self, address: Address, bodies: Sequence[bytes | int]) -> None:
+        super().__init__()
         self._address, self._bodies = address, bodies
         self._waiting: dict[int, asyncio.Future[Fate]] = {}
         self._latest = 0
@@ -110,7 +116,7 @@ class Udp(Sender):
             self._latest = row
             fate = await self._waiting[row]
         except OSError as error:
-            fate = self._failed("refused" if isinstance(error, ConnectionError) else "not_sent", error)
+            fate = self._failed(_failures.of_datagram(error), error)
         finally:
             del self._waiting[row]
         if fate[0] == "refused" and not row:
@@ -124,7 +130,7 @@ class Udp(Sender):
             except BlockingIOError:
                 return
             except OSError as error:
-                row, fate = self._latest, self._failed("refused", error)  # type: ignore[assignment]
+                row, fate = self._latest, self._failed(_failures.of_datagram(error), error)  # type: ignore[assignment]
             if (waiting := self._waiting.get(row)) and not waiting.done():
                 waiting.set_result(fate)
 
@@ -133,6 +139,7 @@ class Function(Sender):
     """A plain function runs in threads, which do not hold up the program's end. One that timed out keeps its thread."""
 
     def __init__(self, function: Callable[[Any], Any], rows: Sequence[Any], threads: int) -> None:
+        super().__init__()
         if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
             raise ModelError(f"{function.__name__} yields, so calling it would do nothing. Pass one that returns.")
         self._function, self._rows, self._most = function, rows, threads
