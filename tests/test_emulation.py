@@ -308,6 +308,41 @@ def test_a_failure_of_tls_gets_its_own_name_and_cure(peer, tls):
     assert "use http://" in warning_of(result, "tls_failed")
 
 
+def test_a_ca_file_is_trusted_for_the_hosts_that_the_certificate_lists(peer, tls, cli):
+    server = peer(tls=tls)
+    rows(2).to_csv("t.csv", index=False)
+    result = cli("emulate", "drive", "t.csv", "--url", server.url, "--ca-file", "ca.pem", "--json").json
+    assert result["jobs"] == {"arrived": 2, "done": 2}
+    other_name = server.url.replace("127.0.0.1", "localhost")
+    assert "mismatch" in warning_of(drive(rows(1), other_name, ca_file="ca.pem"), "bad_certificate")
+    for target, options, message in [
+        (server.url, {"ca_file": "none.pem"}, "none.pem cannot be read: No such file"),
+        (server.url, {"ca_file": "key.pem"}, "key.pem holds no valid certificate"),
+        (peer().url, {"ca_file": "ca.pem"}, "ca_file is for HTTPS"),
+        (print, {"ca_file": "ca.pem"}, "ca_file is for HTTP requests"),
+        (print, {"fresh_connections": True}, "fresh_connections is for HTTP requests"),
+    ]:
+        with pytest.raises(ts.ModelError, match=message):
+            drive(rows(1), target, **options)
+    assert len(server.seen) == 2
+
+
+def test_fresh_connections_are_never_reused(peer, cli):
+    connections = []  # the peer has one handler for each
+
+    def behave(request):
+        connections.append(request)
+        request.close_connection = False  # so that it is the driver that ends it
+
+    rows(10, gap=0.03).to_csv("t.csv", index=False)
+    server = peer(behave)
+    assert cli("emulate", "drive", "t.csv", "--url", server.url, "--fresh-connections").status == 0
+    assert len(set(connections)) == 10
+    assert {headers["connection"] for _, _, headers, _ in server.seen} == {"close"}
+    assert drive(rows(1), server.url).counts == {"done": 1}
+    assert server.seen[-1][2]["connection"] is None
+
+
 @pytest.mark.parametrize("name", ["m.csv", "m.parquet"])
 def test_lateness_counts_and_its_warning_follows_into_a_validation(name, tmp_path):
     async def blocking(row):

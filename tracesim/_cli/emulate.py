@@ -37,6 +37,8 @@ _DRIVING = Group(
         Flag("body", "TEXT", "Like '{payload}'."),
         Flag("timeout", "DURATION", "For each answer. Default: 30s, and 2s for UDP."),
         Flag("connections", "N", "The most rows in flight; one beyond that is not sent. Default: 1,000."),
+        Flag("fresh_connections", "", "Open a new connection for each request. Default: reuse idle ones."),
+        Flag("ca_file", "FILE", "For HTTPS, trust the authorities in this PEM file in place of the system's."),
         _MAX_BODY,
         _REMOTE,
     ),

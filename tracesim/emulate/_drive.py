@@ -43,6 +43,8 @@ class _Options(Settings):
     connections: Annotated[Whole, Field(ge=1, le=60_000)] = 1000
     max_body: Size = 16 << 20
     allow_remote: bool = False
+    ca_file: Path | None = None
+    fresh_connections: bool = False
 
 
 def drive(trace: Any, target: str | Callable[[Any], Any], **options: Any) -> "Drive":
@@ -100,10 +102,12 @@ def _failure_warnings(counts: Mapping[str, int], errors: Mapping[str, str]) -> l
 def _sender(target: Any, rows: Any, options: _Options, warnings: list[str]) -> Sender:
     """Every row is checked here, before any is sent."""
     is_http = isinstance(target, str) and not target.lower().startswith("udp://")
-    for name in sorted(options.model_fields_set & {"method", "path", "headers", *["body"] * callable(target)}) * (
-        not is_http
-    ):
-        raise ModelError(f"{name} is for HTTP requests. Leave it out.")
+    misplaced = options.model_fields_set & {"method", "path", "headers"}
+    misplaced |= {name for name in ("ca_file", "fresh_connections") if getattr(options, name)}
+    if callable(target):
+        misplaced |= options.model_fields_set & {"body"}
+    if misplaced and not is_http:
+        raise ModelError(f"{min(misplaced)} is for HTTP requests. Leave it out.")
     if callable(target):
         return Function(target, rows, options.connections)
     if not isinstance(target, str):
@@ -118,7 +122,10 @@ def _sender(target: Any, rows: Any, options: _Options, warnings: list[str]) -> S
     sender: Sender
     if is_http:
         requests = Requests(target, options.method, options.path, options.headers, cells[0], options.allow_remote)
-        sender = Http(requests.origin, requests.address, list(map(requests.of, cells, bodies)), options.max_body)
+        prepared = list(map(requests.of, cells, bodies))
+        sender = Http(
+            requests.origin, requests.address, prepared, options.max_body, options.ca_file, options.fresh_connections
+        )
         empty += requests.empty
     else:
         sizes = np.array([STAMP if row.get("size") is None else row["size"] for row in cells])

@@ -5,17 +5,19 @@ import contextlib
 import inspect
 import queue
 import socket
+import ssl
 import threading
 from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import Future
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import aiohttp
 from aiohttp.http_exceptions import HttpProcessingError
 from yarl import URL
 
-from .._base.errors import ModelError
+from .._base.errors import ModelError, printable
 from . import _failures
 from ._addresses import Address, datagram_socket
 from ._requests import Request
@@ -47,10 +49,36 @@ def _of_status(status: int) -> Fate:
     return "error" if status >= 500 or status == 429 else "done", status
 
 
+def _trusting(ca_file: Path) -> ssl.SSLContext:
+    """A context that trusts the authorities in the file, and not the system's."""
+    try:
+        context = ssl.create_default_context(cafile=ca_file)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        fault = "holds no valid certificate" if isinstance(error, ssl.SSLError) else f"cannot be read: {reason}"
+        raise ModelError(
+            f"ca_file: {printable(ca_file)} {fault}. Name a PEM file with the certificate of the server's authority."
+        ) from None
+    context.set_alpn_protocols(["http/1.1"])  # as aiohttp's own context does
+    return context
+
+
 class Http(Sender):
-    def __init__(self, origin: str, address: Address, requests: Sequence[Request], max_body: int) -> None:
+    def __init__(
+        self,
+        origin: str,
+        address: Address,
+        requests: Sequence[Request],
+        max_body: int,
+        ca_file: Path | None,
+        fresh_connections: bool,
+    ) -> None:
         super().__init__()
         self._origin, self._address, self._requests, self._max_body = origin, address, requests, max_body
+        if ca_file and not origin.startswith("https:"):
+            raise ModelError("ca_file is for HTTPS. Start the URL with https://, or leave it out.")
+        self._tls = _trusting(ca_file) if ca_file else None
+        self._fresh_connections = fresh_connections
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
@@ -64,7 +92,7 @@ class Http(Sender):
                 f"Nothing was sent to {self._address}: {cause}. Start the server, or check the address."
             ) from None
         async with aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(limit=0),
+            connector=aiohttp.TCPConnector(limit=0, ssl=self._tls or True, force_close=self._fresh_connections),
             cookie_jar=aiohttp.DummyCookieJar(),
             timeout=aiohttp.ClientTimeout(),
             trust_env=False,
