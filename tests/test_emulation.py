@@ -327,6 +327,13 @@ def test_a_ca_file_is_trusted_for_the_hosts_that_the_certificate_lists(peer, tls
     assert len(server.seen) == 2
 
 
+def test_a_drive_whose_rows_all_fail_gives_its_output_and_exits_with_1(peer, cli):
+    rows(2).to_csv("t.csv", index=False)
+    outcome = cli("emulate", "drive", "t.csv", "--url", peer(lambda request: 500).url, "--out", "m.csv", "--json")
+    assert (outcome.status, json.loads(outcome.out)["jobs"]) == (1, {"arrived": 2, "done": 0, "error": 2})
+    assert pd.read_csv("m.csv")["outcome"].tolist() == ["error", "error"]
+
+
 def test_fresh_connections_are_never_reused(peer, cli):
     connections = []  # the peer has one handler for each
 

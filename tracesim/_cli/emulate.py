@@ -70,7 +70,7 @@ _RELAYING = Group(
 @app.command()
 @with_flags(_TARGET, _DRIVING, ROLES, READING, SEED, OUTPUT)
 def drive(files: Files, as_json: AsJson = False, **flags: Any) -> None:
-    """Send each row of a trace at its time, and measure the answers."""
+    """Send each row of a trace at its time, and measure the answers. Exits with 1 if every row failed."""
     from .._study.result import Interrupted
     from ..emulate import drive
 
@@ -84,10 +84,13 @@ def drive(files: Files, as_json: AsJson = False, **flags: Any) -> None:
         _function(targets["function"]) if "function" in targets else targets.get("url") or f"udp://{targets['udp']}"
     )
     try:
-        terminal.show(drive(trace_from(files, flags), target, **options), as_json)
+        result = drive(trace_from(files, flags), target, **options)
     except Interrupted as interruption:
         terminal.show(interruption.result, as_json)
         raise typer.Exit(130) from None
+    terminal.show(result, as_json)
+    if not result.counts.get("done"):
+        raise typer.Exit(1)
 
 
 def _headers(texts: list[str]) -> dict[str, str]:
