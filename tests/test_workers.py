@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 
 import pytest
 from helpers import frame, mm1, poisson, station
@@ -49,29 +49,102 @@ def test_an_executor(expected):
         assert studies(scheduler=pool) == expected
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler on loopback and two workers, as the manual starts them."""
+@contextlib.contextmanager
+def dask_cluster(folder, scheduler_folder, worker_folders):
+    """A scheduler on loopback and its workers, as the manual starts them. Each imports first from its own folder."""
     distributed = pytest.importorskip("distributed")
-    file = tmp_path / "scheduler.json"
+    file = folder / "scheduler.json"
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
     with contextlib.ExitStack() as stack:
 
-        def start(*arguments):
+        def start(where, *arguments):
             command = [sys.executable, "-m", "dask", *arguments, *common]
-            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+            process = stack.enter_context(subprocess.Popen(command, cwd=where, stderr=subprocess.DEVNULL))
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", "0")
-        workers = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        def add_worker(where):
+            return start(where, "worker", "--nthreads", "1", "--no-nanny")
+
+        start(scheduler_folder, "scheduler", "--port", "0")
+        workers = [add_worker(where) for where in worker_folders]
         deadline = time.monotonic() + 60
         while not file.exists():
             assert time.monotonic() < deadline
             time.sleep(0.1)
         client = stack.enter_context(distributed.Client(scheduler_file=file, set_as_default=False))
-        client.wait_for_workers(2, timeout=60)
+        if workers:
+            client.wait_for_workers(len(workers), timeout=60)
+        yield client, workers, add_worker
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with dask_cluster(tmp_path, tmp_path, [tmp_path] * 2) as (client, workers, _):
         yield client, workers
+
+
+@pytest.fixture
+def unfit(write):
+    """Folders whose tracesim hides the real one."""
+    sources = {
+        "missing": "raise ModuleNotFoundError(\"No module named 'tracesim'\", name='tracesim')",
+        "older": "__version__ = '0.0.1'",
+        "partial": f"__version__ = {ts.__version__!r}",
+    }
+    return {name: write(source, f"{name}/tracesim/__init__.py").parents[1] for name, source in sources.items()}
+
+
+def test_a_cluster_without_this_tracesim_is_told_what_to_install(tmp_path, unfit, cli):
+    with dask_cluster(tmp_path, unfit["missing"], [unfit["missing"], unfit["older"]]) as (client, _, _):
+        source = ["--arrivals", "exponential(rate=1)", "--service", "0.5", "--until", "100jobs"]
+        outcome = cli("run", *source, "--replications", 2, "--scheduler", client.scheduler.address)
+    assert outcome.status == 2
+    assert "tracesim is not installed on the scheduler, the worker tcp://127.0.0.1:" in outcome.err
+    assert "tracesim has version 0.0.1 on the worker tcp://127.0.0.1:" in outcome.err
+    assert f"Install tracesim {ts.__version__}" in outcome.err
+
+
+def test_a_worker_whose_tracesim_cannot_be_imported(tmp_path, unfit):
+    with dask_cluster(tmp_path, tmp_path, [unfit["partial"]]) as (client, _, _):
+        for scheduler in (client, client.get_executor()):
+            with pytest.raises(ts.ModelError, match=r"cannot be imported \(No module named .*\) on the worker"):
+                ts.run(station(), mm1(), until="100jobs", replications=2, scheduler=scheduler)
+
+
+def test_a_first_worker_without_tracesim_that_starts_on_demand(tmp_path, unfit, monkeypatch):
+    with dask_cluster(tmp_path, tmp_path, []) as (client, workers, add_worker):
+        submit = client.submit
+
+        def submit_then_add_a_worker(*arguments, **options):
+            if not workers:
+                workers.append(add_worker(unfit["missing"]))
+            return submit(*arguments, **options)
+
+        monkeypatch.setattr(client, "submit", submit_then_add_a_worker)
+        with pytest.raises(ts.ModelError, match="not installed on the worker"):
+            ts.run(station(), mm1(), until="100jobs", replications=2, scheduler=client)
+
+
+def test_a_task_is_refused_by_another_version_of_tracesim(monkeypatch):
+    monkeypatch.setattr("tracesim._study.workers.__version__", "9.9")
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        pytest.raises(ts.ModelError, match=rf"has tracesim {ts.__version__}\. Install tracesim 9\.9"),
+    ):
+        ts.run(station(), mm1(), until="100jobs", replications=2, scheduler=pool)
+
+
+def test_workers_that_die_of_a_task_may_lack_tracesim():
+    distributed = pytest.importorskip("distributed")
+
+    class Dying:
+        def submit(self, *_):
+            (future := Future()).set_exception(distributed.KilledWorker("task", None, 3))
+            return future
+
+    with pytest.raises(ts.ModelError, match="lacks tracesim or runs out of memory"):
+        ts.run(station(), mm1(), until="100jobs", replications=2, scheduler=Dying())
 
 
 def test_a_dask_cluster_that_loses_a_worker(expected, cluster):

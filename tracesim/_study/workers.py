@@ -3,17 +3,20 @@
 import collections
 import contextlib
 import os
+import pkgutil
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from .._base.errors import ModelError, printable, quoted
+from .._base import __version__
+from .._base.errors import ModelError, TracesimError, listed, printable, quoted
 from .._trace.trace import Trace
 from .plan import Plan
 
 T = TypeVar("T")
 OnProgress = Callable[[int], None]
+_CURE = f"Install tracesim {__version__} with its cluster extra for the scheduler and every worker, and restart them."
 
 
 class Stop(Exception):
@@ -70,6 +73,12 @@ class _Elsewhere(Workers):
     """An executor that may be in other processes. Tasks are pickled, and bring no files or listeners."""
 
     def __init__(self, executor: Any, width: int) -> None:
+        client = getattr(executor, "_client", executor)  # Dask's executor wraps a client
+        self._client = client if hasattr(client, "run_on_scheduler") else None
+        if self._client:
+            if not client.nthreads():  # a task makes an adaptive cluster start a worker, which can then be checked
+                client.submit(int, pure=False).result()
+            _check_cluster(client)
         self.width, self._executor, self._closed = width, executor, threading.Event()
         self._shared: dict[int, tuple[Trace, Any]] = {}
         self._futures: set[Any] = set()
@@ -86,13 +95,26 @@ class _Elsewhere(Workers):
                 rows = trace._portable()
                 self._shared[id(trace)] = trace, self._executor.submit(_same, rows, **options) if is_dask else rows
             shared = None if trace is None else self._shared[id(trace)][1]
-            future = self._executor.submit(_with_trace, task, plan.with_trace(None), shared, *arguments, **options)
+            future = self._executor.submit(
+                _with_trace, __version__, task, plan.with_trace(None), shared, *arguments, **options
+            )
             self._futures.add(future)
         return future
 
     def result(self, future: Any) -> Any:
         try:
             return future.result()
+        except (TracesimError, CancelledError):
+            raise
+        except Exception as error:
+            if type(error).__name__ == "KilledWorker":  # by name, since Dask is optional
+                raise ModelError(
+                    "A task ended every worker that took it. A worker ends when it lacks tracesim or runs out of "
+                    f"memory, and its log says which. Install tracesim {__version__} on each, or give it more memory."
+                ) from None
+            if self._client:
+                _check_cluster(self._client)  # a worker may have joined since the start
+            raise
         finally:
             with self._lock:
                 self._futures.discard(future)
@@ -108,8 +130,39 @@ def _same(value: T) -> T:
     return value
 
 
-def _with_trace(task: Callable[..., T], plan: Plan, trace: Trace | None, *arguments: Any) -> T:
+def _with_trace(version: str, task: Callable[..., T], plan: Plan, trace: Trace | None, *arguments: Any) -> T:
+    if version != __version__:
+        raise ModelError(f"A worker has tracesim {__version__}. Install tracesim {version} there, and restart it.")
     return task(plan.with_trace(trace), lambda count: None, *arguments)
+
+
+def _check_cluster(client: Any) -> None:
+    """Raise unless a Dask cluster's scheduler and workers all have this version. The scheduler unpickles tasks too."""
+    # The question is a function of the standard library, since one of ours could not be unpickled there.
+    # The second name imports what a task needs, which finds a missing dependency.
+    for name, expected in (("tracesim:__version__", __version__), (f"{__name__}:__name__", __name__)):
+        try:
+            answers = {"the scheduler": client.run_on_scheduler(pkgutil.resolve_name, name)}
+        except Exception as error:
+            answers = {"the scheduler": error}
+        of_workers = client.run(pkgutil.resolve_name, name, on_error="return")
+        answers |= {f"the worker {address}": answer for address, answer in sorted(of_workers.items())}
+        places = collections.defaultdict[str, list[str]](list)
+        for place, answer in answers.items():
+            # A lost connection says nothing of what is installed, and Dask does without a worker that died.
+            if answer != expected and not isinstance(answer, OSError):
+                places[_fault(answer)].append(place)
+        if places:
+            faults = "; ".join(f"{fault} on {listed(where, 3)}" for fault, where in places.items())
+            raise ModelError(f"The cluster cannot run this study: {faults}. {_CURE}") from None
+
+
+def _fault(answer: object) -> str:
+    if isinstance(answer, ModuleNotFoundError) and answer.name == "tracesim":
+        return "tracesim is not installed"
+    if isinstance(answer, Exception):
+        return f"tracesim cannot be imported ({printable(answer)[:200]})"
+    return f"tracesim has version {printable(answer)}"
 
 
 @contextlib.contextmanager
