@@ -254,3 +254,9 @@ def test_any_text_is_read_or_refused(tmp_path_factory, text, start):
         assert str(path) in str(error)
     else:
         assert times == sorted(times)
+
+
+def test_labels_are_composed_whatever_pyarrow_does():
+    labels = ["cafe\u0301", None, "plain", "caf\u00e9", "\u1112\u1161\u11ab", ""]
+    trace = ts.read_trace(pa.table({"time": range(6), "class": labels}))
+    assert trace.to_arrow()["job_class"].to_pylist() == ["caf\u00e9", None, "plain", "caf\u00e9", "\ud55c", None]

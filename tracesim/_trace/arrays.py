@@ -1,5 +1,6 @@
 """Between Arrow and numpy through their buffers. pyarrow's own conversions import pandas, which slows every start."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -88,6 +89,16 @@ def as_text(array: pa.Array) -> pa.Array:
         return pc.cast(array, pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return pa.array([None if value is None else str(value) for value in array.to_pylist()], pa.string())
+
+
+def composed(text: pa.Array) -> pa.Array:
+    """In Unicode's form NFC. Before version 26, pyarrow's own `utf8_normalize` decomposes when asked for that."""
+    accented = ~mask_of(pc.string_is_ascii(text)) & mask_of(text.is_valid())
+    if not accented.any():
+        return text
+    cells = text.filter(arrow(accented)).cast(pa.binary()).to_pylist()
+    forms = texts(unicodedata.normalize("NFC", cell.decode(errors="replace")) for cell in cells)
+    return pc.replace_with_mask(text, arrow(accented), forms)
 
 
 def matches(text: pa.Array, pattern: str) -> Mask:

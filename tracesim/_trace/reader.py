@@ -14,7 +14,7 @@ from .._base import expression
 from .._base.errors import TraceError, counted, listed, quoted
 from .._base.expression import Call, Node
 from .._base.units import DAY, MISSING, SECOND
-from .arrays import Ints, Mask, arrow, as_text, values_of
+from .arrays import Ints, Mask, arrow, as_text, composed, values_of
 from .cells.instants import EARLIEST_EPOCH
 from .columns import Columns
 from .faults import Faults
@@ -370,7 +370,7 @@ def _follow(deadlines: Ints, times: Ints) -> bool:
 def _classes(labels: pa.Array) -> pa.Array:
     """Dictionary-encoded, with one form for each accent, and an empty label as none."""
     encoded = as_text(labels).dictionary_encode()
-    names = pc.utf8_normalize(encoded.dictionary, "NFC")
+    names = composed(encoded.dictionary)
     names = pc.if_else(pc.cast(pc.binary_length(names), pa.bool_()), names, pa.nulls(len(names), pa.string()))
     again = names.dictionary_encode()
     return pa.DictionaryArray.from_arrays(again.indices.take(encoded.indices), again.dictionary, safe=False)

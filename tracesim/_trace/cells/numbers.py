@@ -98,7 +98,7 @@ class Numbers:
 
 def _plain(text: pa.Array) -> pa.Array:
     """Typographic spaces, minus signs, apostrophes and full-width digits as their plain kin."""
-    text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "\u2212", "-")
+    text = pc.replace_substring(pc.utf8_normalize(text, "NFKD"), "\u2212", "-")
     return pc.replace_substring(pc.utf8_trim_whitespace(text), "\u2019", "'")
 
 
