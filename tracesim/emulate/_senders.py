@@ -93,6 +93,7 @@ class Http(Sender):
             ) from None
         async with aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(limit=0, ssl=self._tls or True, force_close=self._fresh_connections),
+            headers={"Connection": "close"} if self._fresh_connections else {},  # aiohttp 3.11 does not add it
             cookie_jar=aiohttp.DummyCookieJar(),
             timeout=aiohttp.ClientTimeout(),
             trust_env=False,
