@@ -31,7 +31,7 @@ def test_spellings(write, table):
 
 def test_the_dates_need_not_be_spelt_as_those_of_the_trace():
     trace = ts.read_trace(LOG.assign(time=LOG.time.dt.strftime("%m/%d/%Y %H:%M")), time_format="%m/%d/%Y %H:%M")
-    schedule = {"4 Mar 2024 10:00": 3, "4 Mar 2024 10:10": 1}
+    schedule = {"4 Mar 2024 10:00": 3, "4 March 2024 10:10": 1}
     assert ts.run(station(schedule=schedule), trace)["wait.mean"].value == HALF_THE_TIME
 
 

@@ -27,8 +27,8 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             "Check that its folder exists, is writable and has room."
         ) from None
     finally:
-        if draft.parent.is_dir():
-            draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

@@ -93,7 +93,7 @@ _ROLES = {
     "service": "The work that a job brings. For run also a distribution.",
     "job_class": "A label to break results down by.",
     "size": "Bytes.",
-    "key": "The object asked for.",
+    "key": "The object asked for. For a source, like 1000 or 'zipf(count=1000, exponent=0.9)'.",
     "measured_wait": "How long the real system made it wait.",
     "measured_response": "How long the real system took in all.",
     "patience": "How long it waits for service before it gives up.",

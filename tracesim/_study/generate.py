@@ -19,6 +19,7 @@ from .._trace.capture_writing import CAPTURE_SUFFIX, packet_writer
 from .._trace.options import ReadOptions
 from .._trace.ordering import merged
 from .._trace.roles import ROLES
+from .._trace.tables import format_of
 from .._trace.trace import Trace, from_table
 from .._workload.columns import as_cells, conformed
 from .._workload.gaps import gap_warning
@@ -91,7 +92,7 @@ class Generation(Result):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         suffix, self.out = Path(path).suffix.lower(), os.fspath(path)
-        if suffix not in (CAPTURE_SUFFIX, ".csv", ".parquet", ".pq"):
+        if suffix != CAPTURE_SUFFIX and not format_of(path):
             raise TracesimError(
                 f"{printable(path)}: the format to write is unclear. End the name with .parquet, .csv or .pcap."
             )

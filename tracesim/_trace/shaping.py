@@ -82,7 +82,7 @@ def instants(given: Sequence[str], flag: str, span: tuple[int, int], calendar: b
         return read(lambda text: options.time_format)
     except TraceError as error:
         readings = set[tuple[int, ...]]()
-        for spelling in (each for family in dates.FAMILIES for each in family if calendar):
+        for spelling in (each for family in dates.FAMILIES for each in family if calendar and "<year>" in each.pattern):
             with contextlib.suppress(TraceError):
                 readings.add(tuple(read(functools.partial(dates.format_like, spelling))))
         if not readings:

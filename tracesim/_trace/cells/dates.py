@@ -1,6 +1,7 @@
 """Dates and times as text. A spelling is a pattern; RE2 takes the fields out, and integer arithmetic does the rest."""
 
 import re
+import string
 from dataclasses import dataclass
 
 import numpy as np
@@ -135,6 +136,9 @@ def format_like(spelling: Spelling, example: str) -> str:
     twelve = bool(match.groupdict().get("half"))
     letters = {"month": "m", "day": "d", "hour": "I" if twelve else "H", "minute": "M", "second": "S", "zone": "z"}
     letters |= {"year": "Y" if len(match["year"]) == 4 else "y", "fraction": "f", "half": "p"}
+    letters |= {"month_name": "b"}
     for name in sorted((name for name in letters if match.groupdict().get(name)), key=match.start, reverse=True):
-        example = example[: match.start(name)] + "%" + letters[name] + example[match.end(name) + (name == "half") :]
+        rest = example[match.end(name) + (name == "half") :]
+        rest = rest.lstrip(string.ascii_letters) if name == "month_name" else rest
+        example = example[: match.start(name)] + "%" + letters[name] + rest
     return example.strip()
