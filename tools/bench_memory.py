@@ -29,8 +29,8 @@ BY_ROW = {
     "convert": "convert log.parquet out.parquet",
     "run --closed": "run log.parquet --closed --client key",
     "run --policy belady": "run log.parquet --capacity 1000 --policy belady",
-    "run --fill-gaps": "run log.parquet --gaps 1000s..1100s --fills 2",
-    "fill": "fill log.parquet filled.parquet --gaps 1000s..1100s",
+    "run --fill-gaps": "run log.parquet --fills 2",
+    "fill": "fill log.parquet filled.parquet",
     "analyze": "analyze log.parquet --column measured_response",
     "validate": "validate log.parquet",
     "calibrate": "calibrate log.parquet --free servers=1..3",
@@ -52,9 +52,10 @@ def peak(command: str) -> tuple[int, float]:
 
 
 def write_log(name: str, rows: int, classes: bool) -> None:
-    """One FIFO server at a load of 0.7, by Lindley's recursion."""
+    """One FIFO server at a load of 0.7, by Lindley's recursion, with a gap of 100 s."""
     random = np.random.default_rng(1)
     times, services = np.cumsum(random.exponential(0.01, rows)), random.exponential(0.007, rows)
+    times[rows // 2 :] += 100
     work = np.cumsum(services)
     ends = work + np.maximum.accumulate(times - (work - services))
     columns = {"time": times, "service": services, "measured_response": ends - times + 1e-5}
