@@ -9,7 +9,7 @@ import pytest
 
 import tracesim as ts
 from tracesim._components.model import TYPES
-from tracesim._study.options import RunOptions
+from tracesim._plan.options import RunOptions
 from tracesim._trace.options import ReadOptions
 from tracesim._trace.roles import ROLES
 

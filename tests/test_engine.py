@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tracesim as ts
-from tracesim._study import workload
+from tracesim._plan import arrivals
 
 
 def simpy_waits(times, services, servers):
@@ -35,7 +35,7 @@ def simpy_waits(times, services, servers):
 @pytest.mark.parametrize("rows_at_once", [1, 7, 16384])
 @pytest.mark.parametrize(("servers", "tick"), [(1, 1), (3, S // 4), (8, 1), (40, S // 2)])
 def test_every_wait_equals_simpys(servers, tick, rows_at_once, monkeypatch):
-    monkeypatch.setattr(workload, "SLICE", rows_at_once)
+    monkeypatch.setattr(arrivals, "SLICE", rows_at_once)
     times, services = poisson(servers, 3000, 0.97, servers, tick)
     jobs = ts.run(station(servers=servers), frame(times, services)).jobs()
     assert jobs.wait_ns.tolist() == simpy_waits(times.tolist(), services.tolist(), servers)
@@ -46,7 +46,7 @@ def test_every_wait_equals_simpys(servers, tick, rows_at_once, monkeypatch):
 def test_figures_do_not_depend_on_the_batch_size(monkeypatch):
     trace = ts.read_trace(frame(*poisson(1, 5000)))
     whole = ts.run(station(), trace).to_dict()
-    monkeypatch.setattr(workload, "SLICE", 13)
+    monkeypatch.setattr(arrivals, "SLICE", 13)
     assert ts.run(station(), trace).to_dict() == whole
 
 

@@ -7,7 +7,7 @@ from helpers import S, ends, mm1, station
 
 import tracesim as ts
 from tracesim import Delay, FanOut, Limiter, Model, Part, Retry, Router, Station
-from tracesim._engine import simulation
+from tracesim._engine import engine
 
 
 def pool(policy, count=2, **settings):
@@ -226,7 +226,7 @@ def test_a_dropped_job_has_no_part_in_a_stations_wait():
 
 
 def test_a_job_that_can_never_finish_ends_with_a_message(monkeypatch):
-    monkeypatch.setattr(simulation, "_MOST_STEPS_IN_VAIN", 100_000)
+    monkeypatch.setattr(engine, "_MOST_STEPS_IN_VAIN", 100_000)
     with pytest.raises(ts.ModelError, match="no job has left"):
         ends(station(uptime=5, downtime=1, preempt="restart"), [0], [10])
 

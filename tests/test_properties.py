@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tracesim as ts
-from tracesim._engine import simulation
-from tracesim._study import workload
+from tracesim._engine import engine
+from tracesim._plan import arrivals
 
 ROWS = st.lists(
     st.tuples(st.integers(0, 3), st.integers(0, 6), st.integers(0, 2), st.integers(0, 9)), min_size=1, max_size=50
@@ -126,8 +126,8 @@ def test_every_job_is_accounted_for_however_the_run_is_sliced(model, rows, until
         if name.endswith(("utilization", "loss"))
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(workload, "SLICE", 3)
-        patch.setattr(simulation, "_STEPS", 2)
+        patch.setattr(arrivals, "SLICE", 3)
+        patch.setattr(engine, "_STEPS", 2)
         assert result.jobs().equals(jobs)
 
 

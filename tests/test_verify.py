@@ -12,11 +12,11 @@ import tracesim as ts
 from tracesim._engine.recorder import Recorder
 from tracesim._random.streams import Streams
 from tracesim._study.verifying import checks
-from tracesim._study.verifying.bench import Bench
+from tracesim._study.verifying.subject import Subject
 
 
 def outcome(check, model, workload=None, **options):
-    return check(Bench(model, mm1(0.6) if workload is None else workload, {"until": "40000jobs"} | options)).outcome
+    return check(Subject(model, mm1(0.6) if workload is None else workload, {"until": "40000jobs"} | options)).outcome
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ import pytest
 from helpers import frame, mm1, poisson, station
 
 import tracesim as ts
-from tracesim._study import description, summarising
+from tracesim._estimation import summarising
+from tracesim._plan import fingerprint
 
 VARY = {"servers": [1, 2], "discipline": ["fifo", "random"]}
 
@@ -233,6 +234,6 @@ def with_inner_function(job, station):
 
 
 def test_a_constant_deep_in_a_policy_counts(monkeypatch):
-    before = description.described(with_inner_function)
+    before = fingerprint.described(with_inner_function)
     monkeypatch.setitem(globals(), "SIGN", -1)
-    assert description.described(with_inner_function) != before
+    assert fingerprint.described(with_inner_function) != before

@@ -11,64 +11,64 @@ from ._base.errors import ModelError, TraceError, TracesimError
 
 if TYPE_CHECKING:
     from . import emulate, montecarlo, random, stats, theory
-    from ._components.cache import Cache
-    from ._components.cluster import Cluster
-    from ._components.delay import Delay
-    from ._components.fan_out import FanOut
-    from ._components.limiter import Limiter
-    from ._components.link import Link
+    from ._components.cache.node import Cache
+    from ._components.cluster.node import Cluster
+    from ._components.delay.node import Delay
+    from ._components.fan_out.node import FanOut
+    from ._components.limiter.node import Limiter
+    from ._components.link.node import Link
     from ._components.model import Model
-    from ._components.part import Part
-    from ._components.retry import Retry
-    from ._components.router import Router
-    from ._components.station import Station
+    from ._components.part.node import Part
+    from ._components.retry.node import Retry
+    from ._components.router.node import Router
+    from ._components.station.node import Station
     from ._engine.pacing import TooLate
+    from ._plan.sources import Clients, Source
     from ._scripting.processes import Interrupt
     from ._scripting.script import Script
     from ._scripting.simulation import Simulation
     from ._study.analysis import Analysis, analyze
-    from ._study.compare import compare
-    from ._study.comparison import Comparison
+    from ._study.comparing.compare import compare
+    from ._study.comparing.comparison import Comparison
     from ._study.fitting.fit import Fit, fit
     from ._study.generate import generate
     from ._study.inspection import Inspection, inspect
     from ._study.run import RunResult, run
     from ._study.scenario import Scenario, read_scenario
-    from ._study.sources import Clients, Source
     from ._study.validating.calibrate import Calibration, calibrate
     from ._study.validating.validate import validate
     from ._study.validating.validation import Validation
     from ._study.verifying.verify import Verification, verify
     from ._trace.trace import Trace, read_trace
-    from ._workload.filling import fill_gaps
+    from ._workload.filling.filler import fill_gaps
     from ._workload.model import WorkloadModel, read_workload
     from .stats import Estimate
 
 _HOMES = {
     "Analysis": "_study.analysis",
-    "Cache": "_components.cache",
+    "Cache": "_components.cache.node",
     "Calibration": "_study.validating.calibrate",
-    "Clients": "_study.sources",
-    "Cluster": "_components.cluster",
-    "Comparison": "_study.comparison",
-    "Delay": "_components.delay",
+    "Clients": "_plan.sources",
+    "Cluster": "_components.cluster.node",
+    "Comparison": "_study.comparing.comparison",
+    "Delay": "_components.delay.node",
     "Estimate": "stats",
-    "FanOut": "_components.fan_out",
+    "FanOut": "_components.fan_out.node",
     "Fit": "_study.fitting.fit",
     "Inspection": "_study.inspection",
     "Interrupt": "_scripting.processes",
-    "Limiter": "_components.limiter",
-    "Link": "_components.link",
+    "Limiter": "_components.limiter.node",
+    "Link": "_components.link.node",
     "Model": "_components.model",
-    "Part": "_components.part",
-    "Retry": "_components.retry",
-    "Router": "_components.router",
+    "Part": "_components.part.node",
+    "Retry": "_components.retry.node",
+    "Router": "_components.router.node",
     "RunResult": "_study.run",
     "Scenario": "_study.scenario",
     "Script": "_scripting.script",
     "Simulation": "_scripting.simulation",
-    "Source": "_study.sources",
-    "Station": "_components.station",
+    "Source": "_plan.sources",
+    "Station": "_components.station.node",
     "TooLate": "_engine.pacing",
     "Trace": "_trace.trace",
     "Validation": "_study.validating.validation",
@@ -76,8 +76,8 @@ _HOMES = {
     "WorkloadModel": "_workload.model",
     "analyze": "_study.analysis",
     "calibrate": "_study.validating.calibrate",
-    "compare": "_study.compare",
-    "fill_gaps": "_workload.filling",
+    "compare": "_study.comparing.compare",
+    "fill_gaps": "_workload.filling.filler",
     "fit": "_study.fitting.fit",
     "generate": "_study.generate",
     "inspect": "_study.inspection",

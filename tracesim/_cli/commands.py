@@ -78,7 +78,7 @@ def run(
     **flags: Any,
 ) -> None:
     """What happens when this workload meets that system?"""
-    from .._study.result import Interrupted
+    from .._study.finding import Interrupted
 
     live = LIVE.given(flags)
     events, filters = live.pop("events", None), pairs(live.pop("events_only", []), "--events-only", "component=web")
@@ -223,14 +223,14 @@ def fill(
     **flags: Any,
 ) -> None:
     """Write a trace with its gaps and missing cells filled, and marked as synthetic."""
-    from .._workload.filling import fill_gaps
+    from .._workload.filling.filler import fill_gaps
 
     trace, out = _trace_and_output(files, out, flags, "fill log.csv filled.parquet")
     _write(fill_gaps(trace, model=model, **SEED.given(flags)), out, as_json)
 
 
 def _trace_and_output(files: list[str], named: str | None, flags: dict[str, Any], example: str) -> tuple["Trace", str]:
-    from .._trace.tables import is_csv
+    from .._trace.writing.tables import is_csv
 
     files, out = last_as_output(files, named, example)
     is_csv(out)

@@ -8,8 +8,8 @@ from .._base.errors import TracesimError, printable
 from .._base.output import atomic
 from .._report import answer_of, sections_of, text_of
 from .._report.page import check_page, write_page
+from .._study.finding import Result
 from .._study.inspection import inspect
-from .._study.result import Result
 from .._study.scenario import read_scenario
 
 _PAGE = "tracesim-demo.html"

@@ -71,7 +71,7 @@ _RELAYING = Group(
 @with_flags(_TARGET, _DRIVING, ROLES, READING, SEED, OUTPUT)
 def drive(files: Files, as_json: AsJson = False, **flags: Any) -> None:
     """Send each row of a trace at its time, and measure the answers. Exits with 1 if every row failed."""
-    from .._study.result import Interrupted
+    from .._study.finding import Interrupted
     from ..emulate import drive
 
     options, targets = _DRIVING.given(flags), _TARGET.given(flags)

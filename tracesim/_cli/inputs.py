@@ -89,7 +89,7 @@ def measurements_from(file: str, flags: dict[str, Any]) -> Any:
 def _components(settings: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Those that the settings speak of, in a row. One that is only varied or fitted starts from its first value."""
     from .._components.model import TYPES
-    from .._study.alternatives import values_of
+    from .._plan.alternatives import values_of
 
     loose = dict(text.partition("=")[::2] for text in [*(flags.get("vary") or ()), *(flags.get("free") or ())])
     named = {

@@ -85,11 +85,11 @@ def _may_replace(path: str, kind: str) -> bool:
 
 def _kinds(path: str) -> Collection[str]:
     """The outputs that this file could be, or `nothing` if it has no rows to lose."""
-    from .._study.checkpoints.file import is_checkpoint
-    from .._trace.capture_copying import is_own_pcapng
-    from .._trace.capture_writing import is_own_pcap
+    from .._plan.checkpoint_file import is_checkpoint
     from .._trace.inputs import Input
     from .._trace.own_csv import own_kind
+    from .._trace.writing.capture_copying import is_own_pcapng
+    from .._trace.writing.capture_writing import is_own_pcap
     from .._workload.model import is_model_file
 
     if is_checkpoint(path):

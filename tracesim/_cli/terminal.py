@@ -13,7 +13,7 @@ from .._base import progress
 from .._base.errors import printable
 
 if TYPE_CHECKING:
-    from .._study.result import Result
+    from .._study.finding import Result
 
 _PATIENCE = 1.0  # seconds from the start of a command before a bar appears
 _FRAME = 0.2

@@ -11,9 +11,9 @@ import numpy as np
 from .._base.jit import Handler, Record, element_at, inline, record_at
 from .._engine.core import admit, send
 from .._engine.draws import invert, length_at, uniform
+from .._engine.engine import Column
 from .._engine.events import REQUEST, insert
 from .._engine.flow import begin, later, take_slot
-from .._engine.simulation import Column
 from .._engine.state import IDLE, NOBODY, cell_of, integer, layout, sim_at, stop
 from .._random.distributions import Distribution
 from .wiring import Wiring
@@ -96,7 +96,7 @@ def _answered(sim_address: int, address: int, slot: int) -> None:
 
 def connect_clients(wiring: Wiring, groups: list[Requests]) -> None:
     """After all else, since it lays out every column of a job."""
-    simulation, loop = wiring.simulation, np.zeros(1, _LOOP)
+    engine, loop = wiring.engine, np.zeros(1, _LOOP)
     sizes = [len(group.rows["first"]) for group in groups]
     rows, starts = np.zeros(sum(sizes), _ROW), np.cumsum([0, *sizes[:-1]])
     for group, start, size in zip(groups, starts, sizes, strict=True):
@@ -105,15 +105,15 @@ def connect_clients(wiring: Wiring, groups: list[Requests]) -> None:
         own["following"] = np.where(group.rows["following"] == NOBODY, NOBODY, group.rows["following"] + start)
         for setting, drawn in (("think", group.think), ("service", group.service)):
             own[f"{setting}_from"] = wiring.length(drawn, f"{group.name} {setting}") if drawn else 0
-    loop["turn"] = turn = simulation.add_column("turn")
-    cells = np.zeros((len(rows), len(simulation.column_names)), np.int64)
+    loop["turn"] = turn = engine.add_column("turn")
+    cells = np.zeros((len(rows), len(engine.column_names)), np.int64)
     for group, start, size in zip(groups, starts, sizes, strict=True):
-        for column, name in enumerate(simulation.column_names):
+        for column, name in enumerate(engine.column_names):
             cells[start : start + size, column] = group.rows.get(name, 0)
     cells[:, turn] = np.arange(len(rows)) + 1
-    loop["rows"], loop["rows_length"], loop["cells"] = simulation.keep(rows), len(rows), simulation.keep(cells)
-    loop["request"], loop["entrance"] = simulation.add_ports(_request, loop), wiring.entrance
-    simulation.record["on_leave"] = simulation.add_ports(_answered, loop)[0]
-    simulation.record["unsent"] = 2**62 if any(group.think for group in groups) else len(rows)
-    simulation.starters += simulation.add_ports(_start, loop).tolist()
-    simulation.first_events += int(rows["first"].sum())
+    loop["rows"], loop["rows_length"], loop["cells"] = engine.keep(rows), len(rows), engine.keep(cells)
+    loop["request"], loop["entrance"] = engine.add_ports(_request, loop), wiring.entrance
+    engine.record["on_leave"] = engine.add_ports(_answered, loop)[0]
+    engine.record["unsent"] = 2**62 if any(group.think for group in groups) else len(rows)
+    engine.starters += engine.add_ports(_start, loop).tolist()
+    engine.first_events += int(rows["first"].sum())

@@ -82,7 +82,7 @@ Names = Annotated[
 
 
 @dataclass(frozen=True)
-class Figure:
+class ComponentMetric:
     """A metric of a component: a sum of gauges over another, or over time."""
 
     above: tuple[str, ...]
@@ -168,7 +168,7 @@ class Component(Settings):
         """From the sums of its `_counters`."""
         return []
 
-    def _figures(self, alone: bool) -> dict[str, Figure]:
+    def _figures(self, alone: bool) -> dict[str, ComponentMetric]:
         """`alone` says that it is the model's only component."""
         return {}
 

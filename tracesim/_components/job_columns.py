@@ -13,11 +13,11 @@ from .._base.expression import Node, Text, Values
 from .._base.jit import Floats, IntsOut, kernel
 from .._base.numbering import Numbering
 from .._base.units import MISSING, NEVER, SECOND
-from .._engine.simulation import Column
+from .._engine.engine import Column
 from .._trace.arrays import Mask
 from .._trace.cells.numbers import rounded
+from .._trace.reading.scope import to_floats
 from .._trace.roles import ROLES
-from .._trace.scope import to_floats
 from .wiring import NEXT_USE
 
 Rows = dict[str, Column]

@@ -7,18 +7,18 @@ from types import MappingProxyType
 from typing import Any
 
 from .._base.errors import ModelError, listed, quoted, suggest
-from .._engine.simulation import Simulation
-from .cache import Cache
-from .cluster import Cluster
-from .component import EXIT_NAME, Component, Figure, reach
-from .delay import Delay
-from .fan_out import FanOut
-from .limiter import Limiter
-from .link import FAIR_SHARE, Link
-from .part import Part
-from .retry import Retry
-from .router import Router
-from .station import Station
+from .._engine.engine import Engine
+from .cache.node import Cache
+from .cluster.node import Cluster
+from .component import EXIT_NAME, Component, ComponentMetric, reach
+from .delay.node import Delay
+from .fan_out.node import FanOut
+from .limiter.node import Limiter
+from .link.node import FAIR_SHARE, Link
+from .part.node import Part
+from .retry.node import Retry
+from .router.node import Router
+from .station.node import Station
 from .wiring import Offer, Wiring
 
 # By their `type` in a scenario.
@@ -110,7 +110,7 @@ class Model:
     def _parts(self) -> list[str]:
         return [name for name in self._components if name not in self._nodes]
 
-    def _figures(self) -> dict[str, tuple[str, Figure]]:
+    def _figures(self) -> dict[str, tuple[str, ComponentMetric]]:
         """By the metric's name, with the component's."""
         alone = len(self._nodes) == 1
         return {
@@ -125,13 +125,13 @@ class Model:
             for name, part in self._components.items()
         }
 
-    def _wire(self, simulation: Simulation, offer: Offer) -> Wiring:
-        wiring = Wiring(simulation, self._components, offer)
+    def _wire(self, engine: Engine, offer: Offer) -> Wiring:
+        wiring = Wiring(engine, self._components, offer)
         name, first = next(iter(self._components.items()))
         if (
             len(self._components) == 1
             and offer.may_be_plain
-            and not simulation.places
+            and not engine.places
             and isinstance(first, Station)
             and first._is_plain("patience" in offer.roles)
         ):

@@ -1,4 +1,4 @@
-"""Put a model into a simulation: a record and ports for each component, and the connections between them."""
+"""Put a model into an engine: a record and ports for each component, and the connections between them."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from .._base.errors import ModelError
 from .._engine import draws, flow, notes
+from .._engine.engine import Engine
 from .._engine.memory import addresses
-from .._engine.simulation import Simulation
 from .._engine.state import EXIT
 from .._random.distributions import Distribution
 from .._random.streams import tag_of
 from .component import Component
-from .part import Part
-from .stations.staffing import Calendar
+from .part.node import Part
+from .station.staffing import Calendar
 
 MAX_FAN_OUT = 100_000
 OF_JOB = "the job's own"  # as a length
@@ -41,8 +41,8 @@ class Wiring:
     A column is a role, `label` for the class, `=arithmetic` for a duration, or `@name` for a policy.
     """
 
-    def __init__(self, simulation: Simulation, components: Mapping[str, Component], offer: Offer) -> None:
-        self.simulation, self.components, self.offer = simulation, components, offer
+    def __init__(self, engine: Engine, components: Mapping[str, Component], offer: Offer) -> None:
+        self.engine, self.components, self.offer = engine, components, offer
         self.needs: dict[str, str] = {}
         self.is_random, self.warnings = False, list[str]()
         self.if_short: list[tuple[int, str]] = []  # a time, and a warning for a run that ends before it
@@ -55,38 +55,38 @@ class Wiring:
 
     def connect(self, entrances: Sequence[str] = ()) -> None:
         """With `entrances`, jobs are handed to those components, and no rows come in."""
-        simulation = self.simulation
-        simulation.has_visits = True
+        engine = self.engine
+        engine.has_visits = True
         nodes = {name: each for name, each in self.components.items() if name not in self.parts}
         for name, each in nodes.items():
-            simulation.owner, self.states[name] = name, np.zeros(each._members(), each._record())
-            self._ports[name] = self._logged(name, simulation.add_ports(each._entrance(), self.states[name]))
+            engine.owner, self.states[name] = name, np.zeros(each._members(), each._record())
+            self._ports[name] = self._logged(name, engine.add_ports(each._entrance(), self.states[name]))
         copies = max(self._copies(name, {}) for name in entrances or list(nodes)[:1])
         if copies > MAX_FAN_OUT:
             raise ModelError(f"One job would make more than the limit of {MAX_FAN_OUT:,} copies at once. Fan out less.")
         self.reserve(8 * (copies + 1) * len(self.components))
         for name, each in nodes.items():
-            simulation.owner = name
+            engine.owner = name
             each._wire(self, name, self.states[name])
-        simulation.owner = ""
+        engine.owner = ""
         for role in self.offer.spare_roles:
             self.need(role, "A checkpoint")
-        if simulation.places:
-            simulation.expect_notes()
+        if engine.places:
+            engine.expect_notes()
         if not entrances:
             door = np.zeros(1, flow.DOOR)
             door["next"] = self.entrance = self.way(None, next(iter(nodes)))
-            simulation.record["entry"] = simulation.add_ports(flow.enter, door)[0]
+            engine.record["entry"] = engine.add_ports(flow.enter, door)[0]
 
     def _logged(self, name: str, ports: NDArray[np.int64]) -> NDArray[np.int64]:
         """Where there is a log, ports that note the job's coming and then lead to `ports`."""
-        simulation, places, thresholds = self.simulation, self.simulation.places, np.zeros(len(ports), notes.THRESHOLD)
+        engine, places, thresholds = self.engine, self.engine.places, np.zeros(len(ports), notes.THRESHOLD)
         if not places:
             return ports
         thresholds["next"], thresholds["place"] = ports, len(places) + np.arange(len(ports))
         places += [f"{name}[{member}]" for member in range(len(ports))] if len(ports) > 1 else [name]
-        simulation.record["place_column"] = simulation.add_column("place")
-        return simulation.add_ports(notes.cross, thresholds)
+        engine.record["place_column"] = engine.add_column("place")
+        return engine.add_ports(notes.cross, thresholds)
 
     @property
     def flow_column(self) -> str | None:
@@ -95,7 +95,7 @@ class Wiring:
 
     def reserve(self, amount: int) -> None:
         """One event may take so many more slots, events or changes of gauges."""
-        self.simulation.record["reserve"] += amount
+        self.engine.record["reserve"] += amount
 
     def _copies(self, name: str | None, known: dict[str | None, int]) -> int:
         """A bound on the copies that one job makes in one instant, from here on or from anywhere after."""
@@ -125,14 +125,14 @@ class Wiring:
 
     def need(self, column: str, setting: str) -> int:
         self.needs.setdefault(column, setting)
-        return self.simulation.add_column(column)
+        return self.engine.add_column(column)
 
     def need_service(self, setting: str) -> None:
         self.needs.setdefault("service", setting)
         self.service_users.append(setting)
 
     def gauge(self, name: str, figure: str) -> int:
-        return self.simulation.add_gauge(f"{name}.{figure}")
+        return self.engine.add_gauge(f"{name}.{figure}")
 
     def length(self, value: Distribution | str | None, purpose: str) -> int:
         """The address of a LENGTH. `purpose` names the setting, and its random numbers."""
@@ -148,20 +148,20 @@ class Wiring:
                 self.need(value if value == "patience" else f"={value}", purpose),
             )
         else:
-            self.simulation.keep(draws.describe(length, value))
+            self.engine.keep(draws.describe(length, value))
             if length["kind"][0] != draws.FIXED:
                 self._give_numbers(length, purpose)
-        return self.simulation.keep(length)
+        return self.engine.keep(length)
 
     def chance(self, purpose: str) -> int:
         """The address of a LENGTH that serves only for uniform numbers."""
         length = np.zeros(1, draws.LENGTH)
         self._give_numbers(length, purpose)
-        return self.simulation.keep(length)
+        return self.engine.keep(length)
 
     def _give_numbers(self, length: NDArray[Any], purpose: str) -> None:
         length["tag"], length["column"] = (
             np.uint64(tag_of(purpose)).astype(np.int64),
-            self.simulation.add_column(f"draws of {purpose}"),
+            self.engine.add_column(f"draws of {purpose}"),
         )
         self.is_random = True

@@ -14,8 +14,8 @@ import numpy as np
 from .._base.jit import Handler, Record, entry_point, inline, kernel
 from .._base.units import NEVER
 from . import core
+from .engine import Engine
 from .events import ARRIVAL, BEFORE_ALL, begin_end_of_instant, insert, schedule, take_first
-from .simulation import Simulation
 from .state import PAUSED, SIM, layout, sim_at
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -59,8 +59,8 @@ class Callbacks:
     `call` makes each of them. The loop returns to its caller after the event in which `halts` became true.
     """
 
-    def __init__(self, simulation: Simulation) -> None:
-        self.simulation, self.port = simulation, int(simulation.add_ports(_wake, np.zeros(1, layout("unused")))[0])
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.port = engine, int(engine.add_ports(_wake, np.zeros(1, layout("unused")))[0])
         self.pending: dict[int, Call] = {}
         self.ready = collections.deque[Call]()
         self.on_job: Callable[[int], None] = lambda slot: None
@@ -69,25 +69,25 @@ class Callbacks:
         self.on_call: Callable[[Any], None] | None = None
         self.halts, self.alarm = False, threading.Event()
         self._inbox = collections.deque[tuple[int, Call]]()
-        self._fields = simulation._sims.view(np.int64).data
-        self._address, self._tokens = int(simulation.record["address"]), 0
+        self._fields = engine._sims.view(np.int64).data
+        self._address, self._tokens = int(engine.record["address"]), 0
         self._insert: Any = None
-        simulation.callbacks = self
+        engine.callbacks = self
 
     @property
     def now(self) -> int:
         return self._fields[_NOW]
 
     def start(self) -> None:
-        """Once the simulation is sealed."""
+        """Once the engine is sealed."""
         self._insert, self._advance = entry_point(_insert), entry_point(core.advance)
-        self.simulation.make_room()
+        self.engine.make_room()
 
     def add(self, time: int, call: Call, phase: int = ARRIVAL) -> int:
         self._tokens = token = self._tokens + 1
         self.pending[token] = call
         if not self._insert(self._address, time, phase, self.port, token):
-            self.simulation.make_room()
+            self.engine.make_room()
         return token
 
     def add_at_end_of_instant(self, call: Call) -> int:
@@ -96,7 +96,7 @@ class Callbacks:
     def send(self, port: int, slot: int, phase: int) -> None:
         """Hand a job to a handler, later in this instant."""
         if not self._insert(self._address, self.now, phase, port, slot):
-            self.simulation.make_room()
+            self.engine.make_room()
 
     def post(self, call: Call) -> None:
         """From any thread."""
@@ -105,7 +105,7 @@ class Callbacks:
 
     def prepare(self) -> None:
         """Before each visit to the loop: take in what was posted, and make the calls that are ready."""
-        pacer = self.simulation.pacer
+        pacer = self.engine.pacer
         while self._inbox:
             wall, call = self._inbox.popleft()
             self.add(max(self.now, pacer.simulated(wall) if pacer else 0), call)
@@ -115,7 +115,7 @@ class Callbacks:
     def next_time(self) -> int:
         """Of the first event that was not called off, or NEVER."""
         while True:
-            time, order, port, token = self.simulation.first_event()
+            time, order, port, token = self.engine.first_event()
             if time == NEVER or port != self.port or token < 0 or token in self.pending:
                 return time - (order < 0)
             _drop_first(self._address)

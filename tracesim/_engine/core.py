@@ -36,7 +36,7 @@ _JOB_BYTES, _VISIT_BYTES, _LINK_BYTES = JOB.itemsize, VISIT.itemsize, LINK.items
 def loop_with(
     on_event: Callable[[Record, int, int], None], on_row: Callable[[Record, int, int], None]
 ) -> Callable[[int], int]:
-    """The loop, with what takes an event and a row built in. Both get the simulation, a port and a job."""
+    """The loop, with what takes an event and a row built in. Both get the engine, a port and a job."""
 
     @inline
     def loop(address: int) -> int:

@@ -1,4 +1,4 @@
-"""The arrays of a simulation. Python owns them all, and makes room between two visits to the loop."""
+"""The arrays of an engine. Python owns them all, and makes room between two visits to the loop."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -68,7 +68,7 @@ class Memory:
         return self._arrays["columns"][self.column_names.index(name)]
 
     def bind(self, name: str, array: NDArray[Any], owner: str = "", record: Any = None) -> NDArray[Any]:
-        """Let compiled code see `array` under `name`: in the simulation's record, or that of a component, `owner`."""
+        """Let compiled code see `array` under `name`: in the engine's record, or that of a component, `owner`."""
         path, record = f"{owner}.{name}" if owner else name, self.record if record is None else record
         self._arrays[path], self._homes[path] = array, record
         record[name], record[name + "_length"] = array.ctypes.data, array.size

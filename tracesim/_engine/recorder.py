@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.units import NEVER
+from .engine import Column, Engine, Observer
 from .ledger import Ledger
-from .simulation import Column, Observer, Simulation
 from .state import OUTCOMES, OUTSIDE
 
 BLOCKS = 512
@@ -26,8 +26,8 @@ _OF_THE_WINDOW = ("block", "next_edge", "block_size", "cycles")
 class Probe(Observer):
     """An observer that sums things of its own for each block: `totals` is [block, thing, sum or weight]."""
 
-    def __init__(self, simulation: Simulation, blocks: int, things: int) -> None:
-        self.simulation = simulation
+    def __init__(self, engine: Engine, blocks: int, things: int) -> None:
+        self.engine = engine
         self.totals = np.zeros((blocks, things, 2))
 
     def settle(self) -> None:
@@ -113,20 +113,20 @@ def _merge(array: NDArray[np.float64]) -> None:
 class Recorder(Observer):
     """With `blocks` = 1 the whole window is one block, as in one replication among many."""
 
-    def __init__(self, simulation: Simulation, blocks: int, classes: int, parts: int, probes: Sequence[Probe]) -> None:
-        self._simulation, self._sim, self._probes = simulation, simulation.record, probes
+    def __init__(self, engine: Engine, blocks: int, classes: int, parts: int, probes: Sequence[Probe]) -> None:
+        self._engine, self._sim, self._probes = engine, engine.record, probes
         self._ledgers = _ledgers(blocks, {"overall": 1, "classes": classes, "parts": parts})
-        self._edges = simulation.bind("edges", np.zeros(blocks + 1, np.int64))
-        self._areas = simulation.bind("areas", np.zeros((blocks + 1, len(simulation.gauges))))
+        self._edges = engine.bind("edges", np.zeros(blocks + 1, np.int64))
+        self._areas = engine.bind("areas", np.zeros((blocks + 1, len(engine.gauges))))
         self._counts = np.zeros(len(OUTCOMES), np.int64)
         self._first = self._blocks = 0
         self._suspended: tuple[int, int, int, int, NDArray[np.float64]] | None = None
-        simulation.observers += [self, *probes]
+        engine.observers += [self, *probes]
 
     def open(self, block_size: int) -> None:
         """Start measuring, now."""
         self._settle()
-        self._first = self._simulation.arrived
+        self._first = self._engine.arrived
         self._sim["block"], self._sim["block_size"] = 0, block_size
         self._sim["next_edge"] = min(self._first + block_size, NEVER) if len(self._edges) > 2 else NEVER
         self._mark(0)
@@ -146,15 +146,15 @@ class Recorder(Observer):
         self._settle()
 
     def suspend(self) -> None:
-        """Leave the time from now until `resume` out of the window. The simulation needs the gauge UNOBSERVED."""
+        """Leave the time from now until `resume` out of the window. The engine needs the gauge UNOBSERVED."""
         sim = self._sim
         if sim["block"] != OUTSIDE:
             self._settle()
             self._suspended = (
                 sim["block"],
                 sim["next_edge"],
-                self._simulation.now,
-                self._simulation.arrived,
+                self._engine.now,
+                self._engine.arrived,
                 self._integrals(),
             )
             sim["block"], sim["next_edge"] = OUTSIDE, NEVER
@@ -164,9 +164,9 @@ class Recorder(Observer):
         if self._suspended:
             self._settle()
             (block, edge, since, arrived, areas), self._suspended = self._suspended, None
-            simulation, unmeasured = self._simulation, self._simulation.arrived - arrived
+            engine, unmeasured = self._engine, self._engine.arrived - arrived
             self._areas[: block + 1] += self._integrals() - areas
-            simulation.gauges["area"][simulation.gauge_names.index(UNOBSERVED)] += simulation.now - since
+            engine.gauges["area"][engine.gauge_names.index(UNOBSERVED)] += engine.now - since
             self._sim["block"], self._sim["next_edge"] = block, min(int(edge) + unmeasured, NEVER)
             self._first += unmeasured
             self._settle()
@@ -184,7 +184,7 @@ class Recorder(Observer):
                 ledger.merge_neighbours()
             for probe in self._probes:
                 _merge(probe.totals)
-            self._simulation.jobs["block"] >>= 1
+            self._engine.jobs["block"] >>= 1
             sim["block"] >>= 1
             sim["block_size"] *= 2
             sim["next_edge"] = self._first + (sim["block"] + 1) * sim["block_size"]
@@ -203,10 +203,10 @@ class Recorder(Observer):
         self._end_block()
         ledgers = {name: ledger.with_own_sums() for name, ledger in self._ledgers.items()}
         counts = self._counts.copy()
-        self._enter(self._simulation.unfinished(), ledgers, counts)
-        if counts.sum() != self._simulation.arrived or counts[-1] != self._sim["population"]:
-            raise AssertionError(f"{self._simulation.arrived} jobs arrived, but the outcomes are {counts}")
-        areas = dict(zip(self._simulation.gauge_names, self._by_block(self._areas).T, strict=True))
+        self._enter(self._engine.unfinished(), ledgers, counts)
+        if counts.sum() != self._engine.arrived or counts[-1] != self._sim["population"]:
+            raise AssertionError(f"{self._engine.arrived} jobs arrived, but the outcomes are {counts}")
+        areas = dict(zip(self._engine.gauge_names, self._by_block(self._areas).T, strict=True))
         return Recording(
             blocks=self._blocks,
             block_size=int(self._sim["block_size"]),
@@ -249,9 +249,9 @@ class Recorder(Observer):
 
     def _enter(self, slots: Column, ledgers: dict[str, Ledger], counts: Column) -> None:
         if len(slots):
-            counts += ledgers["overall"].add(self._simulation.jobs, slots)
+            counts += ledgers["overall"].add(self._engine.jobs, slots)
             if "classes" in ledgers:
-                ledgers["classes"].add(self._simulation.jobs, slots, self._simulation.column("group"))
+                ledgers["classes"].add(self._engine.jobs, slots, self._engine.column("group"))
 
     def _by_block(self, running: NDArray[Any]) -> NDArray[np.float64]:
         steps = np.diff(running, axis=0).astype(np.float64)
@@ -266,11 +266,11 @@ class Recorder(Observer):
             self._mark(self._blocks)
 
     def _mark(self, edge: int) -> None:
-        self._edges[edge], self._areas[edge] = self._simulation.now, self._integrals()
+        self._edges[edge], self._areas[edge] = self._engine.now, self._integrals()
 
     def _integrals(self) -> NDArray[np.float64]:
-        gauges = self._simulation.gauges
-        return gauges["area"] + gauges["level"] * (self._simulation.now - gauges["since"]).astype(np.float64)
+        gauges = self._engine.gauges
+        return gauges["area"] + gauges["level"] * (self._engine.now - gauges["since"]).astype(np.float64)
 
     def _settle(self) -> None:
         for probe in self._probes:

@@ -17,7 +17,7 @@ _FEWEST = 1000
 _LAGS = 10
 
 
-class _Options(Settings):
+class CheckOptions(Settings):
     count: Whole
     level: Share
 
@@ -37,7 +37,7 @@ def check(source: Any, distribution: Any = None, *, count: int = 300_000, level:
     Without a `distribution` they should be uniform between 0 and 1, and the first finding is `uniformity`; with one it
     is `fit`. Then come `serial_correlation`, `runs` and `triples`, on the values' ranks.
     """
-    options = _Options(count=count, level=level)
+    options = CheckOptions(count=count, level=level)
     given = (
         source.uniform(options.count)
         if isinstance(source, Generator)

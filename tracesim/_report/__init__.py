@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._base.errors import printable
-from .._study.result import Result
+from .._study.finding import Result
 from .answers import analysis_answer, calibration_answer, inspection_answer, run_answer
 from .comparison import comparison_sections
 from .emulation import drive_sections, listener_sections

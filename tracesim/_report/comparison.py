@@ -2,7 +2,7 @@
 
 from .._base.errors import listed
 from .._base.units import show_number
-from .._study.comparison import Comparison
+from .._study.comparing.comparison import Comparison
 from ..stats._paired import pairing_gain
 from .tables import Section, cells, plain, remark, signed, synthetic_lines
 

@@ -5,7 +5,7 @@ from typing import Any
 from .._base.errors import counted, listed
 from .._base.units import SECOND, show_duration, show_number
 from .._study.inspection import Inspection
-from .._trace.export import show_time
+from .._trace.writing.export import show_time
 from .tables import Section
 
 _BARS = " ▁▂▃▄▅▆▇█"

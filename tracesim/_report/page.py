@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._base.errors import TracesimError, printable
 from .._base.output import atomic, check_writable
-from .._study.result import Result
+from .._study.finding import Result
 from . import answer_of, sections_of
 from .markup import escaped, html_of
 from .tables import Section

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from .._base.units import bit_rate_unit, display_unit, show_number
-from .._study.result import Result
+from .._study.finding import Result
 from ..stats import Estimate
 
 

@@ -12,8 +12,8 @@ from .._base import units
 from .._base.errors import ModelError, quoted, suggest
 from .._base.settings import Settings
 from .._base.units import MISSING, NEVER
+from .._engine.engine import Engine, Observer
 from .._engine.notes import KINDS
-from .._engine.simulation import Observer, Simulation
 from .._trace.arrays import arrow, mask_of, texts, values_of
 
 SCHEMA = pa.schema({"time_ns": pa.int64(), "component": pa.string(), "event": pa.string(), "job": pa.int64()})
@@ -59,11 +59,11 @@ class Filter(Settings):
 class EventLog(Observer):
     """Passes on the notes of the compiled components and of Python, in the order in which they were made."""
 
-    def __init__(self, simulation: Simulation, take: Callable[[pa.RecordBatch], None]) -> None:
-        self._simulation, self._take = simulation, take
-        self._places, self._kinds = texts(simulation.places or ()), texts(KINDS)
+    def __init__(self, engine: Engine, take: Callable[[pa.RecordBatch], None]) -> None:
+        self._engine, self._take = engine, take
+        self._places, self._kinds = texts(engine.places or ()), texts(KINDS)
         self._written: list[tuple[int, str, str, int]] = []
-        simulation.observers.append(self)
+        engine.observers.append(self)
 
     def notes(self, notes: NDArray[Any]) -> None:
         self.flush()
@@ -71,8 +71,8 @@ class EventLog(Observer):
         self._take(pa.record_batch([arrow(notes["time"].copy()), *named, arrow(notes["job"].copy())], schema=SCHEMA))
 
     def write(self, component: str, event: str, job: int | None) -> None:
-        self._simulation.pass_notes()
-        self._written.append((self._simulation.now, component, event, MISSING if job is None else job))
+        self._engine.pass_notes()
+        self._written.append((self._engine.now, component, event, MISSING if job is None else job))
         if len(self._written) == 4096:
             self.flush()
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .. import stats
 from .._base.errors import ModelError, quoted
 from .._base.units import SECOND
-from .._components.component import Figure
+from .._components.component import ComponentMetric
 from .._engine.callbacks import Callbacks
 from .._engine.ledger import Ledger
 from .._engine.state import DONE, JOB, UNFINISHED
@@ -38,8 +38,8 @@ class Measure:
         self._times.append(self._callbacks.now)
 
     @property
-    def _figure(self) -> Figure:
-        return Figure((f"{self._name}.sum",), f"{self._name}.weight", self._unit, count=f"{self._name}.count")
+    def _figure(self) -> ComponentMetric:
+        return ComponentMetric((f"{self._name}.sum",), f"{self._name}.weight", self._unit, count=f"{self._name}.count")
 
     def _by_block(self, edges: Floats) -> dict[str, Floats]:
         """The sums behind its figure, for the blocks between these times. The last edge is inclusive."""

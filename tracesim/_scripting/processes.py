@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import ModelError, quoted
-from .desk import Answer, Desk
+from .dispatcher import Answer, Dispatcher
 
 if TYPE_CHECKING:
     from .script import Job
@@ -243,17 +243,19 @@ class _Put(Waitable):
 
 
 class Submission(Waitable):
-    __slots__ = ("_cells", "_desk", "_job", "_process", "_target")
+    __slots__ = ("_cells", "_dispatcher", "_job", "_process", "_target")
 
-    def __init__(self, desk: Desk, target: str, cells: dict[str, int], job: "Job | None") -> None:
-        self._desk, self._target, self._cells, self._job = desk, target, cells, job
+    def __init__(self, dispatcher: Dispatcher, target: str, cells: dict[str, int], job: "Job | None") -> None:
+        self._dispatcher, self._target, self._cells, self._job = dispatcher, target, cells, job
 
     def __repr__(self) -> str:
         return f"the component {self._target}"
 
     def _begin(self, process: Process) -> Any:
         self._process: Process | None = process
-        self._desk.submit(self._target, self._cells, self._answered, self._job._handed_on() if self._job else None)
+        self._dispatcher.submit(
+            self._target, self._cells, self._answered, self._job._handed_on() if self._job else None
+        )
         return WAITS
 
     def _answered(self, answer: Answer) -> None:

@@ -12,7 +12,7 @@ from pydantic import ConfigDict, model_validator
 from .._base.errors import ModelError, quoted
 from .._base.jit import Handler, record_at
 from .._base.units import MISSING, NEVER, SECOND
-from .._components.component import TIME, Component, Figure, Names, Policy
+from .._components.component import TIME, Component, ComponentMetric, Names, Policy
 from .._components.wiring import Wiring
 from .._engine.callbacks import Callbacks, tell_python
 from .._engine.core import adjust
@@ -23,11 +23,11 @@ from .._engine.recorder import Recording
 from .._engine.state import DONE, DROPPED, job_of, layout, sim_at
 from .._random.streams import Streams
 from .._trace.roles import ROLES
-from .alone import wire_alone
-from .desk import BROUGHT, Desk
+from .dispatcher import BROUGHT, Dispatcher
 from .event_log import EventLog
 from .measures import Measure, Tally
 from .simulation import Simulation
+from .standalone import wire_standalone
 
 _SCRIPT = layout("python held next")
 _MOST_EVENTS = 2_000_000  # of a run with no end given
@@ -92,7 +92,7 @@ class Script(Component):
     def _rehearsal(self) -> tuple[dict[str, Measure], bool]:
         """From setting the model up once, on a simulation that never runs."""
         sim = object.__new__(Simulation)
-        sim._attach(*wire_alone({}, Streams(0)), Streams(0))
+        sim._attach(*wire_standalone({}, Streams(0)), Streams(0))
         return sim._measures, callable(self.function(sim, **self.model_extra or {}))
 
     def _setting_names(self) -> list[str]:
@@ -122,9 +122,9 @@ class Script(Component):
     def _remembers(self) -> bool:
         return True
 
-    def _figures(self, alone: bool) -> dict[str, Figure]:
+    def _figures(self, alone: bool) -> dict[str, ComponentMetric]:
         own = {f"{name}.mean": measure._figure for name, measure in self._measures.items()}
-        return {"population.mean": Figure(("held",), TIME, "number", usual=False)} | own
+        return {"population.mean": ComponentMetric(("held",), TIME, "number", usual=False)} | own
 
     def _tallies(self) -> dict[str, Any]:
         return {name: measure._unit for name, measure in self._measures.items() if isinstance(measure, Tally)}
@@ -139,9 +139,9 @@ class Running:
     """A Script in one run."""
 
     def __init__(self, script: Script, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
-        self._script, self._name, self.engine, self.labels = script, name, wiring.simulation, wiring.offer.labels
+        self._script, self._name, self.engine, self.labels = script, name, wiring.engine, wiring.offer.labels
         self.callbacks = Callbacks(self.engine)
-        self._desk = Desk(wiring, self.callbacks, name, script.to or ())
+        self._dispatcher = Dispatcher(wiring, self.callbacks, name, script.to or ())
         states["python"], states["held"] = self.callbacks.port, wiring.gauge(name, "held")
         states["next"], self.release = wiring.way(name, script.next), int(self.engine.add_ports(_release, states)[0])
         self.roles = [role for role in BROUGHT if role in wiring.offer.roles and role != "service"]
@@ -152,7 +152,7 @@ class Running:
     def start(self, streams: Streams, log: EventLog | None) -> None:
         """Once the engine is sealed."""
         self.sim = sim = object.__new__(Simulation)
-        sim._attach(self.callbacks, self._desk, streams)
+        sim._attach(self.callbacks, self._dispatcher, streams)
         if log:
             sim._keep_log(log)
         self.callbacks.on_job = self._on_job
@@ -190,8 +190,8 @@ class Running:
                 tally._enter(ledger, group, edges[: recording.blocks + 1])
 
     def _on_job(self, slot: int) -> None:
-        if slot in self._desk.waiting:
-            self._desk.answer(slot)
+        if slot in self._dispatcher.waiting:
+            self._dispatcher.answer(slot)
         elif not callable(self._take):
             raise ModelError(
                 f"a job has come to {self._name}, whose function must then return what takes it, like customer(job)."

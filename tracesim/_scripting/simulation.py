@@ -17,14 +17,14 @@ from .._engine.events import REQUEST
 from .._engine.state import IDLE
 from .._random.generators import Stream
 from .._random.streams import Streams
-from .._trace import export
 from .._trace.trace import read_trace
-from .alone import Pace, wire_alone
-from .desk import Desk
+from .._trace.writing import export
+from .dispatcher import Dispatcher
 from .event_log import SCHEMA, EventLog, Filter
 from .measures import Measure, Monitor, Tally, Unit
 from .processes import Process, Resource, Store, Submission, Waitable
 from .rows import rows_of
+from .standalone import Pace, wire_standalone
 from .times import nanoseconds, shown
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _MOST_ACTIONS = 1_000_000  # in one instant
 
 
-class _Options(Settings):
+class SimulationOptions(Settings):
     seed: Whole = DEFAULT_SEED
     capacity: Count | None = None
 
@@ -63,15 +63,20 @@ class Simulation:
     __module__ = "tracesim"
 
     def __init__(self, *, seed: int = DEFAULT_SEED, log: bool = False, **components: Component) -> None:
-        streams = Streams(_Options(seed=seed).seed)
-        self._attach(*wire_alone(components, streams, log), streams)
+        streams = Streams(SimulationOptions(seed=seed).seed)
+        self._attach(*wire_standalone(components, streams, log), streams)
         self._is_own = True
         self._logged: list[pa.RecordBatch] | None = [] if log else None
         if self._logged is not None:
             self._keep_log(EventLog(self._engine, self._logged.append))
 
-    def _attach(self, callbacks: Callbacks, desk: Desk, streams: Streams) -> None:
-        self._callbacks, self._engine, self._desk, self._streams = callbacks, callbacks.simulation, desk, streams
+    def _attach(self, callbacks: Callbacks, dispatcher: Dispatcher, streams: Streams) -> None:
+        self._callbacks, self._engine, self._dispatcher, self._streams = (
+            callbacks,
+            callbacks.engine,
+            dispatcher,
+            streams,
+        )
         self._add, self._pending, self._ready = callbacks.add, callbacks.pending, callbacks.ready
         self._processes: dict[Process, bool] = {}  # those that are alive, each with whether it may wait for ever
         self._activities: list[tuple[Callable[[], Any], Callable[[], Any]]] = []
@@ -85,7 +90,7 @@ class Simulation:
         self._log: EventLog | None = None
         self._jobs: dict[Process, int] = {}
         self.lateness: dict[str, float | None] | None = None
-        callbacks.on_job, callbacks.on_error = desk.answer, self._explain
+        callbacks.on_job, callbacks.on_error = dispatcher.answer, self._explain
         callbacks.start()
 
     @property
@@ -153,10 +158,10 @@ class Simulation:
         return process
 
     def resource(self, capacity: int = 1, name: str = "resource") -> Resource:
-        return Resource(self, _Options(capacity=capacity).capacity or 1, name)
+        return Resource(self, SimulationOptions(capacity=capacity).capacity or 1, name)
 
     def store(self, capacity: int | None = None, name: str = "store") -> Store:
-        return Store(self, _Options(capacity=capacity).capacity, name)
+        return Store(self, SimulationOptions(capacity=capacity).capacity, name)
 
     def activity(self, condition: Callable[[], Any], action: Callable[[], Any]) -> None:
         """After each instant's events, the first activity whose condition holds is done, until none holds."""
@@ -185,7 +190,7 @@ class Simulation:
 
         The process goes on at the end of the job's way, and gets its `outcome`, `response` and `wait`.
         """
-        self._asked = Submission(self._desk, component, self._desk.cells(roles), job)
+        self._asked = Submission(self._dispatcher, component, self._dispatcher.cells(roles), job)
         return self._asked
 
     # Numbers in and out
@@ -259,7 +264,7 @@ class Simulation:
             raise ModelError(f"A Script does not {method} the simulation: tracesim.run does, by its until.")
 
     def _has_work(self) -> bool:
-        return bool(self._pending or self._desk.waiting or self._ready or self._callbacks._inbox)
+        return bool(self._pending or self._dispatcher.waiting or self._ready or self._callbacks._inbox)
 
     def _drive(self, horizon: int, condition: Callable[[], Any] | None, by_event: bool = False) -> None:
         self._require_own("run")
@@ -299,7 +304,7 @@ class Simulation:
             engine.run_to(horizon)
 
     def _note_end(self) -> None:
-        if not self._pending and not self._desk.waiting:
+        if not self._pending and not self._dispatcher.waiting:
             self._callbacks.halts = True
 
     def _after_event(self) -> None:
@@ -330,7 +335,7 @@ class Simulation:
         if (
             stuck
             and not self._pending
-            and (not self._desk.waiting or self._callbacks.next_time() == NEVER)
+            and (not self._dispatcher.waiting or self._callbacks.next_time() == NEVER)
             and not self._engine.pacer
         ):
             waits = listed((f"{quoted(each.name)} waits for {each._awaited}"[:200] for each in stuck), 5)

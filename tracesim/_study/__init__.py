@@ -1,1 +1,1 @@
-"""The questions that users ask, answered with the layers below: run, inspect and analyze."""
+"""The questions that users ask, each answered with the layers below, and the scenario files that pose them."""

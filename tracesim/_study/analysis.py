@@ -12,6 +12,8 @@ from .._base.errors import ModelError, TraceError, counted, quoted, suggest
 from .._base.settings import Settings, Share
 from .._base.units import DURATION_UNITS, SECOND
 from .._components.component import Count
+from .._plan.metrics import PERCENTILES, percentile
+from .._plan.options import Names, Point, Warmup, Where
 from .._trace.arrays import Ints, values_of
 from .._trace.options import ReadOptions
 from .._trace.roles import parse_header
@@ -20,9 +22,7 @@ from .._workload.columns import slices
 from ..stats import Estimate
 from ..stats._correlation import memory_of
 from ..stats._warmup import find_warmup
-from .metrics import PERCENTILES, percentile
-from .options import Names, Point, Warmup, Where
-from .result import Result
+from .finding import Result
 
 Floats = NDArray[np.float64]
 _USUAL = ("mean", *PERCENTILES, "variance")

@@ -12,25 +12,25 @@ from .._base import DEFAULT_SEED, progress
 from .._base.errors import ModelError, TracesimError, printable
 from .._base.settings import Settings, Whole
 from .._base.units import NEVER
+from .._plan.arrivals import Workload
+from .._plan.options import Point, Where
+from .._plan.plan import DEFAULT_JOBS
+from .._plan.sources import Source
 from .._random.streams import Streams
-from .._trace import export
 from .._trace.arrays import arrow, as_text, values_of
-from .._trace.capture_writing import CAPTURE_SUFFIX, packet_writer
 from .._trace.options import ReadOptions
 from .._trace.ordering import merged
 from .._trace.roles import ROLES
-from .._trace.tables import format_of
 from .._trace.trace import Trace, from_table
+from .._trace.writing import export
+from .._trace.writing.capture_writing import CAPTURE_SUFFIX, packet_writer
+from .._trace.writing.tables import format_of
 from .._workload.columns import as_cells, conformed
 from .._workload.gaps import gap_warning
-from .options import Point, Where
-from .plan import DEFAULT_JOBS
-from .result import Result
-from .sources import Source
-from .workload import Workload
+from .finding import Result
 
 
-class _Options(Settings):
+class GenerateOptions(Settings):
     until: Where | None = None
     seed: Whole = DEFAULT_SEED
 
@@ -62,7 +62,7 @@ class Generation(Result):
     _kind = "generate"
 
     def __init__(self, given: Any, **options: Any) -> None:
-        checked, self._workload = _Options(**options), Workload(given)
+        checked, self._workload = GenerateOptions(**options), Workload(given)
         workload, trace = self._workload, self._workload.trace
         if workload.clients or not workload.sources:
             raise ModelError(

@@ -6,7 +6,7 @@ from .._base.units import SECOND
 from .._trace.audit import audit
 from .._trace.trace import Trace, read_trace
 from .._workload.gaps import as_plain, gap_warning, hidden_cycle, survey
-from .result import Result
+from .finding import Result
 
 
 def inspect(source: Any, **options: Any) -> "Inspection":

@@ -12,25 +12,25 @@ from .._base.output import check_writable
 from .._base.units import SECOND
 from .._components.model import Model
 from .._engine.recorder import Recording
+from .._estimation.batching import counts_of_components, judge
+from .._estimation.estimates import Estimator
+from .._estimation.fills import combined
+from .._estimation.summarising import by_class, start_summary, summarise
+from .._estimation.summary import Summary
+from .._plan.arrivals import Workload
+from .._plan.options import Live, RunOptions
+from .._plan.plan import Plan, make_plan
+from .._replication import event_table, job_table
+from .._replication.flow_table import flow_table
+from .._replication.packets import check_packets, write_packets
+from .._runner.runner import Runner
+from .._runner.workers import workers
 from .._scripting.event_log import SCHEMA as EVENTS
 from .._scripting.event_log import Filter
-from .._trace import export
-from .._trace.tables import table_writer
+from .._trace.writing import export
+from .._trace.writing.tables import table_writer
 from ..stats import Estimate
-from . import event_table, job_table
-from .estimates import Estimator
-from .experiment import Experiment
-from .fills import combined
-from .flows import flow_table
-from .judging import counts_of_components, judge
-from .options import Live, RunOptions
-from .packets import check_packets, write_packets
-from .plan import Plan, make_plan
-from .result import Interrupted, Result
-from .summarising import by_class, start_summary, summarise
-from .summary import Summary
-from .workers import workers
-from .workload import Workload
+from .finding import Interrupted, Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,14 +80,14 @@ def _carry_out(
     plan: Plan, asked: RunOptions, notes: list[str], warnings: list[str], live: Live | None = None
 ) -> "RunResult":
     with workers(plan.options.cores, plan.options.scheduler) as pool:
-        experiment = Experiment(plan.changed(scheduler=None), notes, warnings, workers=pool, live=live)
-        recording, fills = experiment.run(), list[Summary]()
-        started = [start_summary(each, pool) for each in experiment.plan.by_fill()[1:] if not experiment.interrupted]
+        runner = Runner(plan.changed(scheduler=None), notes, warnings, workers=pool, live=live)
+        recording, fills = runner.run(), list[Summary]()
+        started = [start_summary(each, pool) for each in runner.plan.by_fill()[1:] if not runner.interrupted]
         with progress.task("Simulating the other fills", len(started)) as advance:
             for wait in started:
                 fills.append(wait())
                 advance(1)
-    return RunResult(experiment, recording, fills, asked, notes, warnings)
+    return RunResult(runner, recording, fills, asked, notes, warnings)
 
 
 class RunResult(Result):
@@ -104,21 +104,21 @@ class RunResult(Result):
 
     def __init__(
         self,
-        experiment: Experiment,
+        runner: Runner,
         recording: Recording,
         fills: list[Summary],
         asked: RunOptions,
         notes: list[str],
         warnings: list[str],
     ) -> None:
-        plan = self._plan = experiment.plan
+        plan = self._plan = runner.plan
         judgement = judge(plan, recording)
         summary = combined([summarise(plan, recording, judgement), *fills])
         overall = Estimator(plan, recording, judgement.scheme)
         settings = plan.settings() | {"run": asked.model_dump(mode="json")}
         super().__init__(notes, warnings + summary.warnings, plan.workload.trace, settings)
-        self.meaning, self.interrupted, self._units = summary.meaning, experiment.interrupted, summary.units
-        self.lateness = experiment.lateness
+        self.meaning, self.interrupted, self._units = summary.meaning, runner.interrupted, summary.units
+        self.lateness = runner.lateness
         self._summary, self._coverage = summary, plan.workload.coverage(summary.invented[""])
         self.counts, self.metrics, self.classes = summary.counts, summary.metrics, summary.classes
         self._class_counts = {label: each.counts() for label, each in by_class(plan, recording, judgement).items()}

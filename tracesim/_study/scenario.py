@@ -10,22 +10,22 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._base.errors import ModelError, TracesimError, listed, printable, quoted, suggest
-from .._components.link import Link, names_a_file
+from .._components.link.node import Link, names_a_file
 from .._components.model import TYPE_NAMES, TYPES, Model
+from .._plan.alternatives import Overrides, grid
+from .._plan.options import RunOptions
+from .._plan.overrides import SOURCE_LAST, assign, locate
+from .._plan.sources import Clients, Source, Synthetic
 from .._trace.inputs import find_inputs
 from .._trace.options import ReadOptions
 from .._trace.text import whole_text
 from .._trace.trace import Trace
-from .alternatives import Overrides, grid
-from .compare import compare_alternatives
-from .comparison import Comparison
+from .comparing.compare import compare_alternatives
+from .comparing.comparison import Comparison
+from .finding import Result
 from .generate import Generation
-from .options import RunOptions
-from .overrides import SOURCE_LAST, assign, locate
-from .result import Result
 from .run import RunResult, run
 from .scenario_writing import write_scenario
-from .sources import Clients, Source, Synthetic
 from .validating.calibrate import Calibration, calibrate
 from .validating.validate import validate
 from .validating.validation import Validation

@@ -11,9 +11,9 @@ from .._base.errors import counted
 from .._base.units import DAY, SECOND
 from ..stats._steadiness import drift, find_cycles
 from .arrays import Ints, arrow, as_text, filled, values_of
-from .export import show_time
 from .shaping import whole_ticks
 from .trace import Trace
+from .writing.export import show_time
 
 _SHOWN_BINS = 60
 _BINS = _SHOWN_BINS * 1024
@@ -35,8 +35,8 @@ def audit(trace: Trace, gaps: Sequence[tuple[int, int]]) -> dict[str, Any]:
         "other_columns": list(trace._other_types()),
         "classes": {label: count for label, count in largest if label is not None},
         "missing": dict(trace._missing()),
-        "skipped": sum(reader.tally.skipped for reader in trace._readers),
-        "out_of_order": sum(reader.tally.out_of_order for reader in trace._readers),
+        "skipped": sum(reader.row_counts.skipped for reader in trace._readers),
+        "out_of_order": sum(reader.row_counts.out_of_order for reader in trace._readers),
         "tick_ns": recorded.tick if rows.rows else None,
         "coarse": trace._coarse is not None,
         "duplicates": _duplicates(trace._with_others()) if rows.ties else 0,

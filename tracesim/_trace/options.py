@@ -10,7 +10,7 @@ from .._base.errors import TraceError, quoted, suggest
 from .._base.settings import Positive, Seconds, Settings, Whole
 from .roles import ROLES, unit_size
 
-_Text = Annotated[str, BeforeValidator(str)]
+_ColumnText = Annotated[str, BeforeValidator(str)]
 
 
 def _stretches(value: Any) -> list[str]:
@@ -33,29 +33,29 @@ class ReadOptions(Settings):
     _error = TraceError
 
     # Each role takes a column's name, its position, or arithmetic over columns.
-    time: _Text | None = None
-    gap: _Text | None = None
-    service: _Text | None = None
-    size: _Text | None = None
-    key: _Text | None = None
-    job_class: _Text | None = None
-    priority: _Text | None = None
-    client: _Text | None = None
-    patience: _Text | None = None
-    deadline: _Text | None = None
-    width: _Text | None = None
-    estimate: _Text | None = None
-    measured_wait: _Text | None = None
-    measured_response: _Text | None = None
-    synthetic: _Text | None = None
-    synthetic_cells: _Text | None = None
-    protocol: _Text | None = None
-    src: _Text | None = None
-    dst: _Text | None = None
-    src_port: _Text | None = None
-    dst_port: _Text | None = None
-    dscp: _Text | None = None
-    flow: _Text | None = None
+    time: _ColumnText | None = None
+    gap: _ColumnText | None = None
+    service: _ColumnText | None = None
+    size: _ColumnText | None = None
+    key: _ColumnText | None = None
+    job_class: _ColumnText | None = None
+    priority: _ColumnText | None = None
+    client: _ColumnText | None = None
+    patience: _ColumnText | None = None
+    deadline: _ColumnText | None = None
+    width: _ColumnText | None = None
+    estimate: _ColumnText | None = None
+    measured_wait: _ColumnText | None = None
+    measured_response: _ColumnText | None = None
+    synthetic: _ColumnText | None = None
+    synthetic_cells: _ColumnText | None = None
+    protocol: _ColumnText | None = None
+    src: _ColumnText | None = None
+    dst: _ColumnText | None = None
+    src_port: _ColumnText | None = None
+    dst_port: _ColumnText | None = None
+    dscp: _ColumnText | None = None
+    flow: _ColumnText | None = None
 
     units: dict[str, str] = {}  # noqa: RUF012 - pydantic copies it
     time_format: str | None = None
@@ -67,8 +67,8 @@ class ReadOptions(Settings):
     recover_service: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None  # the servers of the pool
 
     where: str | None = None
-    from_time: _Text | None = None
-    to_time: _Text | None = None
+    from_time: _ColumnText | None = None
+    to_time: _ColumnText | None = None
     speedup: Positive = 1.0
     gaps: Annotated[tuple[str, ...], BeforeValidator(_stretches)] = ()  # each FROM..TO, or none for no search
     period: Annotated[Seconds | None, BeforeValidator(_period)] = None  # of the load's cycle; 0 for none

@@ -21,7 +21,7 @@ def unix(piece: bytes) -> bytes:
     return piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
 
 
-class Text:
+class TextFile:
     def __init__(self, origin: Input, encoding: str | None, cure: str = "pass --encoding") -> None:
         self.origin, self._cure = origin, cure
         self.warnings: list[str] = []
@@ -128,7 +128,7 @@ def _guess_code_page(piece: bytes) -> str:
 
 def whole_text(origin: Input, warnings: list[str] | None = None) -> str:
     """Of a small file, in whatever encoding it has. Pass `warnings` if it holds names, which a guess may spoil."""
-    text = Text(origin, None, cure="save it as UTF-8")
+    text = TextFile(origin, None, cure="save it as UTF-8")
     content = unix(b"".join(text.pieces())).decode()
     if warnings is not None:
         warnings += text.warnings

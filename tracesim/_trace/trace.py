@@ -12,19 +12,20 @@ import pyarrow as pa
 
 from .._base.errors import TraceError, counted, listed, quoted
 from .._base.units import NEVER, show_duration
-from . import export, ordering, shaping
+from . import ordering, shaping
 from .arrays import as_text
 from .cells.zones import phase_of_week
 from .flows import flows_of
 from .formats import open_source
-from .formats.memory import Memory
+from .formats.format import Format, Preset
+from .formats.memory import InMemory
 from .inputs import find_inputs
 from .lateness import LATENESS, OUTCOME, RECEIVED, lateness_warnings
 from .options import ReadOptions
 from .ordering import Ordered
-from .reader import Reader, Unusable
+from .reading.reader import Reader, Unusable
 from .recovery import Recovery
-from .source import Preset, Source
+from .writing import export
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -170,7 +171,7 @@ class Trace:
         return [{"name": source.name, "format": source.format, "sha256": source.sha256()} for source in sources]
 
     def _missing(self) -> Counter[str]:
-        return sum((reader.tally.missing for reader in self._readers), Counter())
+        return sum((reader.row_counts.missing for reader in self._readers), Counter())
 
     def _read(self) -> Ordered:
         sources = [reader.source for reader in self._readers]
@@ -196,7 +197,7 @@ class Trace:
             for batch in reader.batches(with_others, first_row):
                 columns = {name: as_text(batch[name]) if name in export.LABELS else batch[name] for name in names}
                 yield pa.record_batch(columns | {name: _conformed(batch, name, kind) for name, kind in others.items()})
-            first_row += reader.tally.rows
+            first_row += reader.row_counts.rows
 
     def _other_types(self) -> dict[str, pa.DataType]:
         kinds: dict[str, pa.DataType] = {}
@@ -207,7 +208,7 @@ class Trace:
         return kinds
 
     def _check_alike(self) -> None:
-        filled = [reader for reader in self._readers if reader.tally.last_stamp is not None] or self._readers
+        filled = [reader for reader in self._readers if reader.row_counts.last_stamp is not None] or self._readers
         self._calendar = filled[0].calendar
         if odd := next((reader for reader in filled if reader.calendar != self._calendar), None):
             raise TraceError(
@@ -356,18 +357,18 @@ class Trace:
         )
 
 
-def from_table(table: pa.Table | Memory, name: str, layout: export.Layout, options: ReadOptions) -> Trace:
+def from_table(table: pa.Table | InMemory, name: str, layout: export.Layout, options: ReadOptions) -> Trace:
     """Rows that were exported with this layout, as they would read back from a Parquet file."""
-    source = table if isinstance(table, Memory) else Memory(table)
+    source = table if isinstance(table, InMemory) else InMemory(table)
     source.name, source.preset = name, Preset({role: role for role in layout.roles})
     source.is_recovered, source.gaps = layout.is_recovered, list(layout.gaps)
     return Trace([source], options)
 
 
-def _open(source: Any, options: ReadOptions, empty: list[str]) -> list[Source]:
+def _open(source: Any, options: ReadOptions, empty: list[str]) -> list[Format]:
     """Among several files, those with nothing in them are named in `empty`."""
     names = source if isinstance(source, list | tuple) else [source]
-    if names and all(isinstance(name, Source) for name in names):
+    if names and all(isinstance(name, Format) for name in names):
         return list(names)
     if names and all(isinstance(name, str | os.PathLike) for name in names):
         origins = [origin for name in names for origin in find_inputs(name)]
@@ -378,7 +379,7 @@ def _open(source: Any, options: ReadOptions, empty: list[str]) -> list[Source]:
         raise TraceError(
             f"{quoted(source)} is not a trace. Pass a path, a list of paths, a DataFrame or an Arrow table."
         )
-    return [Memory(source)]
+    return [InMemory(source)]
 
 
 def _conformed(batch: pa.RecordBatch, name: str, kind: pa.DataType) -> pa.Array:

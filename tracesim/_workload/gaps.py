@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from .._base.errors import TraceError, counted
 from .._base.units import DAY, HOUR, SECOND, WEEK, show_duration
 from .._trace.cells.zones import clock_changes
-from .._trace.export import show_time
 from .._trace.trace import Trace
+from .._trace.writing.export import show_time
 from .cycles import Cycle, Floats, find_cycle, lower_median, witnesses
 from .observed import Observed
 

@@ -8,7 +8,7 @@ from .._base import progress
 from .._base.errors import counted, listed
 from .._base.jit import Ints
 from .._base.units import MISSING
-from .like_rows import changes
+from .filling.like_rows import changes
 from .marginals import Marginal, Ranked, frequencies, ranked
 from .marks import DRAWN_ROLES, JobClass, unit_of
 from .popularity import Popularity, fit_flows, fit_popularity

@@ -23,7 +23,7 @@ from .._trace.roles import ROLES
 from .._trace.text import whole_text
 from .arrivals import FAMILIES
 from .arrivals.blocks import Blocks
-from .arrivals.process import Process, bent
+from .arrivals.process import ArrivalProcess, bent
 from .layout import laid_out, on_one_line
 from .marks import JobClass, Recorded, Rows, drawn
 from .popularity import Popularity
@@ -36,8 +36,8 @@ KEPT_ROLES = [role for role in ROLES if not role.startswith(("time", "gap", "mea
 _MAX_BYTES = 1 << 30
 
 
-def _process(value: Any) -> Process:
-    if isinstance(value, Process):
+def _process(value: Any) -> ArrivalProcess:
+    if isinstance(value, ArrivalProcess):
         return value
     family = value.get("family") if isinstance(value, Mapping) else None
     if not isinstance(family, str) or family not in FAMILIES:
@@ -45,7 +45,7 @@ def _process(value: Any) -> Process:
     return FAMILIES[family](**{key: each for key, each in value.items() if key != "family"})
 
 
-def _family(process: Process) -> str:
+def _family(process: ArrivalProcess) -> str:
     return next(name for name, kind in FAMILIES.items() if isinstance(process, kind))
 
 

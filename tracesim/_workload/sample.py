@@ -10,8 +10,8 @@ from .._random.streams import Streams
 from .._trace.audit import bulk
 from .._trace.trace import Trace
 from .columns import mapped, whole_columns
+from .filling.like_rows import like_rows
 from .gaps import Survey, describe, survey
-from .like_rows import like_rows
 from .model import KEPT_ROLES
 from .observed import Observed
 from .profile import Profile, fit_profile

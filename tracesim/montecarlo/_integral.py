@@ -20,7 +20,7 @@ from ..stats._estimate import doubted
 _BLOCKS, _FIRST_SIZE, _AT_ONCE = 256, 32, 1 << 18
 
 
-class _Options(Settings):
+class MeanOptions(Settings):
     precision: Share
     confidence: Share
     antithetic: bool
@@ -44,7 +44,7 @@ def mean(
     It goes on until the interval is reliable and neither arm is over `precision` of the value, or until `budget` values
     are spent. With `antithetic`, each point u is paired with 1 - u.
     """
-    options = _Options(
+    options = MeanOptions(
         precision=precision,
         confidence=confidence,
         antithetic=antithetic,

@@ -23,7 +23,7 @@ from ..stats import Estimate
 Transitions = Mapping[str, tuple[Mapping[str, int], Callable[[Any], float]]]
 
 
-class _Options(Settings):
+class PopulationOptions(Settings):
     start: Annotated[Mapping[str, Whole], Field(min_length=1)]
     until: Annotated[Seconds, Field(gt=0)]
     runs: Annotated[Whole, Field(ge=1, le=10_000_000)]
@@ -62,7 +62,7 @@ def population(
     A transition is a name for (its changes, its rate), like {"birth": ({"rabbits": 1}, lambda n: 0.5 * n.rabbits)}.
     The rate is of the whole population, and must depend on nothing but the counts.
     """
-    options = _Options(start=start, until=until, runs=runs, points=points, confidence=confidence, seed=seed)
+    options = PopulationOptions(start=start, until=until, runs=runs, points=points, confidence=confidence, seed=seed)
     names, times = list(options.start), np.linspace(0, options.until, options.points)
     changes = [_changes(name, transition, names) for name, transition in transitions.items()]
 

@@ -19,7 +19,7 @@ from ..stats._formulas import clopper_pearson
 _BLOCKS, _AT_ONCE, _MOST_STATES = 512, 1 << 18, 2000
 
 
-class _Options(Settings):
+class WalkOptions(Settings):
     steps: Whole
     walks: Annotated[Whole, Field(ge=1, le=100_000_000)]
     confidence: Share
@@ -55,7 +55,7 @@ def walk(
     `chain` is a matrix with each state's chances in a row, or a dict like {"dry": {"dry": 0.9, "wet": 0.1}, ...}.
     A walk begins at `start`, by default the first state.
     """
-    options = _Options(steps=steps, walks=walks, confidence=confidence, seed=seed)
+    options = WalkOptions(steps=steps, walks=walks, confidence=confidence, seed=seed)
     names, matrix = _checked(chain)
     if start is not None and start not in names:
         raise ModelError(f"{quoted(start)} is not a state. {suggest(start, map(str, names))}")

@@ -30,7 +30,7 @@ class Blocked(Protocol):
         """About how far `smallest` may be from the true value."""
 
 
-class Sample:
+class ExactValues:
     """Blocked values that are all at hand."""
 
     def __init__(self, values: Floats, starts: NDArray[np.int64]) -> None:

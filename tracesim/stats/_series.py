@@ -21,7 +21,7 @@ from ._batches import Scheme, by_cycles, ratio_estimate, share_estimate
 from ._estimate import Estimate, bare, doubted
 from ._formulas import Floats, clopper_pearson, even_starts
 from ._input import floats, share, usable
-from ._percentiles import Sample, exact_quantile, quantile_estimate
+from ._percentiles import ExactValues, exact_quantile, quantile_estimate
 from ._steadiness import find_cycles
 
 BLOCKS = 512
@@ -122,7 +122,7 @@ def quantile(
         return blocks.empty()
     if independent:
         return doubted(exact_quantile(blocks.values, p, blocks.scheme.confidence), blocks.left_out)
-    return doubted(quantile_estimate(Sample(blocks.values, blocks.starts), p, blocks.scheme), blocks.left_out)
+    return doubted(quantile_estimate(ExactValues(blocks.values, blocks.starts), p, blocks.scheme), blocks.left_out)
 
 
 def probability(

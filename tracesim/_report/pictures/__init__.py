@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..._study.result import Result
+from ..._study.finding import Result
 from .comparison import comparison_pictures
 from .data import analysis_pictures, fit_pictures, inspection_pictures
 from .drawing import Picture

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._study.comparison import Comparison
+from ..._study.comparing.comparison import Comparison
 from .data import load_pictures
 from .drawing import (
     INK,

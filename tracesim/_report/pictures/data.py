@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..._base.units import SECOND
+from ..._replication.time_series import arrivals_over_time, steps_for, tail_of
 from ..._study.analysis import Analysis
+from ..._study.finding import Result
 from ..._study.fitting.fit import Fit
 from ..._study.fitting.scoring import LOADS
 from ..._study.inspection import Inspection
-from ..._study.over_time import arrivals_over_time, steps_for, tail_of
-from ..._study.result import Result
 from ..._workload.gaps import as_plain, survey
 from ...stats._correlation import first_lags
 from ...stats._formulas import Floats

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.units import SECOND
-from ..._study.over_time import Course
+from ..._replication.time_series import Course
 from ..._study.run import RunResult
 from ..._workload.gaps import survey
 from .drawing import BLUE, MOST_ROWS, Picture, about_intervals, canvas, intervals, label, over_time, tails, titled

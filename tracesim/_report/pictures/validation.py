@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.units import SECOND
-from ..._study.over_time import steps_for
+from ..._replication.time_series import steps_for
 from ..._study.validating.diagnosis import Diagnosis
 from ..._study.validating.validation import Validation
 from ..._study.validating.verdicts import Agreement

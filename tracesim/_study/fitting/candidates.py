@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base.units import SECOND
+from ..._estimation.estimates import Floats
 from ..._random.streams import Streams
 from ..._workload.arrivals.blocks import Blocks, Shuffled
 from ..._workload.arrivals.markov_fit import fit_markov, thinnings
 from ..._workload.arrivals.on_off_fit import fit_on_off
-from ..._workload.arrivals.process import Process
+from ..._workload.arrivals.process import ArrivalProcess
 from ..._workload.arrivals.renewal import Poisson, Renewal
 from ..._workload.columns import mapped
 from ..._workload.marginals import ranked
@@ -21,7 +22,6 @@ from ..._workload.observed import Observed
 from ..._workload.profile import Profile, fit_profile
 from ..._workload.sample import Sample
 from ..._workload.stored import Check, Unfit, rounded
-from ..estimates import Floats
 from .scoring import Yardstick
 
 FAMILIES = ("poisson", "renewal", "mmpp", "on_off", "varying_poisson", "blocks")
@@ -46,7 +46,7 @@ class Candidates:
             return [functools.partial(self._mmpp, share) for share in thinnings(len(self._sample))]
         return [getattr(self, f"_{family}")]
 
-    def _model(self, arrivals: Process, cycle: Profile | None) -> WorkloadModel:
+    def _model(self, arrivals: ArrivalProcess, cycle: Profile | None) -> WorkloadModel:
         marks = self._marks
         return WorkloadModel(
             Parts(arrivals=arrivals, cycle=cycle, classes=marks.classes, keys=marks.keys, flows=marks.flows)

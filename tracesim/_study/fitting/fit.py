@@ -12,15 +12,15 @@ from ..._base import DEFAULT_SEED, progress
 from ..._base.errors import ModelError, TraceError, TracesimError, quoted, suggest
 from ..._base.settings import Settings, Whole
 from ..._components.component import Count
+from ..._plan.options import Names
 from ..._random.streams import Streams
+from ..._runner.workers import all_cores
 from ..._trace.trace import Trace, read_trace
 from ..._workload.marks_fit import Marks
 from ..._workload.model import WorkloadModel
 from ..._workload.sample import Sample
 from ..._workload.stored import Unfit
-from ..options import Names
-from ..result import Result
-from ..workers import all_cores
+from ..finding import Result
 from .candidates import FAMILIES, Candidates
 from .scoring import LOADS, Score, Yardstick
 
@@ -30,7 +30,7 @@ _SHORT = 2000  # rows
 _Scored = tuple[WorkloadModel, Score]
 
 
-class _Options(Settings):
+class FitOptions(Settings):
     families: Names = ()
     seed: Whole = DEFAULT_SEED
     cores: Count | None = None
@@ -41,7 +41,7 @@ def fit(trace: Any, **options: Any) -> "Fit":
 
     The options are `families` (by default all; "parametric" stands for all but blocks), `seed` and `cores`.
     """
-    checked, recorded = _Options(**options), read_trace(trace)
+    checked, recorded = FitOptions(**options), read_trace(trace)
     for wrong in set(checked.families) - {*FAMILIES, "parametric"}:
         raise ModelError(f"{quoted(wrong)} is not a family of arrivals. {suggest(wrong, [*FAMILIES, 'parametric'])}")
     streams = Streams(checked.seed)

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..._base import progress
 from ..._base.units import SECOND
+from ..._estimation.estimates import Floats
 from ..._random.streams import Streams
 from ..._trace.arrays import Ints
 from ..._workload.columns import slices
 from ..._workload.model import WorkloadModel
 from ..._workload.sample import Sample
 from ..._workload.stored import Check
-from ..estimates import Floats
-from .figures import Figures
+from .measures import RunMeasures
 
 LOADS = (0.3, 0.5, 0.7)
 _WINDOWS = 6
@@ -67,7 +67,7 @@ class Yardstick:
         return math.sqrt((2 * squares[: len(LOADS)].mean() + squares[len(LOADS) :].mean()) / 3)
 
     def _of_trace(self) -> Floats:
-        sample, figures, now = self._sample, Figures(self._scales, self.windows), 0.0
+        sample, figures, now = self._sample, RunMeasures(self._scales, self.windows), 0.0
         with progress.task("Measuring the trace", len(sample)) as advance:
             for rows in slices(len(sample)):
                 clock = np.cumsum(np.append(now, sample.gaps[rows]))[1:]
@@ -78,7 +78,7 @@ class Yardstick:
         return figures.values()
 
     def _run(self, model: WorkloadModel, run: int, check: Check) -> Floats:
-        figures, left = Figures(self._scales, self.windows), len(self._sample)
+        figures, left = RunMeasures(self._scales, self.windows), len(self._sample)
         for rows in model._rows(Streams(self._seed, run), "score", of_week=self._sample.of_week):
             check()
             times = rows["time"][:left]

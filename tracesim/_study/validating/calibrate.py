@@ -6,11 +6,11 @@ from ..._base.errors import ModelError, counted, listed, quoted
 from ..._base.settings import Settings, Share
 from ..._base.units import show_duration
 from ..._components.model import Model
-from ..experiment import settled
-from ..options import Point
-from ..overrides import overridden
-from ..plan import make_plan
-from ..result import Result
+from ..._plan.options import Point
+from ..._plan.overrides import overridden
+from ..._plan.plan import make_plan
+from ..._runner.runner import settled
+from ..finding import Result
 from . import paired
 from .free import Freedom, freedom
 from .log import Log
@@ -22,7 +22,7 @@ from .verdicts import tolerances
 MOST_FITTED = 1_000_000  # jobs: a search replays them hundreds of times
 
 
-class _Options(Settings):
+class CalibrateOptions(Settings):
     fit_on: Share = 0.5
 
 
@@ -72,7 +72,7 @@ def calibrate(
     metrics = plan.options.metrics or paired.default_metrics(log, model)
     quantity = next(iter([paired.quantity_of(name, log) for name in metrics]))
     tolerances(tolerance, {name: paired.unit_of(name) for name in metrics})
-    count = int(_Options(fit_on=fit_on).fit_on * len(log.arrival))
+    count = int(CalibrateOptions(fit_on=fit_on).fit_on * len(log.arrival))
     cut, end = (Point(time=round(log.arrival[place] * 1e9)) for place in (count, min(count, MOST_FITTED)))
     fitting = settled(plan, notes, warnings).changed(until=end, cooldown=Point(time=0))
     if count > MOST_FITTED:

@@ -15,7 +15,7 @@ from ...stats import Estimate
 from ...stats._batches import FEWEST_VALUES, Scheme, ratio_estimate
 from ...stats._formulas import Floats, even_starts, regroup
 from .log import Mask
-from .paired import Blocks
+from .paired import JobBlocks
 from .verdicts import Tolerance
 
 _STRETCHES, _LEVELS, _MOST_CLASSES = 8, 5, 64
@@ -63,7 +63,7 @@ def local_load(arrival: Floats, work: Floats) -> Floats:
 class Diagnosis:
     def __init__(self, quantity: str, jobs: Jobs, tolerance: Tolerance, scheme: Scheme) -> None:
         self.quantity, self.load_is_share, self._jobs, self._tolerance = quantity, jobs.load_is_share, jobs, tolerance
-        self._blocks, count = Blocks(jobs.arrival, jobs.measured, scheme), len(jobs.arrival)
+        self._blocks, count = JobBlocks(jobs.arrival, jobs.measured, scheme), len(jobs.arrival)
         places, starts = np.arange(count), even_starts(count, _STRETCHES)
         self.over_time = self._slices(
             {

@@ -7,8 +7,8 @@ from typing import Any
 
 from ..._base.errors import ModelError, quoted
 from ..._components.model import Model
-from ..alternatives import values_of
-from ..overrides import locate, overridden
+from ..._plan.alternatives import values_of
+from ..._plan.overrides import locate, overridden
 
 # For a setting that is freed with no values. An overhead's range comes from the measurements.
 _USUAL: dict[str, Any] = {

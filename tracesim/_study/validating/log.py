@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from ..._base.errors import TraceError, listed
 from ..._base.units import MISSING, SECOND
+from ..._engine.engine import Column, Engine, Observer
 from ..._engine.recorder import BLOCKS, Recording
-from ..._engine.simulation import Column, Observer, Simulation
 from ..._engine.state import DONE, OUTSIDE
+from ..._plan.metrics import SHORTEST_RUN
+from ..._plan.plan import Plan
+from ..._replication.replication import Replication
+from ..._runner.workers import OnProgress
 from ..._trace.cells.hashes import as_integers
 from ..._trace.trace import Trace
 from ...stats._formulas import Floats
-from ..metrics import SHORTEST_RUN
-from ..plan import Plan
-from ..replay import Replay
-from ..workers import OnProgress
 
 Mask = NDArray[np.bool_]
 
@@ -102,10 +102,10 @@ class Replayed:
 
 
 def replayed(plan: Plan, log: Log, on_progress: OnProgress, blocks: int = BLOCKS) -> Replayed:
-    replay = Replay(plan, 0, on_progress, blocks, detailed=True)
-    replay.simulation.observers.append(collector := _Collector(replay.simulation, log))
+    replay = Replication(plan, 0, on_progress, blocks, detailed=True)
+    replay.engine.observers.append(collector := _Collector(replay.engine, log))
     recording = replay.run()
-    collector.departures(replay.simulation.unfinished())
+    collector.departures(replay.engine.unfinished())
     response, wait = collector.simulated.values()
     return Replayed(
         collector.simulated | {"bounded_slowdown": _bounded(response, response - wait)},
@@ -116,17 +116,17 @@ def replayed(plan: Plan, log: Log, on_progress: OnProgress, blocks: int = BLOCKS
 
 
 class _Collector(Observer):
-    def __init__(self, simulation: Simulation, log: Log) -> None:
-        self._simulation, self._log, count = simulation, log, len(log.rows)
+    def __init__(self, engine: Engine, log: Log) -> None:
+        self._engine, self._log, count = engine, log, len(log.rows)
         self.simulated = {quantity: np.full(count, np.nan) for quantity in ("response", "wait")}
         self.in_window, self.labels = np.zeros(count, np.bool_), np.zeros(count, np.int64)
 
     def departures(self, slots: Column) -> None:
-        column = self._simulation.column
+        column = self._engine.column
         places = self._log.places(column("row")[slots])
         is_logged = (places >= 0) & (column("synthetic")[slots] <= 0)
         slots, places = slots[is_logged], places[is_logged]
-        jobs = self._simulation.jobs[slots]
+        jobs = self._engine.jobs[slots]
         response = np.where(jobs["outcome"] == DONE, jobs["left"] - jobs["arrival"], np.nan)
         self.simulated["response"][places] = response / SECOND
         self.simulated["wait"][places] = (response - jobs["served"]) / SECOND

@@ -8,14 +8,14 @@ from ..._base.errors import ModelError, counted, quoted
 from ..._base.units import SECOND
 from ..._components.model import Model
 from ..._engine.recorder import BLOCKS
+from ..._plan.metrics import BOUNDED_SLOWDOWN, Unit, percentile
 from ...stats import Estimate
 from ...stats._batches import FEWEST_VALUES, Scheme, by_cycles, ratio_estimate
 from ...stats._estimate import bare, doubted
 from ...stats._formulas import Floats, even_starts
 from ...stats._paired import difference
-from ...stats._percentiles import Sample, quantile_estimate
+from ...stats._percentiles import ExactValues, quantile_estimate
 from ...stats._steadiness import find_cycles
-from ..metrics import BOUNDED_SLOWDOWN, Unit, percentile
 from .log import Log
 from .verdicts import Agreement, Tolerance
 
@@ -52,7 +52,7 @@ def unit_of(metric: str) -> Unit:
     return "number" if metric == BOUNDED_SLOWDOWN else "duration"
 
 
-class Blocks:
+class JobBlocks:
     """Jobs in the order of arrival, cut into blocks. `scheme` takes whole cycles as batches, if the load has any."""
 
     def __init__(self, arrival: Floats, values: Floats, plain: Scheme) -> None:
@@ -67,7 +67,7 @@ class Blocks:
 
     def estimate(self, values: Floats, metric: str) -> Estimate:
         if p := percentile(metric.partition(".")[2]):
-            return quantile_estimate(Sample(values, self.starts), p, self.scheme)
+            return quantile_estimate(ExactValues(values, self.starts), p, self.scheme)
         return ratio_estimate(self.sums(values), self.counts, self.n, self.scheme, 0)
 
 
@@ -77,7 +77,7 @@ def agreement(
     if not len(arrival):
         nothing = bare(None, 0, "no job was both measured and finished by the model")
         return Agreement(nothing, nothing, nothing, tolerance, unit_of(metric))
-    blocks, p = Blocks(arrival, measured, plain), percentile(metric.partition(".")[2])
+    blocks, p = JobBlocks(arrival, measured, plain), percentile(metric.partition(".")[2])
     sides = [blocks.estimate(values, metric) for values in (measured, simulated)]
     first, second = (dataclasses.replace(side, reliable=True) for side in sides)  # only the error has to be reliable
     error = difference(first, second, plain, tolerance.is_relative)

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._base import progress
 from ..._base.errors import ModelError, counted
+from ..._plan.alternatives import check_size
+from ..._plan.overrides import overridden
+from ..._plan.plan import Plan, make_plan
 from ...stats._batches import FEWEST_VALUES, Scheme, ratio_estimate
 from ...stats._formulas import Floats, even_starts
-from ..alternatives import check_size
-from ..overrides import overridden
-from ..plan import Plan, make_plan
 from .free import Freedom
 from .log import Log, replayed
 

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import TraceError, counted, listed, printable, quoted
+from ..._plan.metrics import Unit
 from ..._trace.inputs import find_inputs
 from ..._trace.text import whole_text
 from ...stats import Estimate
 from ...stats._batches import FEWEST_VALUES, Scheme
 from ...stats._estimate import bare, doubted
 from ...stats._formulas import clopper_pearson
-from ..metrics import Unit
-from ..requirements import amount
+from ..comparing.requirements import amount
 from .log import Log
-from .paired import ZERO, Blocks, quantity_of
+from .paired import ZERO, JobBlocks, quantity_of
 from .verdicts import Agreement, Tolerance
 
 VERSION = 1  # of a file of figures
@@ -152,7 +152,7 @@ def from_figure(metric: str, fields: Mapping[str, Any], unit: Unit, simulated: E
 def from_log(metric: str, log: Log, scheme: Scheme) -> Estimate:
     values = log.measured[quantity_of(metric, log)]
     known = ~np.isnan(values)
-    return Blocks(log.arrival[known], values[known], scheme).estimate(values[known], metric)
+    return JobBlocks(log.arrival[known], values[known], scheme).estimate(values[known], metric)
 
 
 def independent_error(simulated: Estimate, measured: Estimate, relative: bool) -> Estimate:

@@ -9,18 +9,18 @@ from ..._base import progress
 from ..._base.errors import ModelError, counted, quoted
 from ..._base.units import SECOND, show_duration
 from ..._components.model import Model
+from ..._estimation.batching import doubts_of_components, judge
+from ..._estimation.fills import doubt_of, shares
+from ..._plan.arrivals import Workload
+from ..._plan.options import RunOptions
+from ..._plan.plan import Plan, make_plan
+from ..._runner.runner import settled
 from ..._trace.trace import Trace
 from ...stats._batches import FEWEST_VALUES, Scheme
 from ...stats._formulas import Floats
-from ..experiment import settled
-from ..fills import doubt_of, shares
-from ..judging import doubts_of_components, judge
-from ..options import RunOptions
-from ..plan import Plan, make_plan
-from ..workload import Workload
 from . import paired, unpaired
 from .diagnosis import Diagnosis, Jobs, local_load
-from .elsewhere import against_figures, against_log
+from .independent import against_figures, against_log
 from .log import Log, Replayed, replayed
 from .safeguards import refuse_circle, weigh_losses
 from .validation import Validation, together

@@ -6,8 +6,8 @@ from typing import Any
 from ..._base.errors import ModelError, quoted, suggest
 from ..._trace.trace import Trace
 from ...stats import Estimate
-from ..result import Result
-from ..several import gather_remarks, mean_of_workloads
+from ..across_workloads import gather_remarks, mean_of_workloads
+from ..finding import Result
 from .diagnosis import Diagnosis
 from .verdicts import Agreement, Verdict, overall
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..._base import units
 from ..._base.errors import ModelError, quoted, suggest
+from ..._plan.metrics import Unit
 from ...stats import Estimate
 from ...stats._estimate import doubted
 from ...stats._formulas import Floats, student
 from ...stats._pooled import pooled
-from ..metrics import Unit
 
 Verdict = Literal["matches", "differs", "inconclusive"]
 _ENOUGH_TO_DIFFER = 1000  # jobs, where the interval is unreliable

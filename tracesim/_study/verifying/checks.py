@@ -1,4 +1,4 @@
-"""The checks. Each takes the bench, and passes, fails or says why it does not apply."""
+"""The checks. Each takes the subject, and passes, fails or says why it does not apply."""
 
 import itertools
 from collections.abc import Callable
@@ -11,33 +11,33 @@ import pyarrow.compute as pc
 from ... import theory
 from ..._base.errors import ModelError
 from ..._base.units import NEVER, SECOND
-from ..._components.fan_out import FanOut
-from ..._components.retry import Retry
+from ..._components.fan_out.node import FanOut
+from ..._components.retry.node import Retry
 from ..._components.wiring import NEXT_USE
+from ..._plan.overrides import overridden
+from ..._plan.sources import Clients
 from ..._random.distributions import Distribution, distribution
+from ..._replication import job_table
 from ..._trace.trace import Trace, read_trace
-from .. import job_table
-from ..overrides import overridden
-from ..sources import Clients
-from .bench import RESPONSE, Bench, Check, are_apart, is_lower, judged, scaled, shown
+from .subject import RESPONSE, Check, Subject, are_apart, is_lower, judged, scaled, shown
 
 _WATCHED = (RESPONSE, "loss")
 _OVERLOADED = Check("skipped", "the model is overloaded, so it has no steady state")
 _NOT_POISSON = Check("skipped", "it takes one Poisson source, or a trace of which the model uses only the service")
 
 
-def conservation(bench: Bench) -> Check:
+def conservation(subject: Subject) -> Check:
     """Little's law is exact for a run from empty to empty: the area under the population is the sum of the stays."""
-    whole = bench.run(until="20000jobs", warmup=None, cooldown=None, initial=0, replications=1, antithetic=False)
+    whole = subject.run(until="20000jobs", warmup=None, cooldown=None, initial=0, replications=1, antithetic=False)
     fields, batches = job_table.schema(whole._plan), list[pa.RecordBatch]()
     job_table.stream(whole._plan, fields, batches.append)
     jobs, counts = pa.Table.from_batches(batches, fields), whole.counts
     if len(jobs) != counts["arrived"] or len(jobs) - jobs["response_ns"].null_count != counts["done"]:
         return Check("failed", f"{counts['arrived']:,} jobs arrived, but the table of jobs has {len(jobs):,}")
     accounted = f"all {len(jobs):,} jobs are accounted for"
-    places = [name for name in bench.model._figures() if name.endswith(".population.mean")]
-    holders = [name for name, each in bench.model._nodes.items() if each._takes_time()]
-    if any(isinstance(each, FanOut | Retry) for each in bench.model._nodes.values()) or len(places) < len(holders):
+    places = [name for name in subject.model._figures() if name.endswith(".population.mean")]
+    holders = [name for name, each in subject.model._nodes.items() if each._takes_time()]
+    if any(isinstance(each, FanOut | Retry) for each in subject.model._nodes.values()) or len(places) < len(holders):
         return Check("passed", f"{accounted}; Little's law needs a model with no copies or rate limits")
     area = sum(float(whole[name]) for name in places if whole[name].value) * whole._window["length"]
     stays = (pc.sum(jobs["response_ns"].cast(pa.float64(), safe=False)).as_py() or 0) / SECOND
@@ -47,23 +47,23 @@ def conservation(bench: Bench) -> Check:
     return Check("passed", f"{accounted}, and Little's law holds")
 
 
-def degenerate_loads(bench: Bench) -> Check:
-    span = bench.trace._rows.last - bench.trace._rows.first if bench.trace else 0
+def degenerate_loads(subject: Subject) -> Check:
+    span = subject.trace._rows.last - subject.trace._rows.first if subject.trace else 0
     short = {"until": "1000jobs", "warmup": None, "cooldown": None, "initial": 0}
-    light, heavy = (bench.at_load(factor, **short) for factor in (max(0.01, 4 * span / NEVER), 100))
+    light, heavy = (subject.at_load(factor, **short) for factor in (max(0.01, 4 * span / NEVER), 100))
     problems = []
-    if not any(isinstance(part, Clients) and not part.think.mean for part in bench.parts.values()):
+    if not any(isinstance(part, Clients) and not part.think.mean for part in subject.parts.values()):
         if float(light["wait.p50"]) > 0.01 * float(light["response.p50"]):
             problems.append(f"at a hundredth of the load most jobs still wait, typically {shown(light['wait.p50'])}")
         if float(light["loss"]) > 0.25:
             problems.append(f"at a hundredth of the load {shown(light['loss'], 'loss')} of the jobs are still lost")
-    for name in (f"{name}.utilization" for name, each in bench.model._stations.items() if not each._is_elastic):
+    for name in (f"{name}.utilization" for name, each in subject.model._stations.items() if not each._is_elastic):
         problems += [f"under overload {name} passes 100%"] * (float(heavy[name]) > 1 + 1e-9)
     return judged(problems, "at a hundredth of the load few wait, and at 100 times no server does more than it can")
 
 
-def monotony(bench: Bench) -> Check:
-    runs = {factor: bench.at_load(factor) for factor in (0.5, 0.75, 1, 1.25)}
+def monotony(subject: Subject) -> Check:
+    runs = {factor: subject.at_load(factor) for factor in (0.5, 0.75, 1, 1.25)}
     problems = [
         f"{metric} falls from {shown(runs[less][metric], metric)} at {less:g}× the load to "
         f"{shown(runs[more][metric], metric)} at {more:g}×"
@@ -75,22 +75,22 @@ def monotony(bench: Bench) -> Check:
     )
 
 
-def continuity(bench: Bench) -> Check:
-    if bench.base._summary.is_overloaded:
+def continuity(subject: Subject) -> Check:
+    if subject.base._summary.is_overloaded:
         return _OVERLOADED
-    less, more = (bench.at_load(factor) for factor in (0.995, 1.005))
+    less, more = (subject.at_load(factor) for factor in (0.995, 1.005))
     change = f"1% more load takes {RESPONSE} from {shown(less[RESPONSE])} to {shown(more[RESPONSE])}"
     return Check("failed" if are_apart(less[RESPONSE], more[RESPONSE], by=1 / 3) else "passed", change)
 
 
-def consistency(bench: Bench) -> Check:
-    if not (source := bench.poisson):
+def consistency(subject: Subject) -> Check:
+    if not (source := subject.poisson):
         return _NOT_POISSON
     assert source.arrivals
-    one, half = bench.run(parts={"one": source}), source.model_copy(update={"arrivals": scaled(source.arrivals, 2)})
+    one, half = subject.run(parts={"one": source}), source.model_copy(update={"arrivals": scaled(source.arrivals, 2)})
     if one._summary.is_overloaded:
         return _OVERLOADED
-    two = bench.run(parts={"first": half, "second": half})
+    two = subject.run(parts={"first": half, "second": half})
     problems = [
         f"{metric} is {shown(one[metric], metric)} with one source, but {shown(two[metric], metric)} with two halves"
         for metric in _WATCHED
@@ -101,32 +101,34 @@ def consistency(bench: Bench) -> Check:
     )
 
 
-def seed_independence(bench: Bench) -> Check:
-    if not bench.base._plan.is_random:
+def seed_independence(subject: Subject) -> Check:
+    if not subject.base._plan.is_random:
         return Check("skipped", "nothing in this replay is random")
-    if bench.base._summary.is_overloaded:
+    if subject.base._summary.is_overloaded:
         return _OVERLOADED
-    seeds = range(bench.base._plan.options.seed + 1, bench.base._plan.options.seed + 5)
-    figures = sorted((each[RESPONSE] for each in [bench.base, *(bench.run(seed=seed) for seed in seeds)]), key=float)
+    seeds = range(subject.base._plan.options.seed + 1, subject.base._plan.options.seed + 5)
+    figures = sorted(
+        (each[RESPONSE] for each in [subject.base, *(subject.run(seed=seed) for seed in seeds)]), key=float
+    )
     spread = f"five seeds give {shown(figures[0])} to {shown(figures[-1])}"
     apart = any(are_apart(first, second, by=0.1) for first, second in itertools.combinations(figures, 2))
     apart |= float(figures[-1]) > 1.5 * float(figures[0])
     return judged([f"{spread}, so the answer depends on the seed; lengthen the run"] * apart, spread)
 
 
-def starting_state(bench: Bench) -> Check:
+def starting_state(subject: Subject) -> Check:
     """A burst at the start must be forgotten by the second half."""
-    if bench.base._summary.is_overloaded:
+    if subject.base._summary.is_overloaded:
         return _OVERLOADED
-    if bench.base._plan.workload.has_loops:
+    if subject.base._plan.workload.has_loops:
         return Check("skipped", "a closed loop has no jobs but its clients' own")
-    if NEXT_USE in bench.base._plan.workload.needs:
+    if NEXT_USE in subject.base._plan.workload.needs:
         return Check("skipped", "the model must know all requests beforehand, so it takes no jobs at the start")
-    count = bench.base.counts["arrived"] // bench.base._plan.options.replications
+    count = subject.base.counts["arrived"] // subject.base._plan.options.replications
     if count < 1000:
         return Check("skipped", "it takes a run of 1,000 jobs")
     burst = min(count // 200, 200)
-    empty, full = (bench.run(initial=jobs, warmup=f"{count // 2}jobs") for jobs in (0, burst))
+    empty, full = (subject.run(initial=jobs, warmup=f"{count // 2}jobs") for jobs in (0, burst))
     problems = [
         f"{metric} of the second half is {shown(empty[metric], metric)} after an empty start, but "
         f"{shown(full[metric], metric)} after one with {burst} jobs"
@@ -136,17 +138,17 @@ def starting_state(bench: Bench) -> Check:
     return judged(problems, f"{burst} jobs at the start are forgotten by the second half")
 
 
-def sensitivity(bench: Bench) -> Check:
+def sensitivity(subject: Subject) -> Check:
     """Each number is raised by a tenth, or by one. More servers or speed must do no harm."""
-    base, effects, problems = bench.base, {}, []
-    for name, component in bench.model._nodes.items():
+    base, effects, problems = subject.base, {}, []
+    for name, component in subject.model._nodes.items():
         for setting, value in component:
             is_capacity = setting in ("servers", "speed")
             if type(value) not in (int, float) or not (is_capacity or setting in component.model_fields_set):
                 continue
             path, more = f"{name}.{setting}", value + max(value // 10, 1) if isinstance(value, int) else value * 1.1
             try:
-                changed = bench.run(overridden(bench.model, {}, {path: more})[0])
+                changed = subject.run(overridden(subject.model, {}, {path: more})[0])
             except ModelError:  # the setting is at its limit
                 continue
             effect = float(changed[RESPONSE]) / (float(base[RESPONSE]) or np.nan) - 1
@@ -158,28 +160,30 @@ def sensitivity(bench: Bench) -> Check:
     return judged(problems, f"{RESPONSE} with " + "; ".join(sorted(effects, key=lambda text: -effects[text])))
 
 
-def order_of_ties(bench: Bench) -> Check:
-    if bench.trace is None or not bench.trace._rows.ties:
+def order_of_ties(subject: Subject) -> Check:
+    if subject.trace is None or not subject.trace._rows.ties:
         return Check("skipped", "no two rows have one timestamp")
-    backwards = bench.trace.to_arrow()[::-1]  # sorting it again leaves the tied rows reversed
-    roles = {role: role for role in bench.trace._roles}
-    other = read_trace(backwards, timezone=bench.trace._options.timezone, gaps="none", **roles)
-    turned = bench.run(parts={name: other if isinstance(part, Trace) else part for name, part in bench.parts.items()})
-    own, reverse = (each[RESPONSE] for each in (bench.base, turned))
+    backwards = subject.trace.to_arrow()[::-1]  # sorting it again leaves the tied rows reversed
+    roles = {role: role for role in subject.trace._roles}
+    other = read_trace(backwards, timezone=subject.trace._options.timezone, gaps="none", **roles)
+    turned = subject.run(
+        parts={name: other if isinstance(part, Trace) else part for name, part in subject.parts.items()}
+    )
+    own, reverse = (each[RESPONSE] for each in (subject.base, turned))
     detail = f"{RESPONSE} is {shown(own)}, and {shown(reverse)} with tied rows in reverse"
     moved = are_apart(own, reverse, by=0.05) or any(
-        is_lower(a, b, RESPONSE, 0.05) for a, b in [(turned, bench.base), (bench.base, turned)]
+        is_lower(a, b, RESPONSE, 0.05) for a, b in [(turned, subject.base), (subject.base, turned)]
     )
     return judged([f"{detail}; see --spread-ties"] * moved, detail)
 
 
-def queueing_theory(bench: Bench) -> Check:
-    if not (source := bench.poisson):
+def queueing_theory(subject: Subject) -> Check:
+    if not (source := subject.poisson):
         return _NOT_POISSON
-    if not (known := _closed_form(bench, source)):
+    if not (known := _closed_form(subject, source)):
         return Check("skipped", "no closed form fits this model")
     name, source, expected = known
-    found, truths = bench.run(parts={"one": source}, initial=0), {RESPONSE: expected.response, "loss": expected.loss}
+    found, truths = subject.run(parts={"one": source}, initial=0), {RESPONSE: expected.response, "loss": expected.loss}
     problems = [
         f"{name} has a {metric} of {shown(truth, metric)}, but the run gives {shown(found[metric], metric)}"
         for metric, truth in truths.items()
@@ -190,18 +194,18 @@ def queueing_theory(bench: Bench) -> Check:
     return judged(problems, f"{name} has {shown(expected.response)}, and the run gives {shown(found[RESPONSE])}")
 
 
-def _closed_form(bench: Bench, source: Any) -> tuple[str, Any, theory.SteadyState] | None:
+def _closed_form(subject: Subject, source: Any) -> tuple[str, Any, theory.SteadyState] | None:
     """With the source that it holds for: where the workload's own service fits no form, an exponential one."""
-    station, *others = bench.model._nodes.values()
+    station, *others = subject.model._nodes.values()
     simple = {"servers", "discipline", "buffer", "speed", "overhead", "service"}
     if (
         others
-        or not bench.model._stations
+        or not subject.model._stations
         or source.patience
         or station.model_dump(exclude_defaults=True).keys() - simple
     ):
         return None
-    (station,) = bench.model._stations.values()
+    (station,) = subject.model._stations.values()
     service = station.service or source.service
     if not isinstance(service, Distribution) or station.discipline not in ("fifo", "lifo", "random", "ps"):
         return None
@@ -223,7 +227,7 @@ def _closed_form(bench: Bench, source: Any) -> tuple[str, Any, theory.SteadyStat
     return name, source, theory.mmc(rate, mean, station.servers, station.buffer)
 
 
-CHECKS: tuple[Callable[[Bench], Check], ...] = (
+CHECKS: tuple[Callable[[Subject], Check], ...] = (
     conservation,
     degenerate_loads,
     monotony,

@@ -5,9 +5,9 @@ from typing import Any
 from ..._base import progress
 from ..._base.errors import ModelError, quoted
 from ..._components.model import Model
-from ..result import Result
-from .bench import Bench, Check
+from ..finding import Result
 from .checks import CHECKS
+from .subject import Check, Subject
 
 
 class Verification(Result):
@@ -16,8 +16,8 @@ class Verification(Result):
     __module__ = "tracesim"
     _kind = "verify"
 
-    def __init__(self, bench: Bench, checks: dict[str, Check]) -> None:
-        super().__init__(bench.base.notes, bench.base.warnings, bench.trace, bench.base._settings)
+    def __init__(self, subject: Subject, checks: dict[str, Check]) -> None:
+        super().__init__(subject.base.notes, subject.base.warnings, subject.trace, subject.base._settings)
         self.checks, self.passed = checks, all(check.outcome != "failed" for check in checks.values())
 
     def _content(self) -> dict[str, Any]:
@@ -34,11 +34,11 @@ def verify(model: Model, workload: Any, **options: Any) -> Verification:
         )
     checks = {}
     with progress.task("Verifying", len(CHECKS)) as advance:
-        bench = Bench(model, workload, options)
+        subject = Subject(model, workload, options)
         for check in CHECKS:
             try:
-                checks[check.__name__] = check(bench)
+                checks[check.__name__] = check(subject)
             except ModelError as error:  # such as a storm of retries that passes max_population
                 checks[check.__name__] = Check("failed", f"a run ended with an error: {error}")
             advance(1)
-    return Verification(bench, checks)
+    return Verification(subject, checks)

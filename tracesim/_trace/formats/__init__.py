@@ -5,20 +5,20 @@ from collections.abc import Callable
 from ..._base.errors import TraceError
 from ..inputs import Input
 from ..options import ReadOptions
-from ..source import MAX_COLUMNS, Source
-from ..text import Text
+from ..text import TextFile
 from . import access_log, capture, delimited, json_lines, parquet, swf
+from .format import MAX_COLUMNS, Format
 
 # Each returns None for content that is not its own. They see a file's first bytes, or its first lines.
-_BINARY: list[Callable[[Input, bytes], Source | None]] = [parquet.recognise, capture.recognise]
-_TEXT: list[Callable[[Text, str, ReadOptions], Source | None]] = [
+_BINARY: list[Callable[[Input, bytes], Format | None]] = [parquet.recognise, capture.recognise]
+_TEXT: list[Callable[[TextFile, str, ReadOptions], Format | None]] = [
     json_lines.recognise,
     access_log.recognise,
     swf.recognise,
 ]
 
 
-def open_source(origin: Input, options: ReadOptions) -> Source:
+def open_source(origin: Input, options: ReadOptions) -> Format:
     head = origin.head(64)
     source = next(filter(None, (recognise(origin, head) for recognise in _BINARY)), None) or _open_text(origin, options)
     if len(source.columns) > MAX_COLUMNS:
@@ -26,8 +26,8 @@ def open_source(origin: Input, options: ReadOptions) -> Source:
     return source
 
 
-def _open_text(origin: Input, options: ReadOptions) -> Source:
-    text = Text(origin, options.encoding)
+def _open_text(origin: Input, options: ReadOptions) -> Format:
+    text = TextFile(origin, options.encoding)
     if text.is_binary:
         raise TraceError(
             f"{origin.name} is not in a format that tracesim reads. Convert it to CSV, JSON Lines, Parquet or pcap."

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from ..arrays import arrow, mask_of, matches, text_from
 from ..options import ReadOptions
-from ..source import Chunk, Preset, Source, numbered
-from ..text import Text, unix
+from ..text import TextFile, unix
+from .format import Chunk, Format, Preset, numbered
 
 _QUOTED = r'(?:[^"\\]|\\.)*'
 _LINE = (
@@ -25,16 +25,16 @@ _MOST_WORDS = 20
 _TAKEN = (r'(rt|request_time)="?[\d.]+"?', r"[\d.]+[mµun]?s", r'"?\d+\.\d+"?')
 
 
-def recognise(text: Text, sample: str, options: ReadOptions) -> Source | None:
+def recognise(text: TextFile, sample: str, options: ReadOptions) -> Format | None:
     lines = [line[:5000] for line in sample.split("\n") if line.strip() and not line.startswith("#")][:200]
     found = [match for line in lines if '] "' in line and (match := re.match(_LINE, line))]
     return AccessLog(text, found) if found and 2 * len(found) >= len(lines) else None
 
 
-class AccessLog(Source):
+class AccessLog(Format):
     format = "access log"
 
-    def __init__(self, text: Text, sample: Sequence[re.Match[str]]) -> None:
+    def __init__(self, text: TextFile, sample: Sequence[re.Match[str]]) -> None:
         self._text = text
         self._fields = [name for name in _FIELDS if name not in ("referer", "agent") or any(m[name] for m in sample)]
         words = max((re.findall(_WORD, match["rest"] or "") for match in sample[::-1]), key=len)[:_MOST_WORDS]

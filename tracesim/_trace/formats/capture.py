@@ -13,9 +13,9 @@ from ..._base.errors import TraceError, counted, listed
 from ..._base.units import MISSING
 from ..arrays import arrow
 from ..inputs import Input
-from ..source import Chunk, Preset, Source
 from . import capture_headers as headers
 from . import capture_records as records
+from .format import Chunk, Format, Preset
 
 MAX_INTERFACES = 4096
 _COLUMNS = ("time", "size", "protocol", "src", "dst", "src_port", "dst_port", "dscp", "flow")
@@ -27,7 +27,7 @@ _RESOLUTION, _OFFSET = 9, 14  # the options if_tsresol and if_tsoffset
 _Walk = Callable[[NDArray[np.uint8], int, NDArray[Any]], tuple[int, int, int]]
 
 
-def recognise(origin: Input, head: bytes) -> Source | None:
+def recognise(origin: Input, head: bytes) -> Format | None:
     if head[:4] in _PCAP or head[3::-1] in _PCAP:
         return Capture(origin, head, "pcap")
     if head.startswith(b"\n\r\r\n") and (len(head) < 12 or b"\x1a\x2b\x3c\x4d" in (head[8:12], head[11:7:-1])):
@@ -35,7 +35,7 @@ def recognise(origin: Input, head: bytes) -> Source | None:
     return None
 
 
-class Capture(Source):
+class Capture(Format):
     place_word = "packet"
     typed = True
 

@@ -11,13 +11,13 @@ from ..._base.errors import counted
 from ..arrays import arrow, buffers_of, counting, text_from, texts, whole
 from ..options import ReadOptions
 from ..own_csv import own_kind, unescaped
-from ..source import Chunk, Source, numbered
-from ..text import MAX_LINE, Text, unix
+from ..text import MAX_LINE, TextFile, unix
 from . import known_tables, splitter
 from .dialect import BLANKS, Dialect, sniff
+from .format import Chunk, Format, numbered
 
 
-def open_table(text: Text, sample: str, options: ReadOptions) -> Source:
+def open_table(text: TextFile, sample: str, options: ReadOptions) -> Format:
     dialect = sniff(text.origin.name, sample, options)
     name, preset = known_tables.recognise(dialect.columns, dialect.separator)
     # sacct quotes nothing, so a quote in its output is part of a job's name.
@@ -27,10 +27,10 @@ def open_table(text: Text, sample: str, options: ReadOptions) -> Source:
     return source
 
 
-class Delimited(Source):
+class Delimited(Format):
     format = "CSV"
 
-    def __init__(self, text: Text, sample: str, dialect: Dialect) -> None:
+    def __init__(self, text: TextFile, sample: str, dialect: Dialect) -> None:
         self._is_own = own_kind(sample) is not None
         names = unescaped(texts(dialect.columns)).to_pylist() if self._is_own else dialect.columns
         super().__init__(text.origin, [name or f"#{place}" for place, name in enumerate(names, 1)])

@@ -9,7 +9,7 @@ from ..._base.errors import TraceError
 from ..._base.units import DURATION_UNITS, SIZE_UNITS
 from ..options import ReadOptions
 from ..roles import is_known, parse_header
-from ..source import MAX_COLUMNS
+from .format import MAX_COLUMNS
 
 BLANKS = " "  # as a separator: any run of spaces and tabs
 _SEPARATORS = "\t;|,"  # on equal evidence the earlier wins, since commas also serve as decimal marks

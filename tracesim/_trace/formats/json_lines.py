@@ -11,8 +11,8 @@ import pyarrow as pa
 from ..._base.errors import TraceError, listed
 from ..arrays import as_text, texts, whole
 from ..options import ReadOptions
-from ..source import Chunk, Source, numbered
-from ..text import Text, unix
+from ..text import TextFile, unix
+from .format import Chunk, Format, numbered
 
 
 class _Digits(str):
@@ -22,7 +22,7 @@ class _Digits(str):
 _decode = json.JSONDecoder(parse_float=_Digits, parse_int=_Digits, parse_constant=str).decode
 
 
-def recognise(text: Text, sample: str, options: ReadOptions) -> Source | None:
+def recognise(text: TextFile, sample: str, options: ReadOptions) -> Format | None:
     lines = [line.strip() for line in sample.split("\n") if line.strip() and not line.startswith(("#", "```"))]
     if any(_object(line) for line in lines[:10]):
         return JsonLines(text)
@@ -60,10 +60,10 @@ def _cell(value: Any) -> str:
     return "" if value is None else value if isinstance(value, str) else json.dumps(value)
 
 
-class JsonLines(Source):
+class JsonLines(Format):
     format = "JSON Lines"
 
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: TextFile) -> None:
         self._text = text
         lines = unix(next(text.pieces())).decode().split("\n", 5000)[:5000]
         self._first = [row for row in map(_object, lines) if row]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..roles import parse_header
-from ..source import Preset
+from .format import Preset
 
 SACCT = "Slurm sacct"
 

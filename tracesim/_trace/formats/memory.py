@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from ..._base.errors import TraceError
 from ..arrays import counting, flattened, whole
-from ..source import Chunk, Source
+from .format import Chunk, Format
 
 _ROWS = 1 << 17
 
 
-class Memory(Source):
+class InMemory(Format):
     format = "table"
     place_word = "row"
     typed = True

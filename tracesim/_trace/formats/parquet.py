@@ -14,18 +14,18 @@ from ..._base.errors import TraceError, printable
 from ..arrays import arrow, counting, flattened, mask_of, texts, values_of, whole
 from ..cells import OUT_OF_RANGE
 from ..inputs import Input
-from ..source import Chunk, Preset, Source
+from .format import Chunk, Format, Preset
 
 METADATA_KEY = b"tracesim"
 TRACE_VERSION = 1
 _ROWS = 1 << 17
 
 
-def recognise(origin: Input, head: bytes) -> Source | None:
+def recognise(origin: Input, head: bytes) -> Format | None:
     return Parquet(origin) if head.startswith(b"PAR1") else None
 
 
-class Parquet(Source):
+class Parquet(Format):
     format = "Parquet"
     place_word = "row"
     typed = True

@@ -3,10 +3,10 @@
 import re
 
 from ..options import ReadOptions
-from ..source import Preset, Source
-from ..text import Text
+from ..text import TextFile
 from .delimited import Delimited
 from .dialect import BLANKS, Dialect
+from .format import Format, Preset
 
 _FIELDS = (
     "job submit wait run_time allocated_processors cpu_time used_memory requested_processors requested_time "
@@ -28,7 +28,7 @@ _PRESET = Preset(
 )
 
 
-def recognise(text: Text, sample: str, options: ReadOptions) -> Source | None:
+def recognise(text: TextFile, sample: str, options: ReadOptions) -> Format | None:
     lines = sample.split("\n")
     first = next((place for place, line in enumerate(lines) if line.strip() and not line.lstrip().startswith(";")), 0)
     cells = lines[first].split()

@@ -3,11 +3,11 @@
 from .blocks import Blocks
 from .markov import Markov
 from .on_off import OnOff
-from .process import Process
+from .process import ArrivalProcess
 from .renewal import Poisson, Renewal
 
 # By their `family` in a model's file.
-FAMILIES: dict[str, type[Process]] = {
+FAMILIES: dict[str, type[ArrivalProcess]] = {
     "poisson": Poisson,
     "renewal": Renewal,
     "mmpp": Markov,

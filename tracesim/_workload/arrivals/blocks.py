@@ -13,10 +13,10 @@ from ..._base.jit import Floats, Ints
 from ..._base.units import SECOND
 from ..._random.streams import Streams
 from ..stored import Cells, Matrix
-from .process import Process, chunks
+from .process import ArrivalProcess, chunks
 
 
-class Blocks(Process):
+class Blocks(ArrivalProcess):
     """`gaps_ns` has the time before each row. A block that passes the last row goes on at the first.
 
     Under a cycle, `stretches` has [first row, its time in seconds] for each stretch that was recorded without a break.

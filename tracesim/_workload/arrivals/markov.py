@@ -10,7 +10,7 @@ from ..._base.units import SECOND, show_duration, show_number
 from ..._random.streams import Streams
 from ..level import pick
 from ..stored import Amounts, Matrix
-from .process import Path, Process, bent, chunks, unit_gaps
+from .process import ArrivalProcess, Path, bent, chunks, unit_gaps
 
 _MOST_STATES = 64
 
@@ -25,7 +25,7 @@ def _walk(state: int, reach: Floats, count: int, uniforms: Floats, states: IntsO
     return state
 
 
-class Markov(Process):
+class Markov(ArrivalProcess):
     """`rates` has each state's arrivals a second, and `switches[i][j]` the changes a second from i to j while in i."""
 
     rates: Amounts

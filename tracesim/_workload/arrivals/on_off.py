@@ -11,7 +11,7 @@ from ..._base.units import SECOND, show_duration, show_number
 from ..._random.streams import Streams
 from ..curves import Curves, steps
 from ..stored import Rate, Time
-from .process import Path, Process, bent, chunks, unit_gaps
+from .process import ArrivalProcess, Path, bent, chunks, unit_gaps
 
 
 @kernel
@@ -41,7 +41,7 @@ def mixture(shape: float, octaves: int) -> tuple[Floats, Floats]:
     return chances, means / (chances @ means)
 
 
-class OnOff(Process):
+class OnOff(ArrivalProcess):
     """`rate` is one source's while it is on, and `on` and `off` are the mean periods in seconds.
 
     The chance of a period longer than t falls as t ** -shape, over `octaves` doublings of t.

@@ -15,7 +15,7 @@ Path = Iterator[tuple[Floats, Floats]]  # without end: the lengths of pieces of 
 _MOST_PIECES = 200_000_000  # between two arrivals
 
 
-class Process(Settings):
+class ArrivalProcess(Settings):
     """A new family subclasses this, and takes a line in `FAMILIES`."""
 
     @property

@@ -11,10 +11,10 @@ from ..._random.streams import Streams
 from ..curves import Curves
 from ..marginals import Marginal
 from ..stored import NESTED, Rate
-from .process import Process, chunks, unit_gaps
+from .process import ArrivalProcess, chunks, unit_gaps
 
 
-class Poisson(Process):
+class Poisson(ArrivalProcess):
     rate: Rate
 
     @property
@@ -28,7 +28,7 @@ class Poisson(Process):
         return f"{show_number(self.rate)} /s"
 
 
-class Renewal(Process):
+class Renewal(ArrivalProcess):
     """`gaps` gives the shape, and is scaled to the `rate`."""
 
     rate: Rate

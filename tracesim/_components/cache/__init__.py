@@ -1,0 +1,1 @@
+"""A cache: hits end there, and misses go on."""

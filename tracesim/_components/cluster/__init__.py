@@ -1,0 +1,1 @@
+"""A parallel machine with a batch scheduler."""

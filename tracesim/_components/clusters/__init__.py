@@ -1,1 +1,0 @@
-"""The compiled parts of a cluster: its queue and running jobs, and the schedulers."""

@@ -1,0 +1,84 @@
+"""Sums for each flow of packets, from where they enter the model to where they leave it."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.jit import Ints, IntsOut, array_type, kernel
+from ..._base.numbering import Numbering
+from ..._engine.engine import Column, Engine, Observer
+from ..._engine.memory import grown
+from ..._engine.state import DONE, OUTSIDE, Jobs, layout
+
+HELD_UP = 20_000_000  # nanoseconds of waiting, which is about a round trip within a country
+# `swing` adds up how much each delay differs from the one before. `row` is that of one of the flow's packets.
+FLOW = layout("row label packets done longest last", "offered bytes delay swing")
+_Flows = Annotated[NDArray[np.void], array_type(FLOW)]
+_TCP, _UDP, _QUIC_PORT = 6, 17, 443
+
+
+@kernel
+def _add(
+    jobs: Jobs, slots: Ints, numbers: Ints, sizes: Ints, rows: Ints, reacts: Ints, flows: _Flows, reactive: IntsOut
+) -> None:
+    for index in range(len(slots)):
+        job, flow, size = jobs[slots[index]], flows[numbers[index]], max(sizes[index], 0)
+        is_done, delay = job.outcome == DONE, job.left - job.arrival
+        if job.block == OUTSIDE:
+            continue
+        flow.packets, flow.offered, flow.row = flow.packets + 1, flow.offered + size, max(flow.row, rows[index] + 1)
+        reactive[0] += 1
+        if reacts[index]:
+            reactive[1] += not is_done
+            reactive[2] += is_done and delay - job.served > HELD_UP
+        if is_done:
+            flow.swing += abs(delay - flow.last) if flow.done else 0
+            flow.done, flow.bytes, flow.delay = flow.done + 1, flow.bytes + size, flow.delay + delay
+            flow.longest, flow.last = max(flow.longest, delay), delay
+
+
+class FlowSums(Observer):
+    """`reactive` counts all packets, those of TCP and QUIC that were lost, and those that were held up."""
+
+    def __init__(self, engine: Engine, column: str | None) -> None:
+        """`column` tells the flows apart. The engine needs the columns `size`, `row` and `synthetic`."""
+        self._engine, self._column, self._numbering = engine, column, Numbering()
+        self._flows, self.reactive = np.zeros(0, FLOW), np.zeros(3, np.int64)
+
+    def departures(self, slots: Column) -> None:
+        engine = self._engine
+
+        def column(name: str | None) -> Column:
+            return engine.column(name)[slots] if name in engine.column_names else np.zeros(len(slots), np.int64)
+
+        numbers, protocols = self._numbering.of(column(self._column)), column("protocol")
+        if self._numbering.count > len(self._flows):
+            self._flows = grown(self._flows, 2 * self._numbering.count)
+        is_quic = (protocols == _UDP) & ((column("src_port") == _QUIC_PORT) | (column("dst_port") == _QUIC_PORT))
+        reacts, rows = (
+            ((protocols == _TCP) | is_quic).astype(np.int64),
+            np.where(column("synthetic") > 0, -1, column("row")),
+        )
+        _add(engine.jobs, slots, numbers, column("size"), rows, reacts, self._flows, self.reactive)
+        if "label" in engine.column_names:
+            self._flows["label"][numbers] = column("label")
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        return {"keys": self._numbering.keys, "flows": self._flows, "reactive": self.reactive}
+
+    def restore(self, saved: Mapping[str, NDArray[Any]]) -> None:
+        self._numbering.of(saved["keys"])
+        self._flows, self.reactive[:] = saved["flows"].astype(FLOW), saved["reactive"]
+
+    def flows(self) -> NDArray[Any]:
+        """Those with packets in the window, the one that offered most bytes first.
+
+        `row` is -1 for a synthetic one, and the further field `number` has its value in the column of flows.
+        """
+        seen = np.flatnonzero(self._flows["packets"])
+        flows = np.zeros(len(seen), [*FLOW.descr, ("number", "i8")])
+        flows[list(FLOW.names or ())], flows["number"] = self._flows[seen], self._numbering.keys[seen]
+        flows["row"] -= 1
+        return flows[np.argsort(-flows["offered"], kind="stable")]

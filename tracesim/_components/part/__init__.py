@@ -1,0 +1,1 @@
+"""A named part of a network, whose passage times are measured."""

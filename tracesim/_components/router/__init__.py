@@ -1,0 +1,1 @@
+"""A choice among components, which takes no time."""

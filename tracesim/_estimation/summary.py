@@ -1,0 +1,67 @@
+"""What is kept of a run for comparing it: estimates with their pulls, and no jobs. It can be stored as JSON."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._plan.metrics import Unit
+from ..stats import Estimate
+from ..stats._batches import Scheme
+
+Estimates = dict[str, Estimate]
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    counts: dict[str, int]
+    metrics: Estimates
+    classes: dict[str, Estimates]
+    units: dict[str, Unit]
+    scheme: Scheme
+    class_scheme: Scheme  # classes may have fewer blocks
+    meaning: str
+    is_overloaded: bool
+    can_lose: bool
+    size: float  # the mean number of servers, each counted by its speed
+    warnings: list[str]
+    # By class, and under "" for all: the shares of the measured jobs that are synthetic, and that have such a cell.
+    invented: dict[str, list[float]] = dataclasses.field(default_factory=dict)
+    tails: dict[str, list[list[float]]] = dataclasses.field(default_factory=dict)  # see Estimator.tail
+
+    def share(self, *outcomes: str) -> float:
+        return sum(self.counts[outcome] for outcome in outcomes) / max(self.counts["arrived"], 1)
+
+    def is_of_delay(self, metric: str) -> bool:
+        """Whether the metric improves when jobs are dropped or left unfinished."""
+        is_amount = self.units.get(metric) in ("duration", "number") or metric.startswith("P(")
+        return is_amount and not metric.startswith("service.") and not metric.endswith((".servers.mean", "fairness"))
+
+    def grows(self, metric: str) -> bool:
+        """Whether overload makes it grow with the run's length."""
+        return self.is_overloaded and self.is_of_delay(metric) and self.units.get(metric) != "share"
+
+    def to_plain(self) -> dict[str, Any]:
+        return _plain(self)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Summary":
+        def estimates(named: dict[str, Any]) -> Estimates:
+            return {name: Estimate(**_with_array(fields, "_pulls", np.float64)) for name, fields in named.items()}
+
+        schemes = {key: Scheme(**_with_array(plain[key], "starts", np.int64)) for key in ("scheme", "class_scheme")}
+        classes = {label: estimates(named) for label, named in plain["classes"].items()}
+        rebuilt: dict[str, Any] = {"metrics": estimates(plain["metrics"]), "classes": classes, **schemes}
+        return cls(**plain | rebuilt)
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _with_array(fields: dict[str, Any], key: str, dtype: type) -> dict[str, Any]:
+    return fields | {key: None if fields[key] is None else np.array(fields[key], dtype)}

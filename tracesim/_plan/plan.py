@@ -1,0 +1,210 @@
+"""A run, fully specified and checked before anything is simulated. The same plan always gives the same jobs."""
+
+import copy
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import ModelError, TraceError, listed, quoted
+from .._base.units import NEVER
+from .._components.component import Component
+from .._components.model import Model
+from .._components.wiring import NEXT_USE
+from .._engine.engine import Engine
+from .._random.distributions import Distribution
+from .._random.streams import Streams
+from .._scripting.standalone import open_offer
+from .._trace.trace import Trace
+from .arrivals import Workload
+from .metrics import ExpressionMetric, Metric, default_names, expression_metric, parse_metric
+from .option_checks import check_paced, check_savable, check_without_workload
+from .options import Live, Point, RunOptions
+from .regeneration import find_regeneration
+
+DEFAULT_JOBS = 100_000
+TRAJECTORY_STEPS = 100
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    model: Model
+    workload: Workload
+    options: RunOptions
+    metrics: tuple[Metric, ...]
+    trajectories: tuple[ExpressionMetric, ...]
+    model_is_random: bool
+    is_plain: bool  # whether the model is one plain FIFO station
+    if_short: tuple[tuple[int, str], ...] = ()  # a time, and a warning for a run that ends before it
+
+    @property
+    def services(self) -> list[Distribution]:
+        """The distributions that service times are drawn from."""
+        own = [station.service for station in self.model._stations.values()]
+        brought = (
+            [part.service for part in self.workload.synthetic.values()] if any(each is None for each in own) else []
+        )
+        return [each for each in own + brought if isinstance(each, Distribution)]
+
+    def sheds(self, server: Component) -> bool:
+        """Whether its queue stays bounded under any load."""
+        only_loops = self.workload.has_loops and not self.workload.sources
+        return only_loops or server._sheds("patience" in self.workload.offer.roles)
+
+    @property
+    def can_lose(self) -> bool:
+        return any(node._loses("patience" in self.workload.offer.roles) for node in self.model._nodes.values())
+
+    @property
+    def probed(self) -> list[ExpressionMetric]:
+        return [metric for metric in (*self.metrics, *self.trajectories) if isinstance(metric, ExpressionMetric)]
+
+    @property
+    def until(self) -> Point:
+        return self.options.until or Point()
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the clock ends the arrivals, as against a count or the trace."""
+        workload = self.workload
+        return self.until.is_time and (
+            bool(workload.synthetic) or (self.until.time < workload.end and not workload.closed)
+        )
+
+    @property
+    def is_random(self) -> bool:
+        picked = isinstance(self.options.initial, int) and self.options.initial > 0
+        return bool(self.workload.synthetic) or self.model_is_random or picked
+
+    @property
+    def by_replication(self) -> bool:
+        """Whether replications are the units of analysis. Those of a trace share it, so they are not independent."""
+        return self.options.replications > 1 and self.workload.trace is None
+
+    def streams(self, replication: int) -> Streams:
+        if self.options.antithetic:
+            return Streams(self.options.seed, replication // 2, mirrored=bool(replication % 2))
+        return Streams(self.options.seed, replication)
+
+    def with_trace(self, trace: Trace | None) -> "Plan":
+        """With just this one, as it travels to a worker apart from the rest."""
+        workload = copy.copy(self.workload)
+        workload.trace, workload.recorded, workload.fills = trace, None, []
+        return dataclasses.replace(self, workload=workload)
+
+    def by_fill(self) -> list["Plan"]:
+        """The plan for each fill of the trace's gaps. It is itself that for the first."""
+        return [self, *map(self.with_trace, self.workload.fills[1:])]
+
+    def settings(self) -> dict[str, Any]:
+        """Of the model and the workload, as plain data."""
+        trace, sources = (
+            self.workload.trace,
+            {name: part.model_dump() for name, part in self.workload.synthetic.items()},
+        )
+        return ({"trace": trace._options.given()} if trace else {}) | {
+            "model": self.model._settings(),
+            "source": sources,
+        }
+
+    def changed(self, **options: Any) -> "Plan":
+        return dataclasses.replace(self, options=self.options.model_copy(update=options))
+
+
+def make_plan(
+    model: Model, workload: Workload, options: RunOptions, note: Callable[[str], None], live: Live | None = None
+) -> Plan:
+    if options.start_from or (live and (live.checkpoint or live.resume)):
+        check_savable(model, options)
+        spare = [role for role in ("priority", "deadline", "key") if role in workload.offer.roles]
+        workload = workload.offering(dataclasses.replace(workload.offer, may_be_plain=False, spare_roles=spare))
+    if live and live.pace:
+        check_paced(options)
+    if workload.is_empty:
+        check_without_workload(model, options)
+        workload = workload.offering(open_offer(model.components))
+    usual = [
+        name
+        for name in default_names(model, workload.offer)
+        if not workload.is_empty or name.partition(".")[0] in model.components
+    ]
+    metrics = [parse_metric(name, model) for name in dict.fromkeys([*usual, *options.metrics])]
+    rehearsal = model._wire(Engine(options.max_population), workload.offer)  # it compiles nothing
+    workload = workload.serving(rehearsal.needs, options, note)
+    workload.warnings += rehearsal.warnings
+    plan = Plan(model, workload, options, tuple(metrics), (), rehearsal.is_random, not rehearsal.engine.has_visits)
+    plan = dataclasses.replace(plan, if_short=tuple(rehearsal.if_short))
+    if options.initial and workload.has_loops:
+        raise ModelError("A closed loop has no jobs but its clients' own. Leave out initial.")
+    if NEXT_USE in workload.needs and (
+        workload.has_loops or options.initial or (options.precision and options.replications == 1)
+    ):
+        raise ModelError("belady must know all requests beforehand, so it takes no closed loop, initial or precision.")
+    if workload.trace is not None and not workload.trace._has_times:
+        _check_untimed(plan)
+    points = [place for metric in plan.probed for place in metric.at]
+    if (
+        workload.synthetic
+        and workload.trace is None
+        and not options.until
+        and not (options.precision and options.replications == 1)
+    ):
+        times = [place.time for place in points if place.is_time]
+        until = (
+            Point(time=max(max(times), 1)) if times else Point(jobs=max((p.jobs for p in points), default=DEFAULT_JOBS))
+        )
+        plan = plan.changed(until=until)
+        note(f"each run goes until {until} (see --until)")
+    for metric in plan.probed:
+        _check_reached(metric, plan)
+    if not plan.is_random and (options.replications > 1 or options.antithetic):
+        raise ModelError("Nothing in this replay is random, so every replication would be the same. Leave them out.")
+    if options.precision and workload.trace is not None:
+        raise ModelError("precision lengthens a synthetic run, but a trace is as long as it is. Leave it out.")
+    if options.precision and options.replications == 1 and points:
+        raise ModelError(
+            "A value at one instant gets precise by more replications. Start from some, like --replications 20."
+        )
+    if options.regenerate_at is not None:
+        find_regeneration(model, workload, options.regenerate_at)
+    return dataclasses.replace(plan, trajectories=tuple(_trajectory(text, plan) for text in options.trajectory))
+
+
+def _check_untimed(plan: Plan) -> None:
+    options = plan.options
+    users = [name for name, node in plan.model._nodes.items() if node._needs_times()] + list(plan.workload.synthetic)
+    users += [
+        name for name in ("until", "warmup", "cooldown") if getattr(getattr(options, name), "time", 0) not in (0, NEVER)
+    ]
+    if users and plan.workload.trace is not None:
+        raise TraceError(
+            f"{plan.workload.trace._name} has no column that is plainly the time of arrival, which {users[0]} needs. "
+            "Name one with --time, or give a pace like --gap 1ms. "
+            f"The columns are: {listed(plan.workload.trace._readers[0].source.columns)}."
+        )
+
+
+def _check_reached(metric: ExpressionMetric, plan: Plan) -> None:
+    """Taking only the runs that happen to get there would bias the estimate."""
+    for place in metric.at if plan.workload.trace is None else ():
+        have, need = (plan.until.time, place.time) if place.is_time else (plan.until.jobs, place.jobs)
+        if plan.until != Point() and (plan.until.is_time != place.is_time or have < need):
+            raise ModelError(
+                f"The metric {quoted(metric.name)} needs every run to get that far. Pass --until {place} or more."
+            )
+
+
+def _trajectory(text: str, plan: Plan) -> ExpressionMetric:
+    of_jobs = expression_metric(text, text, plan.model).of_jobs
+    if plan.until == Point() or plan.until.is_time == of_jobs:
+        raise ModelError(
+            f"The trajectory of {quoted(text)} needs an end, like --until {'500jobs' if of_jobs else '60s'}."
+        )
+    ends = (1, plan.until.jobs) if of_jobs else (0, plan.until.time)
+    steps = np.unique(
+        np.minimum(np.rint(np.linspace(0, ends[1], TRAJECTORY_STEPS + 1)).astype(np.int64), ends[1]).clip(ends[0])
+    )
+    return expression_metric(
+        text, text, plan.model, [Point(jobs=step) if of_jobs else Point(time=step) for step in steps.tolist()]
+    )

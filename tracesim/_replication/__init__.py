@@ -1,0 +1,1 @@
+"""One run of a plan, and the tables that come from running it again."""

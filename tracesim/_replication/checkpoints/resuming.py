@@ -1,0 +1,58 @@
+"""Save a replay as a whole, and set one up from what was saved."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from ..._base.errors import ModelError
+from ..._components.job_columns import Rows
+from ..._plan.checkpoint_file import Checkpoint, under, write_checkpoint
+from . import engine_state
+from .matching import identity
+
+if TYPE_CHECKING:
+    from ..rig import Rig
+
+
+def save(rig: "Rig", path: Any) -> None:
+    engine = rig.engine
+    header, arrays = engine_state.captured(engine, rig.wired().engine, rig.wired().engine)
+    for name, observer in rig.observers.items():
+        arrays |= under(name, observer.state())
+    write_checkpoint(
+        path,
+        header | {"run": identity(rig.plan), "stage": rig.stage, "switch_is_due": rig.switch_is_due},
+        arrays,
+    )
+
+
+def restore_engine(rig: "Rig", saved: Checkpoint, keeps_window: bool) -> None:
+    engine, twin = rig.engine, rig.wired().engine
+    with _refusing(saved):
+        engine_state.restore(engine, twin, saved, keeps_window)
+        engine.rows = _without_first(engine.rows, engine.rows_taken)
+    until = rig.plan.until
+    if until.time < engine.now or until.jobs < rig.arrived:
+        raise ModelError(f"{saved.name} is from after {until}, where this run is to end. Give a later until.")
+
+
+def restore_observers(rig: "Rig", saved: Checkpoint, keeps_window: bool) -> None:
+    with _refusing(saved):
+        for name, observer in rig.observers.items() if keeps_window else ():
+            observer.restore(saved.under(name))
+        rig.observers["recorder"].restore({"counts": saved.arrays["recorder/counts"]})
+
+
+@contextlib.contextmanager
+def _refusing(saved: Checkpoint) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise ModelError(f"{saved.name} does not fit this model ({error}). Make it again with --checkpoint.") from None
+
+
+def _without_first(slices: Iterator[Any], count: int) -> Iterator[Rows]:
+    for rows in slices:
+        if count < (size := len(rows["time"])):
+            yield {name: column[count:] for name, column in rows.items()}
+        count = max(count - size, 0)

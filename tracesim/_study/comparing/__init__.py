@@ -1,0 +1,1 @@
+"""Which policy is better on identical input, and by how much?"""

@@ -1,0 +1,306 @@
+"""The result of a comparison: paired differences, a ranking, and what the data do and do not single out."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._base.errors import ModelError, listed, quoted, suggest
+from ..._estimation.summary import Estimates, Summary
+from ..._trace.trace import Trace
+from ...stats import Estimate
+from ...stats._batches import Scheme
+from ...stats._formulas import student
+from ...stats._paired import bounded, difference, is_below, pairing_gain
+from ..across_workloads import gather_remarks, mean_of_workloads
+from ..finding import Result
+from .requirements import Requirement, Verdict, hides_loss, overall
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_UNFINISHED = 5e-4
+_STARVED = 2  # times the other's figure
+
+
+@dataclasses.dataclass(frozen=True)
+class Question:
+    metric: str
+    higher_is_better: bool
+    requirements: Sequence[Requirement]
+    confidence: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Figures:
+    """By metric: the estimates, and their differences from the baseline's, absolute and as a share of those."""
+
+    metrics: Estimates
+    difference: Estimates
+    relative: Estimates
+
+    def to_dict(self) -> dict[str, Any]:
+        return {kind: {name: each.to_dict() for name, each in named.items()} for kind, named in vars(self).items()}
+
+
+class Comparison(Result):
+    """`comparison["bigger"]` has that policy's `metrics`, `difference` and `relative`, each a dict of Estimates, and
+    `comparison["bigger", "read"]` those of a class.
+
+    `ranking` goes from the best value to the worst. `contenders` are those that no other is shown to beat, and `best`
+    is the one that beats all others, or None. With requirements there are `verdicts` and the `smallest` that meets
+    them. `failed` says why each missing alternative is missing. With several workloads, `workloads` has the comparison
+    on each, and `holds_on_all` whether they name the same best.
+    """
+
+    __module__ = "tracesim"
+    _kind = "compare"
+
+    def __init__(
+        self,
+        question: Question,
+        summaries: Mapping[str, Summary],
+        failed: Mapping[str, str],
+        trace: Trace | None,
+        settings: dict[str, Any],
+    ) -> None:
+        super().__init__([], [], trace, settings)
+        self._question, self._summaries, self.failed = question, dict(summaries), dict(failed)
+        self.baseline = next(iter(summaries))
+        self.selection: dict[str, Any] | None = None
+        self.workloads: dict[str, Comparison] = {}
+        self.holds_on_all: bool | None = None
+        sign = -1 if question.higher_is_better else 1
+        self.ranking = sorted(summaries, key=lambda name: np.nan_to_num(sign * float(self._figure(name)), nan=np.inf))
+        self.contenders = [
+            name
+            for place, name in enumerate(self.ranking)
+            if not any(self._beats(other, name) for other in self.ranking[:place])
+        ]
+        leader, *others = self.ranking
+        self.best = leader if others and all(self._beats(leader, other) for other in others) else None
+        self._policies = {name: self._figures(name, None) for name in summaries}
+        self._classes = {
+            name: {label: self._figures(name, label) for label in each.classes} for name, each in summaries.items()
+        }
+        self.verdicts = {name: self._verdict(name) for name in summaries if question.requirements}
+        self._warn()
+
+    def __getitem__(self, key: str | tuple[str, str]) -> Figures:
+        name, label = key if isinstance(key, tuple) else (key, None)
+        if name not in self._policies:
+            raise ModelError(
+                f"{quoted(name)} is not among the policies. {self.failed.get(name) or suggest(name, self._policies)}"
+            )
+        if label is not None and label not in self._classes[name]:
+            raise ModelError(f"{quoted(label)} is not a class of the workload. {suggest(label, self._classes[name])}")
+        return self._policies[name] if label is None else self._classes[name][label]
+
+    @property
+    def smallest(self) -> str | None:
+        """By the mean number of servers, each counted by its speed; among equals, the first listed."""
+        meeting = [name for name, verdict in self.verdicts.items() if verdict == "meets"]
+        return min(meeting, key=lambda name: round(self._summaries[name].size, 6), default=None)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each policy, class, metric and kind of figure; with several workloads, for each of those too."""
+        import pandas as pd
+
+        rows = [
+            {"workload": workload, "policy": name, "job_class": label, "metric": metric, "kind": kind}
+            | estimate.to_dict()
+            for workload, each in [(None, self), *self.workloads.items()]
+            for name in each._policies
+            for label, figures in [(None, each._policies[name]), *each._classes[name].items()]
+            for kind, named in vars(figures).items()
+            for metric, estimate in named.items()
+        ]
+        return pd.DataFrame(rows).drop(columns=[] if self.workloads else ["workload"])
+
+    def _figure(self, name: str) -> Estimate:
+        return self._summaries[name].metrics[self._question.metric]
+
+    def _verdict(self, name: str) -> Verdict:
+        requirements, summary = self._question.requirements, self._summaries[name]
+        verdict = overall([requirement.verdict(summary) for requirement in requirements])
+        if verdict != "meets" or not hides_loss(requirements, summary):
+            return verdict
+        self.warnings.append(
+            f"{name} stays within the limit, but loses {100 * summary.share('dropped', 'abandoned'):.3g}% of the jobs, "
+            "so it is undecided. Say how much loss is allowed, like --require 'loss<1%'."
+        )
+        return "undecided"
+
+    def _is_cut_off(self, metric: str, *names: str) -> bool:
+        """Policies leave different jobs unfinished, and the one that leaves its slowest would win."""
+        summaries = [self._summaries[name] for name in names]
+        return any(each.is_of_delay(metric) and each.share("unfinished") > _MOST_UNFINISHED for each in summaries)
+
+    def _scheme(self, first: str, second: str, metric: str, of_class: bool = False) -> Scheme:
+        """By Bonferroni's rule, the intervals of all policies against one hold together."""
+        own, other = (
+            self._summaries[name].class_scheme if of_class else self._summaries[name].scheme for name in (first, second)
+        )
+        cut_off = "the jobs that had not finished could explain it; see --cooldown"
+        return dataclasses.replace(
+            own if own.unit else other,
+            confidence=self._joint_confidence,
+            unsteady=own.unsteady or other.unsteady,
+            doubt=own.doubt or other.doubt or (cut_off if self._is_cut_off(metric, first, second) else None),
+        )
+
+    @property
+    def _joint_confidence(self) -> float:
+        return 1 - (1 - self._question.confidence) / max(len(self._summaries) - 1, 1)
+
+    def _beats(self, winner: str, loser: str) -> bool:
+        metric, higher = self._question.metric, self._question.higher_is_better
+        if self._figure(loser).value is None:
+            return self._figure(winner).value is not None
+        if self._summaries[loser].grows(metric) and not higher and not self._summaries[winner].is_overloaded:
+            return float(self._figure(winner)) < float(self._figure(loser))
+        low, high = (loser, winner) if higher else (winner, loser)
+        return is_below(self._figure(low), self._figure(high), self._scheme(low, high, metric))
+
+    def _figures(self, name: str, label: str | None) -> Figures:
+        base, own = (
+            each.metrics if label is None else each.classes.get(label, {})
+            for each in (self._summaries[self.baseline], self._summaries[name])
+        )
+        # A higher confidence lengthens an arm at most as an exponential tail would: by the square of the normal factor.
+        stretch = (student(self._joint_confidence, 30) / student(self._question.confidence, 30)) ** 2
+        figures = Figures(own, {}, {})
+        for metric in (metric for metric in own if metric in base):
+            pair, scheme = (base[metric], own[metric]), self._scheme(self.baseline, name, metric, label is not None)
+            for relative, found in enumerate((figures.difference, figures.relative)):
+                found[metric] = bounded(difference(*pair, scheme, bool(relative)), *pair, stretch, bool(relative))
+        return figures
+
+    def _warn(self) -> None:
+        by_warning: dict[str, list[str]] = {}
+        for name, summary in self._summaries.items():
+            for warning in summary.warnings:
+                by_warning.setdefault(warning, []).append(name)
+        self.warnings += [
+            text if len(names) == len(self._summaries) else f"{listed(names, 5)}: {text}"
+            for text, names in by_warning.items()
+        ]
+        if self._summaries[self.baseline].is_of_delay(self._question.metric):
+            pairs = [
+                sorted((self.baseline, name), key=self.ranking.index)
+                for name in self._summaries
+                if name != self.baseline
+            ]
+            for faster, slower in dict.fromkeys(map(tuple, [*pairs, self.ranking[:2]] if pairs else [])):
+                if float(self._figure(faster)) != float(self._figure(slower)) and (
+                    cost := self._hidden_cost(faster, slower)
+                ):
+                    self.warnings.append(f"{faster} looks faster than {slower}, but {cost}.")
+        self.warnings += [f"{name} failed: {why}" for name, why in self.failed.items()]
+
+    def _hidden_cost(self, faster: str, slower: str) -> str | None:
+        quick, slow = self._summaries[faster], self._summaries[slower]
+        quick_share, slow_share = (1 - each.share("done") for each in (quick, slow))
+        if quick_share > 1.1 * slow_share + 1e-4:
+            return (
+                f"it dropped or did not finish {100 * quick_share:.3g}% of the jobs, against {100 * slow_share:.3g}%, "
+                "and only finished jobs count"
+            )
+        if "response.p99" not in quick.metrics:  # a Script with no workload
+            return None
+        figures = {"the slowest jobs (response.p99)": (quick.metrics["response.p99"], slow.metrics["response.p99"])}
+        for label in quick.classes.keys() & slow.classes.keys():
+            figures[f"the class {quoted(label)}"] = (
+                quick.classes[label]["response.mean"],
+                slow.classes[label]["response.mean"],
+            )
+        ratios = {who: float(own) / float(other) for who, (own, other) in sorted(figures.items()) if other.value}
+        who = max(ratios, key=lambda who: np.nan_to_num(ratios[who]), default=None)
+        return (
+            f"it starves {who}, with {ratios[who]:.1f} times the response time"
+            if who and ratios[who] >= _STARVED
+            else None
+        )
+
+    def _content(self) -> dict[str, Any]:
+        policies = {
+            name: self._policies[name].to_dict()
+            | {
+                "jobs": summary.counts,
+                "classes": {label: each.to_dict() for label, each in self._classes[name].items()},
+            }
+            | {
+                "pairing_gain": pairing_gain(self._figure(self.baseline), self._figure(name)),
+                "verdict": self.verdicts.get(name),
+            }
+            for name, summary in self._summaries.items()
+        }
+        question = self._question
+        return {
+            "metric": question.metric,
+            "higher_is_better": question.higher_is_better,
+            "confidence": question.confidence,
+            "meaning": self._summaries[self.baseline].meaning,
+            "baseline": self.baseline,
+            "policies": policies,
+            "ranking": self.ranking,
+            "best": self.best,
+            "contenders": self.contenders,
+            "requirements": [requirement.text for requirement in question.requirements],
+            "smallest": self.smallest,
+            "selection": self.selection,
+            "failed": self.failed,
+            "workloads": {name: each.to_dict() for name, each in self.workloads.items()},
+            "holds_on_all": self.holds_on_all,
+        }
+
+
+def across(found: Mapping[str, Comparison]) -> Comparison:
+    """Workloads are the units: each figure is the mean of theirs. A conclusion counts only if it holds on each."""
+    first, each_one = next(iter(found.values())), list(found.values())
+    failed = {name: f"on {workload}: {why}" for workload, each in found.items() for name, why in each.failed.items()}
+    question, summaries = first._question, {}
+    scheme = Scheme(question.confidence, "workloads", "workload", independent=True)
+    for name in (name for name in first._summaries if name not in failed):
+        own = [each._summaries[name] for each in each_one]
+        shared = [
+            metric
+            for metric in own[0].metrics
+            if all(metric in each.metrics and each.metrics[metric].value is not None for each in own)
+            or metric == question.metric
+        ]
+        summaries[name] = dataclasses.replace(
+            own[0],
+            counts={outcome: sum(each.counts[outcome] for each in own) for outcome in own[0].counts},
+            metrics={
+                metric: _mean_of([float(each.metrics[metric]) for each in own], scheme)
+                for metric in dict.fromkeys([*shared, *(each.metric for each in question.requirements), "response.p99"])
+            },
+            classes={},
+            scheme=scheme,
+            meaning="the mean over workloads like these",
+            is_overloaded=any(each.is_overloaded for each in own),
+            size=float(np.mean([each.size for each in own])),
+            warnings=[],
+        )
+    if not summaries:
+        raise ModelError(
+            "No alternative ran on every workload. " + " ".join(f"{name} failed {why}" for name, why in failed.items())
+        )
+    result = Comparison(question, summaries, failed, None, first._settings)
+    result.workloads, result.holds_on_all = (
+        dict(found),
+        len({each.best for each in each_one}) == 1 and first.best in summaries,
+    )
+    result.best = first.best if result.holds_on_all else None
+    result.contenders = [name for name in result.ranking if any(name in each.contenders for each in each_one)]
+    result.verdicts = {name: overall([each.verdicts[name] for each in each_one]) for name in result.verdicts}
+    gather_remarks(result, found)
+    return result
+
+
+def _mean_of(values: list[float], scheme: Scheme) -> Estimate:
+    estimate = mean_of_workloads(values, scheme.confidence)
+    pulls = estimate._pulls if estimate.n == len(values) else None
+    return dataclasses.replace(estimate, method=scheme.method if estimate.low is not None else "none", _pulls=pulls)

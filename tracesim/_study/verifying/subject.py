@@ -1,0 +1,103 @@
+"""A model under test: runs of it with one thing changed, and how their figures are compared."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from ..._base.units import SECOND, show_duration
+from ..._components.model import Model
+from ..._plan.arrivals import Workload
+from ..._plan.sources import Clients, Source
+from ..._random.distributions import Distribution
+from ..._trace.arrays import values_of
+from ..._trace.trace import Trace
+from ...stats import Estimate
+from ...stats._batches import Scheme
+from ...stats._paired import is_below
+from ..run import RunResult, run
+
+CONFIDENCE = 0.999  # there are many checks, and a false alarm costs trust
+RESPONSE = "response.mean"
+
+
+@dataclasses.dataclass(frozen=True)
+class Check:
+    outcome: Literal["passed", "failed", "skipped"]
+    detail: str
+
+
+def judged(problems: list[str], otherwise: str) -> Check:
+    return Check("failed", "; ".join(problems)) if problems else Check("passed", otherwise)
+
+
+class Subject:
+    def __init__(self, model: Model, workload: Any, options: Mapping[str, Any]) -> None:
+        # The checks are of the model, and Little's law needs all of the time.
+        parts = Workload(workload).parts.items()
+        self.model = model
+        self.parts = {name: part._without_gaps() if isinstance(part, Trace) else part for name, part in parts}
+        self.options = {**options, "confidence": CONFIDENCE}
+        self.trace = next((part for part in self.parts.values() if isinstance(part, Trace)), None)
+        self.base = self.run()
+
+    def run(self, model: Model | None = None, parts: Mapping[str, Any] | None = None, **options: Any) -> RunResult:
+        return run(model or self.model, dict(parts or self.parts), **self.options | options)
+
+    def at_load(self, factor: float, **options: Any) -> RunResult:
+        """The same jobs, `factor` times as often. Clients think for that much less."""
+        if factor == 1 and not options:
+            return self.base
+        return self.run(parts={name: _faster(part, factor) for name, part in self.parts.items()}, **options)
+
+    @functools.cached_property
+    def poisson(self) -> Source | None:
+        """The workload if it is one Poisson source; for a trace, one with its rate and its service times."""
+        part, *others = self.parts.values()
+        if others or isinstance(part, Clients) or self.options.get("closed"):
+            return None
+        if isinstance(part, Source):
+            return part if part._is_poisson else None
+        rows = part._rows
+        if rows.last == rows.first or self.base._plan.workload.needs.keys() - {"service"}:
+            return None
+        gap, first = (rows.last - rows.first) / (len(part) - 1) / SECOND, next(iter(rows.batches(False)))
+        service: Any = values_of(first["service"]) / SECOND if self.base._plan.workload.needs else None
+        arrivals: Any = f"exponential(mean={gap!r})"
+        return Source(arrivals=arrivals, service=service)
+
+
+def _faster(part: Any, factor: float) -> Any:
+    if isinstance(part, Trace):
+        return part._sped_up(max(part._options.speedup * factor, 1e-6))
+    if isinstance(part, Source) and part.model:
+        return part.model_copy(update={"load": part.load * factor})
+    setting = "think" if isinstance(part, Clients) else "arrivals"
+    return part.model_copy(update={setting: scaled(getattr(part, setting), 1 / factor)})
+
+
+def scaled(gaps: Distribution, factor: float) -> Distribution:
+    atoms = None if gaps.atoms is None else gaps.atoms * factor
+    return dataclasses.replace(gaps, inverse=lambda u: gaps.inverse(u) * factor, mean=gaps.mean * factor, atoms=atoms)
+
+
+def is_lower(first: RunResult, second: RunResult, metric: str, by: float = 0.02) -> bool:
+    """Whether `first`, a run with the same draws, is clearly lower, and by more than that share."""
+    own, other = first[metric], second[metric]
+    return float(own) < (1 - by) * float(other) and is_below(own, other, Scheme(CONFIDENCE))
+
+
+def are_apart(first: Estimate, second: Estimate, by: float) -> bool:
+    """Whether two independent figures differ by more than that share, and more than their intervals allow."""
+    if first.value is None or second.value is None:
+        return first.value != second.value
+    low, high = sorted((first, second), key=float)
+    reach = np.hypot(float(low.high or low) - float(low), float(high) - float(high if high.low is None else high.low))
+    return float(high) - float(low) > max(reach, by * float(high))
+
+
+def shown(figure: Estimate | float, metric: str = RESPONSE) -> str:
+    value = float(figure)
+    return "none" if np.isnan(value) else f"{value:.2%}" if metric == "loss" else show_duration(value * SECOND)

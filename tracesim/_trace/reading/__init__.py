@@ -1,0 +1,1 @@
+"""From a format's raw columns to roles."""

@@ -1,0 +1,1 @@
+"""Rows as tables and captures, for users and for other tools."""

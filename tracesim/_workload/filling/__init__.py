@@ -1,0 +1,1 @@
+"""Invent the rows and cells that a trace lacks."""
