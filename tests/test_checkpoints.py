@@ -61,7 +61,7 @@ CASES = {
 
 
 def whole(result):
-    return {key: value for key, value in result.to_dict().items() if key != "notes"}
+    return {key: value for key, value in result.to_dict().items() if key not in ("notes", "messages")}
 
 
 @pytest.mark.parametrize("at", ["200s", "2500jobs", "3000s", None])
@@ -128,7 +128,7 @@ def test_a_stored_checkpoint_still_resumes():
         (["--resume", "state", "--servers", "3"], "use --start-from"),
         (["--resume", "state", "--seed", "2"], "seed|another workload"),
         (["--resume", "state", "--speedup", "2"], "another workload"),
-        (["--resume", "state", "--until", "5s"], "Give a later until"),
+        (["--resume", "state", "--until", "5s"], "Give a later --until"),
         (["--start-from", "state", "--discipline", "ps"], "cannot change under way"),
         (["--start-from", "state", "--capacity", "5"], "with the components"),
         (["--resume", "cut"], "damaged"),

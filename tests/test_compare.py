@@ -7,6 +7,7 @@ import pytest
 from helpers import covers, frame, mm1, near, poisson, station
 
 import tracesim as ts
+from tracesim._trace.data import TraceData
 from tracesim.stats._paired import Selection
 
 
@@ -221,8 +222,8 @@ def test_files_as_separate_workloads(cli, log):
 def test_variants_of_a_scenario(cli, write, log, monkeypatch):
     log()
     scenario = 'version = 1\n[trace]\npath = "log.csv"\n[model.web]\n[variant.bigger]\nweb.servers = 2\n'
-    path, made, original = write(scenario + "[variant.busier]\nspeedup = 1.2\n", "s.toml"), [], ts.Trace.__init__
-    monkeypatch.setattr(ts.Trace, "__init__", lambda *given, **named: made.append(original(*given, **named)))
+    path, made, original = write(scenario + "[variant.busier]\nspeedup = 1.2\n", "s.toml"), [], TraceData.__init__
+    monkeypatch.setattr(TraceData, "__init__", lambda *given, **named: made.append(original(*given, **named)))
     assert cli("compare", path, "--json").json["ranking"] == ["bigger", "baseline", "busier"]
     assert len(made) == 1
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import tracesim as ts
-from tracesim._components.model import TYPES
+from tracesim._components.component import component_types
 from tracesim._plan.options import RunOptions
 from tracesim._trace.options import ReadOptions
 from tracesim._trace.roles import ROLES
@@ -71,7 +71,7 @@ def test_the_reference_has_every_command_and_key():
     from tracesim._cli.commands import app
 
     lines = (ROOT / "docs" / "reference.md").read_text().splitlines()
-    tables = {f"`{name}`": kind for name, kind in TYPES.items()}
+    tables = {f"`{name}`": kind for name, kind in component_types().items()}
     tables |= {"`[trace]`": ReadOptions, "`[run]`": RunOptions, "`[source.NAME]`": ts.Source}
     for name, kind in tables.items():
         (row,) = (line for line in lines if re.match(rf"\| \[?{re.escape(name)}", line))

@@ -212,7 +212,7 @@ def test_a_remote_target_is_refused_before_any_socket_is_used(host, monkeypatch)
         lambda: drive(rows(1), f"udp://{host}:9"),
         lambda: relay(ts.Model(link=ts.Link(rate="1Mbit/s")), f"{host}:9"),
     ):
-        with pytest.raises(ts.ModelError, match="--allow-remote"):
+        with pytest.raises(ts.ModelError, match="allow_remote=True"):
             call()
 
 
@@ -251,8 +251,8 @@ def test_failures_and_limits_are_outcomes(peer, tmp_path):
     assert result.counts == {"timeout": 2, "not_sent": 1}
     assert "could not keep up" in ts.read_trace(tmp_path / "m.csv").warnings[0]
     assert drive(rows(1), peer(lambda request: 500).url).counts == {"error": 1}
-    assert "--max-body" in warning_of(drive(rows(1), peer().url, max_body=99), "too_large")
-    assert any("2 rows ended as timeout. Raise --timeout" in warning for warning in result.warnings)
+    assert "max_body=" in warning_of(drive(rows(1), peer().url, max_body=99), "too_large")
+    assert any("2 rows ended as timeout. Raise timeout=" in warning for warning in result.warnings)
 
 
 OK = b"HTTP/1.1 200 OK\r\n"
@@ -262,7 +262,7 @@ BAD_ANSWERS = {
     "other protocol": (b"SSH-2.0-server\r\n\r\n", "bad_response", "speaks HTTP"),
     "bad length": (OK + b"Content-Length: many\r\n\r\n", "bad_response", "speaks HTTP"),
     "bad chunk": (OK + b"Transfer-Encoding: chunked\r\n\r\nxyz\r\n", "bad_response", "speaks HTTP"),
-    "nothing": (b"", "disconnected", "--fresh-connections"),
+    "nothing": (b"", "disconnected", "fresh_connections=True"),
     "half a head": (OK + b"Content-Le", "disconnected", "server's log"),
     "half a body": (OK + b"Content-Length: 9\r\n\r\nhalf", "disconnected", "server's log"),
     "half a chunk": (OK + b"Transfer-Encoding: chunked\r\n\r\n9\r\nhalf", "disconnected", "server's log"),
@@ -302,7 +302,7 @@ def test_a_connection_that_fails_gets_its_own_name_and_cure(peer, monkeypatch, e
 
 
 def test_a_failure_of_tls_gets_its_own_name_and_cure(peer, tls):
-    assert "--ca-file" in warning_of(drive(rows(2), peer(tls=tls).url, timeout=LONG), "bad_certificate")
+    assert "ca_file=" in warning_of(drive(rows(2), peer(tls=tls).url, timeout=LONG), "bad_certificate")
     with serve(ts.Model(web=ts.Station())) as plain:
         result = drive(rows(2), f"https://127.0.0.1:{plain.port}", timeout=LONG)
     assert "use http://" in warning_of(result, "tls_failed")
@@ -318,7 +318,7 @@ def test_a_ca_file_is_trusted_for_the_hosts_that_the_certificate_lists(peer, tls
     for target, options, message in [
         (server.url, {"ca_file": "none.pem"}, "none.pem cannot be read: No such file"),
         (server.url, {"ca_file": "key.pem"}, "key.pem holds no valid certificate"),
-        (peer().url, {"ca_file": "ca.pem"}, "ca_file is for HTTPS"),
+        (peer().url, {"ca_file": "ca.pem"}, "ca_file= is for HTTPS"),
         (print, {"ca_file": "ca.pem"}, "ca_file is for HTTP requests"),
         (print, {"fresh_connections": True}, "fresh_connections is for HTTP requests"),
     ]:

@@ -93,7 +93,7 @@ def test_missing_cells_come_from_like_rows_and_are_marked():
     assert filled["size"].tolist() == rows["size"].tolist()
     assert filled.synthetic_cells[[0, 7, 11]].tolist() == ["service, size", "service", "size"]
     assert filled.synthetic_cells.notna().sum() == 43 + 28 - 4 and not filled.synthetic.any()
-    with pytest.raises(ts.TraceError, match="--fill-gaps takes it from like rows"):
+    with pytest.raises(ts.TraceError, match="fill_gaps=True takes it from like rows"):
         ts.run(station(), lacking)
     assert ts.run(station(), lacking, fill_gaps=True)["service.mean"].value == pytest.approx(0.2)
 

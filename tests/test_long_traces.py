@@ -18,10 +18,12 @@ import tracesim as ts
 from tracesim._base import progress
 from tracesim._study.fitting import fit as fitting
 from tracesim._study.fitting import measures, scoring
+from tracesim._trace.data import TraceData
 from tracesim._trace.formats import memory
-from tracesim._workload import columns, layout, marginals, sample
+from tracesim._workload import columns, layout, marginals
 from tracesim._workload.arrivals import markov_fit, on_off_fit
 from tracesim._workload.filling import filler
+from tracesim._workload.fitting import sample
 from tracesim.stats import _correlation
 
 
@@ -53,7 +55,7 @@ def test_correlations_by_segments_are_those_of_the_definition(drift, monkeypatch
 
 def test_the_counts_of_a_score_are_those_of_a_histogram():
     times, services = poisson(1, 5000)
-    gathered = measures.Figures([], [3.0, 100.0])
+    gathered = measures.RunMeasures([], [3.0, 100.0])
     for start in range(0, 5000, 700):
         gathered.add(times[start : start + 700], services[start : start + 700])
     counts = [np.bincount(times // (window * S))[:-1] for window in (3, 100)]
@@ -92,7 +94,7 @@ def test_a_long_fill_is_streamed_and_is_the_same(holed, out, cli, monkeypatch, t
 
     held = filled()
     monkeypatch.setattr(filler, "_MOST_HELD", 100)
-    monkeypatch.setattr(ts.Trace, "to_arrow", lambda _: pytest.fail("all rows were held"))
+    monkeypatch.setattr(TraceData, "to_arrow", lambda _: pytest.fail("all rows were held"))
     assert filled() == held
 
 
@@ -134,7 +136,7 @@ def test_each_long_stretch_is_a_task_that_gets_to_its_end(command, labels, holed
 @pytest.mark.parametrize(
     ("family", "owner", "step"),
     [("mmpp", markov_fit, "_step"), ("on_off", on_off_fit._Spectrum, "misfit"), ("renewal", marginals, "Marginal"),
-     ("poisson", measures.Figures, "add"), ("blocks", measures.Figures, "add")],
+     ("poisson", measures.RunMeasures, "add"), ("blocks", measures.RunMeasures, "add")],
 )  # fmt: skip
 def test_after_ctrl_c_no_thread_of_a_fit_takes_another_step(family, owner, step, cores, monkeypatch):
     trace = ts.generate(modelled(MMPP), until="25000jobs")

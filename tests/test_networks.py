@@ -346,7 +346,7 @@ def test_clients_that_never_let_time_pass():
         (lambda: Model(a=Station(), p=Part(of="b")), "no component"),
         (lambda: station(discipline="sprt"), 'Did you mean "srpt"'),
         (lambda: station(discipline="round_robin"), "needs a quantum"),
-        (lambda: station(discipline="priority"), "needs each job's priority.*--priority"),
+        (lambda: station(discipline="priority"), "needs each job's priority.*priority="),
         (lambda: station(service="wrok * 2"), 'no column "wrok" for server.service'),
         (lambda: station(service="service - 9"), "negative.*row 0"),
         (lambda: station(uptime=1), "both uptime and downtime"),

@@ -75,7 +75,7 @@ def test_from_to_and_speedup():
     assert ns(ts.read_trace({"time": [10, 20, 30, 50]}, from_time=20, speedup=2.5)) == [20 * S, 24 * S, 32 * S]
     for options, message in (
         ({"from_time": "1d"}, "It runs from 2024-03-01 00:00:00 UTC"),
-        ({"to_time": "noon"}, "--to"),
+        ({"to_time": "noon"}, "to_time="),
     ):
         with pytest.raises(ts.TraceError, match=message):
             ts.read_trace(dated, **options)
@@ -87,7 +87,7 @@ def test_coarse_stamps_are_flagged_and_spreading_mends_them():
     logged = frame(times // S * S, services, n=range(60_000))
     coarse = ts.run(station(), logged)
     assert (truth.warnings, coarse["wait.mean"].value > 20 * truth["wait.mean"].value) == ([], True)
-    assert "--spread-ties" in coarse.warnings[0]
+    assert "spread_ties=True" in coarse.warnings[0]
     assert not any(estimate.reliable for estimate in coarse.metrics.values())
     spread = ts.read_trace(logged, spread_ties=True)
     assert np.array_equal(np.array(ns(spread)) // S, times // S)

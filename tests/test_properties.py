@@ -88,10 +88,10 @@ def total(result, figure):
     return (
         sum(
             result[f"{name}.{figure}"].value or 0
-            for name in result._plan.model.components
+            for name in result.provenance["settings"]["model"]
             if f"{name}.{figure}" in result
         )
-        * result._window["length"]
+        * result.to_dict()["window"]["length"]
     )
 
 

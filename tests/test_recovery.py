@@ -51,9 +51,9 @@ def test_it_is_never_a_validation(tmp_path):
 
 
 def test_errors_name_the_cure():
-    with pytest.raises(ts.TraceError, match="--recover-service N"):
+    with pytest.raises(ts.TraceError, match="recover_service="):
         ts.run(station(), {"time": [0, 1], "response": [1, 1]})
-    with pytest.raises(ts.TraceError, match="--measured-response"):
+    with pytest.raises(ts.TraceError, match="measured_response="):
         ts.read_trace({"time": [0, 1]}, recover_service=1)
     with pytest.raises(ts.TraceError, match="row 2 has no usable response"):
         ts.read_trace({"time": [0, 1], "response": [1, None]}, recover_service=1)

@@ -180,7 +180,7 @@ def test_scipy_and_observed_values_as_distributions():
         ({"time": [0], "service": [1]}, {"precision": "5%"}, "as long as it is"),
         (mm1(), {"antithetic": True, "replications": 3}, "pairs"),
         (mm1(1.2), {"precision": "5%"}, "Overload"),
-        (mm1(), {"until": "10jobs", "metrics": "server.queue@5s"}, "--until 5s"),
+        (mm1(), {"until": "10jobs", "metrics": "server.queue@5s"}, 'until="5s"'),
         (mm1(), {"warmup": "msre"}, 'Did you mean "mser"'),
         (mm1(), {"replicatons": 2}, 'Did you mean "replications"'),
         (ts.Source(arrivals="1s"), {}, "has no service"),

@@ -118,7 +118,7 @@ def test_a_count_has_no_decimals(write):
 
 def test_a_legacy_code_page_is_named_and_can_be_given(write):
     path = write("time,class\n1,Привет всем читателям\n2,запись на диск\n".encode("cp1251"))
-    assert "--encoding" in ts.read_trace(path).warnings[0]
+    assert "encoding=" in ts.read_trace(path).warnings[0]
     assert ts.read_trace(path, encoding="cp1251").to_arrow()["job_class"][1].as_py() == "запись на диск"
 
 
@@ -145,7 +145,7 @@ def test_a_bad_row_is_named_by_its_line_or_skipped_and_counted(write, row, fille
     monkeypatch.setattr(inputs, "PIECE", 1000)
     before = "time,service,class\n" + filler * 300
     path = write(before + row + "\n" + filler * 5)
-    with pytest.raises(ts.TraceError, match=f"trace.csv, line {before.count(chr(10)) + 1}: .*--bad-rows skip") as error:
+    with pytest.raises(ts.TraceError, match=f"trace.csv, line {before.count(chr(10)) + 1}: .*bad_rows=.skip") as error:
         ts.read_trace(path)
     assert BAD[row] in str(error.value)
     trace = ts.read_trace(path, bad_rows="skip")
@@ -170,7 +170,7 @@ def test_an_empty_cell_never_makes_floats(write):
 def test_an_ambiguous_mark_is_refused_unless_the_column_settles_it(write, monkeypatch):
     monkeypatch.setattr(inputs, "PIECE", 500)
     content = "time;service\n" + "1;1,250\n" * 2000
-    with pytest.raises(ts.TraceError, match="--decimal"):
+    with pytest.raises(ts.TraceError, match="decimal="):
         ts.read_trace(write(content))
     assert ns(ts.read_trace(write(content), decimal="."), "service")[0] == 1250 * S
     assert ns(ts.read_trace(write(content + "2;0,5\n")), "service")[0] == 1.25 * S

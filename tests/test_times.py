@@ -67,7 +67,7 @@ def test_the_unit_is_stated_and_can_be_given():
     assert times(5, units={"time": "ms"}) == ns(ts.read_trace({"time_ms": [5]})) == [5_000_000]
     assert times("133548987060000000", units={"time": "filetime"}) == [T]
     assert ns(ts.read_trace({"t": [1710425106123456789]}, time="t / 1e9")) == [T + 123456789]
-    with pytest.raises(ts.TraceError, match="--unit time="):
+    with pytest.raises(ts.TraceError, match='units={"time"'):
         times(5 * 10**10)
 
 
@@ -103,7 +103,7 @@ def test_day_and_month_are_settled_by_the_whole_column(write, monkeypatch):
     content = "time\n" + "01/02/2024 00:00:00\n" * 5000
     assert ns(ts.read_trace(write(content + "13/02/2024 00:00:00\n")))[0] == pd.Timestamp("2024-02-01").value
     assert ns(ts.read_trace(write(content + "02/13/2024 00:00:00\n")))[0] == pd.Timestamp("2024-01-02").value
-    with pytest.raises(ts.TraceError, match=r'ambiguous.*--time-format "%d/%m/%Y %H:%M:%S"'):
+    with pytest.raises(ts.TraceError, match=r'ambiguous.*time_format="%d/%m/%Y %H:%M:%S"'):
         ts.read_trace(write(content))
     with pytest.raises(ts.TraceError):
         ts.read_trace(write(content + "13/02/2024 00:00:00\n02/13/2024 00:00:00\n"))
@@ -118,7 +118,7 @@ def test_a_repeated_hour_is_settled_by_the_order_of_the_rows_or_refused():
     assert night("01:50", "02:10", "02:50", "02:10", "03:00").tolist() == [20, 40, 20, 50]
     assert night("01:50", "02:10", repeated_hour="second").tolist() == [80]
     for clocks in (["01:50", "02:10", "03:00"], ["03:00", "02:50", "02:10"]):
-        with pytest.raises(ts.TraceError, match="--repeated-hour"):
+        with pytest.raises(ts.TraceError, match="repeated_hour="):
             night(*clocks)
 
 
@@ -130,7 +130,7 @@ def test_a_repeated_hour_is_settled_by_the_order_of_the_rows_or_refused():
         (["2024-03-14 10:00:00Z", "2024-03-14 10:00:01"], {}, "row 1.*another clock"),
         (["2024-03-14 10:00:00", "2024-03-14 10:00:01", "1710425106"], {}, "another clock"),
         (["2024-03-31 02:30:00"], {"timezone": "Europe/Oslo"}, "does not exist"),
-        (["2024-03-14 10:00:00 IST"], {}, "--timezone"),
+        (["2024-03-14 10:00:00 IST"], {}, "timezone="),
         (["2024-02-29", "2023-02-29"], {}, "row 1"),
         (["9999-01-01 00:00:00"], {}, "out of range"),
         ([dt.datetime(2500, 1, 1)], {}, "out of range"),
@@ -225,7 +225,7 @@ def test_durations(cell, seconds):
 
 def test_durations_whose_unit_would_be_a_guess():
     for cells in (["03:04"], ["12ms", "13ms", "15"]):
-        with pytest.raises(ts.TraceError, match="--unit"):
+        with pytest.raises(ts.TraceError, match="units="):
             durations(*cells)
     assert durations("03:04", units={"service": "min"}) == [184 * 60 * S]
     assert durations("1s", "15", units={"service": "ms"}) == [S, 15_000_000]

@@ -1,7 +1,6 @@
 """Verdicts, diagnoses and calibration, on logs from a recursion that shares nothing with the engine."""
 
 import json
-import sys
 import tomllib
 
 import numpy as np
@@ -73,7 +72,7 @@ def test_missing_measurements_are_left_out_on_both_sides():
     assert result["response.mean"].measured.value == pytest.approx(log.response_s[~slow].mean())
     invented = ts.validate(POOL, log.assign(synthetic=slow, response_s=log.response_s.mask(slow, 99)))
     assert invented["response.mean"].error == result["response.mean"].error
-    with pytest.raises(ts.TraceError, match="--measured-response"):
+    with pytest.raises(ts.TraceError, match="measured_response="):
         ts.validate(POOL, log.drop(columns="response_s"))
 
 
@@ -181,8 +180,8 @@ def test_figures_from_a_dashboard(write, name, text, verdict):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"metrics": "throughput"}, "--measured"),
-        ({"metrics": "wait.mean"}, "--measured-wait"),
+        ({"metrics": "throughput"}, "measured="),
+        ({"metrics": "wait.mean"}, "measured_wait="),
         ({"tolerance": -1}, "no tolerance"),
         ({"tolerance": "wait.mean=1s"}, "not judged"),
         ({"replications": 5}, "one replay"),
@@ -246,7 +245,7 @@ def test_the_fitted_scenario_runs_from_elsewhere(cli, write, tmp_path):
 
 
 def test_a_long_log_is_fitted_on_a_stated_stretch(monkeypatch):
-    monkeypatch.setattr(sys.modules[ts.calibrate.__module__], "MOST_FITTED", 1500)
+    monkeypatch.setattr("tracesim._study.validating.calibrate.MOST_FITTED", 1500)
     result = ts.calibrate(station(), logged(n=8000), free={"servers": (1, 8)})
     assert result.parameters == ts.calibrate(station(), logged(n=8000)[:3000], free={"servers": (1, 8)}).parameters
     assert any("only the first 1,500 jobs" in note for note in result.notes)

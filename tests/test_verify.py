@@ -9,6 +9,8 @@ from queues import erlang_c
 from test_checkpoints import rows
 
 import tracesim as ts
+from tracesim._components.model import network_of
+from tracesim._components.station.node import StationNode
 from tracesim._engine.recorder import Recorder
 from tracesim._random.streams import Streams
 from tracesim._study.verifying import checks
@@ -16,7 +18,9 @@ from tracesim._study.verifying.subject import Subject
 
 
 def outcome(check, model, workload=None, **options):
-    return check(Subject(model, mm1(0.6) if workload is None else workload, {"until": "40000jobs"} | options)).outcome
+    return check(
+        Subject(network_of(model), mm1(0.6) if workload is None else workload, {"until": "40000jobs"} | options)
+    ).outcome
 
 
 @pytest.mark.parametrize(
@@ -47,8 +51,10 @@ def test_an_engine_that_miscounts_its_queue(monkeypatch):
 
 
 def test_an_engine_that_serves_too_fast(monkeypatch):
-    original = ts.Station._wire_plain
-    monkeypatch.setattr(ts.Station, "_wire_plain", lambda self, *given: original(ts.Station(speed=1.1), *given))
+    original = StationNode.wire_plain
+    monkeypatch.setattr(
+        StationNode, "wire_plain", lambda self, *given: original(StationNode(ts.Station(speed=1.1)), *given)
+    )
     assert outcome(checks.queueing_theory, station()) == "failed"
 
 

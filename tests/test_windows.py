@@ -78,5 +78,5 @@ def test_the_automatic_warmup_finds_a_backlog():
 def test_a_method_across_replications():
     result = ts.run(station(), mm1(0.5), initial=100, until="1000jobs", replications=20, warmup="moments")
     assert 60 < 1000 - result["wait.mean"].n / 20 < 300
-    with pytest.raises(ts.ModelError, match="--replications"):
+    with pytest.raises(ts.ModelError, match="replications="):
         ts.run(station(), mm1(), warmup="moments")

@@ -15,14 +15,16 @@ import pytest
 from helpers import frame, mm1, poisson, station
 
 import tracesim as ts
-from tracesim._estimation import summarising
 from tracesim._plan import fingerprint
+from tracesim._runner import summaries
 
 VARY = {"servers": [1, 2], "discipline": ["fifo", "random"]}
 
 
 def figures(result):
-    return json.dumps({key: value for key, value in result.to_dict().items() if key not in ("notes", "provenance")})
+    return json.dumps(
+        {key: value for key, value in result.to_dict().items() if key not in ("notes", "messages", "provenance")}
+    )
 
 
 def studies(**where):
@@ -128,7 +130,7 @@ def test_a_first_worker_without_tracesim_that_starts_on_demand(tmp_path, unfit, 
 
 
 def test_a_task_is_refused_by_another_version_of_tracesim(monkeypatch):
-    monkeypatch.setattr("tracesim._study.workers.__version__", "9.9")
+    monkeypatch.setattr("tracesim._runner.workers.__version__", "9.9")
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
         pytest.raises(ts.ModelError, match=rf"has tracesim {ts.__version__}\. Install tracesim 9\.9"),
@@ -174,8 +176,8 @@ def test_a_dask_cluster_that_loses_a_worker(expected, cluster):
 @pytest.fixture
 def runs(monkeypatch):
     """The plans that were really run."""
-    made, original = [], summarising._run_whole
-    monkeypatch.setattr(summarising, "_run_whole", lambda plan, *others: made.append(plan) or original(plan, *others))
+    made, original = [], summaries._run_whole
+    monkeypatch.setattr(summaries, "_run_whole", lambda plan, *others: made.append(plan) or original(plan, *others))
     return made
 
 

@@ -1,147 +1,35 @@
 """Trace-driven simulation with confidence intervals that cover.
 
-The names load on first use, so that `import tracesim` and `tracesim --help` are instant.
+Start with `read_trace`, `Model` and `run`; then see `validate` and `compare`. `help` on any of them lists its options.
 """
 
 import importlib
-from typing import TYPE_CHECKING
 
-from ._base import __version__
-from ._base.errors import ModelError, TraceError, TracesimError
+from ._components import COMPONENTS
 
-if TYPE_CHECKING:
-    from . import emulate, montecarlo, random, stats, theory
-    from ._components.cache.node import Cache
-    from ._components.cluster.node import Cluster
-    from ._components.delay.node import Delay
-    from ._components.fan_out.node import FanOut
-    from ._components.limiter.node import Limiter
-    from ._components.link.node import Link
-    from ._components.model import Model
-    from ._components.part.node import Part
-    from ._components.retry.node import Retry
-    from ._components.router.node import Router
-    from ._components.station.node import Station
-    from ._engine.pacing import TooLate
-    from ._plan.sources import Clients, Source
-    from ._scripting.processes import Interrupt
-    from ._scripting.script import Script
-    from ._scripting.simulation import Simulation
-    from ._study.analysis import Analysis, analyze
-    from ._study.comparing.compare import compare
-    from ._study.comparing.comparison import Comparison
-    from ._study.fitting.fit import Fit, fit
-    from ._study.generate import generate
-    from ._study.inspection import Inspection, inspect
-    from ._study.run import RunResult, run
-    from ._study.scenario import Scenario, read_scenario
-    from ._study.validating.calibrate import Calibration, calibrate
-    from ._study.validating.validate import validate
-    from ._study.validating.validation import Validation
-    from ._study.verifying.verify import Verification, verify
-    from ._trace.trace import Trace, read_trace
-    from ._workload.filling.filler import fill_gaps
-    from ._workload.model import WorkloadModel, read_workload
-    from .stats import Estimate
+# The names load on first use, so that `import tracesim` is instant. Editors and type checkers read __init__.pyi.
+_NAMES = {
+    "_api.comparing": "Comparison compare",
+    "_api.data": "Analysis Inspection analyze inspect",
+    "_api.running": "RunResult run",
+    "_api.scenario": "Scenario read_scenario",
+    "_api.validating": "Calibration Validation Verification calibrate validate verify",
+    "_api.workloads": "Fit fill_gaps fit generate",
+    "_base": "__version__",
+    "_base.errors": "ModelError TraceError TracesimError",
+    "_components.model": "Model",
+    "_engine.pacing": "TooLate",
+    "_plan.sources": "Clients Source",
+    "_scripting.processes": "Interrupt",
+    "_scripting.script": "Script",
+    "_scripting.simulation": "Simulation",
+    "_trace.trace": "Trace read_trace",
+    "_workload.model": "WorkloadModel read_workload",
+    "stats": "Estimate",
+} | {f"_components.{kind}.settings": name for kind, name in COMPONENTS.items()}
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 
-_HOMES = {
-    "Analysis": "_study.analysis",
-    "Cache": "_components.cache.node",
-    "Calibration": "_study.validating.calibrate",
-    "Clients": "_plan.sources",
-    "Cluster": "_components.cluster.node",
-    "Comparison": "_study.comparing.comparison",
-    "Delay": "_components.delay.node",
-    "Estimate": "stats",
-    "FanOut": "_components.fan_out.node",
-    "Fit": "_study.fitting.fit",
-    "Inspection": "_study.inspection",
-    "Interrupt": "_scripting.processes",
-    "Limiter": "_components.limiter.node",
-    "Link": "_components.link.node",
-    "Model": "_components.model",
-    "Part": "_components.part.node",
-    "Retry": "_components.retry.node",
-    "Router": "_components.router.node",
-    "RunResult": "_study.run",
-    "Scenario": "_study.scenario",
-    "Script": "_scripting.script",
-    "Simulation": "_scripting.simulation",
-    "Source": "_plan.sources",
-    "Station": "_components.station.node",
-    "TooLate": "_engine.pacing",
-    "Trace": "_trace.trace",
-    "Validation": "_study.validating.validation",
-    "Verification": "_study.verifying.verify",
-    "WorkloadModel": "_workload.model",
-    "analyze": "_study.analysis",
-    "calibrate": "_study.validating.calibrate",
-    "compare": "_study.comparing.compare",
-    "fill_gaps": "_workload.filling.filler",
-    "fit": "_study.fitting.fit",
-    "generate": "_study.generate",
-    "inspect": "_study.inspection",
-    "read_scenario": "_study.scenario",
-    "read_trace": "_trace.trace",
-    "read_workload": "_workload.model",
-    "run": "_study.run",
-    "validate": "_study.validating.validate",
-    "verify": "_study.verifying.verify",
-}
-
-__all__ = [
-    "Analysis",
-    "Cache",
-    "Calibration",
-    "Clients",
-    "Cluster",
-    "Comparison",
-    "Delay",
-    "Estimate",
-    "FanOut",
-    "Fit",
-    "Inspection",
-    "Interrupt",
-    "Limiter",
-    "Link",
-    "Model",
-    "ModelError",
-    "Part",
-    "Retry",
-    "Router",
-    "RunResult",
-    "Scenario",
-    "Script",
-    "Simulation",
-    "Source",
-    "Station",
-    "TooLate",
-    "Trace",
-    "TraceError",
-    "TracesimError",
-    "Validation",
-    "Verification",
-    "WorkloadModel",
-    "__version__",
-    "analyze",
-    "calibrate",
-    "compare",
-    "emulate",
-    "fill_gaps",
-    "fit",
-    "generate",
-    "inspect",
-    "montecarlo",
-    "random",
-    "read_scenario",
-    "read_trace",
-    "read_workload",
-    "run",
-    "stats",
-    "theory",
-    "validate",
-    "verify",
-]
+__all__ = sorted([*_HOMES, "emulate", "montecarlo", "random", "stats", "theory"])
 
 
 def __getattr__(name: str) -> object:

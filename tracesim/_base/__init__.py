@@ -3,3 +3,4 @@
 __version__ = "0.1.0"
 
 DEFAULT_SEED = 1
+MAX_POPULATION = 5_000_000  # jobs in a system, by default

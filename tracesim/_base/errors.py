@@ -3,11 +3,16 @@
 import difflib
 from collections.abc import Iterable
 
+from .messages import worded
+
 
 class TracesimError(Exception):
-    """Bad input that the user can mend."""
+    """Bad input that the user can mend. Catch it to handle every such error; its text says what to change."""
 
     __module__ = "tracesim"
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__(worded(text))
 
 
 class TraceError(TracesimError):
@@ -37,11 +42,17 @@ def listed(names: Iterable[object], limit: int = 20) -> str:
     return ", ".join(every[:limit]) + (f" and {len(every) - limit} more" if len(every) > limit else "")
 
 
-def suggest(wrong: object, valid: Iterable[str]) -> str:
-    """A sentence with the nearest valid name, or with all of them where none is near."""
+def nearest(wrong: object, valid: Iterable[str]) -> str | None:
+    """A sentence that offers the nearest valid name, if any is near."""
     by_lower = {name.lower(): name for name in valid}
     near = difflib.get_close_matches(str(wrong).lower()[:100], by_lower, n=1)
-    return f"Did you mean {quoted(by_lower[near[0]])}?" if near else f"Choose from: {listed(by_lower.values())}."
+    return f"Did you mean {quoted(by_lower[near[0]])}?" if near else None
+
+
+def suggest(wrong: object, valid: Iterable[str]) -> str:
+    """A sentence with the nearest valid name, or with all of them where none is near."""
+    names = list(dict.fromkeys(valid))
+    return nearest(wrong, names) or f"Choose from: {listed(names)}."
 
 
 def counted(count: int, noun: str) -> str:

@@ -33,11 +33,11 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Before work that is costly to repeat."""
-    with suppress(_Trial), atomic(path):
-        raise _Trial
+    with suppress(_DryRun), atomic(path):
+        raise _DryRun
 
 
-class _Trial(Exception):
+class _DryRun(Exception):
     pass
 
 

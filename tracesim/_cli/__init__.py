@@ -8,6 +8,7 @@ import sys
 
 from .._base import output, progress
 from .._base.errors import TracesimError
+from .._base.messages import naming_flags
 from . import streams, terminal
 from .terminal import Terminal, say
 
@@ -41,7 +42,8 @@ def invoke(arguments: list[str]) -> None:
     ]:
         chosen.registered_commands, chosen.registered_groups = named, []  # building the others' flags takes 0.1 s
     try:
-        chosen(arguments, prog_name="tracesim")
+        with naming_flags():
+            chosen(arguments, prog_name="tracesim")
     except TracesimError as error:
         say("error", str(error))
         sys.exit(2)

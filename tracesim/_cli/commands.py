@@ -7,33 +7,33 @@ import typer
 
 from .._base import __version__
 from .._base.errors import TracesimError, counted, printable
+from .._trace.roles import TRACE_ROLES
 from . import emulate, terminal
 from .arguments import AsJson, AuditAsJson, Files, FilesThenOut, Out, Report, Workload
 from .flags import (
     ANALYSING,
     CALIBRATING,
     COMPARING,
-    DOMAINS,
-    FILLING,
+    COMPONENTS,
     FITTING,
+    GENERATING,
     LIVE,
-    MODELLING,
     OUTPUT,
+    OVERRIDING,
     READING,
-    ROLES,
     RUNNING,
-    SEED,
-    STATION,
+    SOURCES,
     VALIDATING,
-    WORKERS,
     pairs,
+    reading,
+    running,
     with_flags,
 )
 from .inputs import measurements_from, scenario_from, trace_from
 from .outputs import last_as_output, protect, protect_sibling
 
 if TYPE_CHECKING:
-    from .._trace.trace import Trace
+    from .._trace.data import TraceData
 
 app = typer.Typer(
     add_completion=False,
@@ -57,11 +57,11 @@ def tracesim(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Trace-driven simulation with confidence intervals that cover. Start with: tracesim demo"""
+    """TraceData-driven simulation with confidence intervals that cover. Start with: tracesim demo"""
 
 
 @app.command()
-@with_flags(STATION, DOMAINS, MODELLING, ROLES, READING, FILLING, RUNNING, LIVE, WORKERS, OUTPUT)
+@with_flags(COMPONENTS, SOURCES, OVERRIDING, reading("run"), running("run"), LIVE, OUTPUT)
 def run(
     files: Workload = None,
     jobs: Annotated[
@@ -89,9 +89,9 @@ def run(
     try:
         result = scenario_from(files or [], flags).run(jobs=jobs, packets=packets, **live)
         if events:
-            result._write_events(events, filters)
+            result.write_events(events, filters)
         if flows:
-            result._write_flows(flows)
+            result.write_flows(flows)
         terminal.show(result, as_json, report)
     except Interrupted as interruption:
         terminal.show(interruption.result, as_json, report)
@@ -99,22 +99,11 @@ def run(
 
 
 @app.command()
-@with_flags(
-    COMPARING,
-    STATION,
-    DOMAINS,
-    MODELLING,
-    ROLES,
-    READING,
-    FILLING,
-    RUNNING.without("precision", "regenerate_at", "trajectory"),
-    WORKERS,
-    OUTPUT,
-)
+@with_flags(COMPARING, COMPONENTS, SOURCES, OVERRIDING, reading("compare"), running("compare"), OUTPUT)
 def compare(files: Workload = None, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
     """Which policy is better on identical input, and by how much?"""
     protect(files or [], flags, report=report)
-    options = COMPARING.given(flags) | WORKERS.given(flags)
+    options = COMPARING.given(flags) | RUNNING.only("cores", "scheduler").given(flags)
     options |= {"metric": flags["metrics"][0]} if flags.get("metrics") else {}
     if "better" in options:
         options["higher_is_better"] = {"higher": True, "lower": False}.get(better := options.pop("better"), better)
@@ -125,24 +114,11 @@ def compare(files: Workload = None, report: Report = None, as_json: AsJson = Fal
     raise typer.Exit(3 if unmet and "undecided" in result.verdicts.values() else 1 if unmet or result.failed else 0)
 
 
-_REPLAYING = RUNNING.only("confidence", "closed", "until", "warmup", "cooldown", "initial", "max_population", "seed")
 _STATUS = {"matches": 0, "differs": 1, "inconclusive": 3}
 
 
 @app.command()
-@with_flags(
-    VALIDATING,
-    STATION,
-    DOMAINS,
-    MODELLING,
-    ROLES,
-    READING,
-    FILLING,
-    _REPLAYING,
-    RUNNING.only("replications"),
-    WORKERS.only("cores"),
-    OUTPUT,
-)
+@with_flags(VALIDATING, COMPONENTS, SOURCES, OVERRIDING, reading("validate"), running("validate"), OUTPUT)
 def validate(files: Workload = None, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
     """Does my model match what I measured?"""
     protect(files or [], flags, report=report)
@@ -155,16 +131,7 @@ def validate(files: Workload = None, report: Report = None, as_json: AsJson = Fa
 
 
 @app.command()
-@with_flags(
-    CALIBRATING,
-    STATION,
-    DOMAINS,
-    MODELLING.only("set", "policies"),
-    ROLES,
-    READING,
-    _REPLAYING.without("until", "cooldown"),
-    OUTPUT,
-)
+@with_flags(CALIBRATING, COMPONENTS, OVERRIDING, reading("calibrate"), running("calibrate"), OUTPUT)
 def calibrate(files: Workload = None, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
     """Fit settings on the first part of a log, and validate them on the rest."""
     options = CALIBRATING.given(flags)
@@ -176,7 +143,7 @@ def calibrate(files: Workload = None, report: Report = None, as_json: AsJson = F
 
 
 @app.command()
-@with_flags(STATION, DOMAINS, MODELLING, ROLES, READING, _REPLAYING.without("confidence"))
+@with_flags(COMPONENTS, SOURCES, OVERRIDING, reading("verify"), running("verify"))
 def verify(files: Workload = None, as_json: AsJson = False, **flags: Any) -> None:
     """Check that a model behaves as any queueing system should."""
     result = scenario_from(files or [], flags).verify()
@@ -185,7 +152,7 @@ def verify(files: Workload = None, as_json: AsJson = False, **flags: Any) -> Non
 
 
 @app.command()
-@with_flags(ROLES, READING, SEED, OUTPUT)
+@with_flags(READING, OUTPUT)
 def inspect(files: Files, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
     """What does this trace hold, and what is odd about it?"""
     from .._study.inspection import inspect
@@ -195,7 +162,7 @@ def inspect(files: Files, report: Report = None, as_json: AsJson = False, **flag
 
 
 @app.command()
-@with_flags(ROLES, READING, SEED, OUTPUT)
+@with_flags(READING, OUTPUT)
 def convert(
     files: FilesThenOut,
     out: Out = None,
@@ -211,7 +178,7 @@ def convert(
 
 
 @app.command()
-@with_flags(ROLES, READING, SEED, OUTPUT)
+@with_flags(READING, OUTPUT)
 def fill(
     files: FilesThenOut,
     out: Out = None,
@@ -223,13 +190,15 @@ def fill(
     **flags: Any,
 ) -> None:
     """Write a trace with its gaps and missing cells filled, and marked as synthetic."""
-    from .._workload.filling.filler import fill_gaps
+    from .._workload.filling.filler import filled_trace
 
     trace, out = _trace_and_output(files, out, flags, "fill log.csv filled.parquet")
-    _write(fill_gaps(trace, model=model, **SEED.given(flags)), out, as_json)
+    _write(filled_trace(trace, model=model, **READING.only("seed").given(flags)), out, as_json)
 
 
-def _trace_and_output(files: list[str], named: str | None, flags: dict[str, Any], example: str) -> tuple["Trace", str]:
+def _trace_and_output(
+    files: list[str], named: str | None, flags: dict[str, Any], example: str
+) -> tuple["TraceData", str]:
     from .._trace.writing.tables import is_csv
 
     files, out = last_as_output(files, named, example)
@@ -237,11 +206,11 @@ def _trace_and_output(files: list[str], named: str | None, flags: dict[str, Any]
     protect(files, flags, trace=out)
     trace = trace_from(files, flags)
     if not named and not flags["force"]:
-        protect_sibling(files, out, (trace._recorded.first, trace._recorded.last))
+        protect_sibling(files, out, (trace.recorded.first, trace.recorded.last))
     return trace, out
 
 
-def _write(trace: "Trace", out: str, as_json: bool) -> None:
+def _write(trace: "TraceData", out: str, as_json: bool) -> None:
     from .._study.inspection import inspect
 
     trace.write(out)
@@ -249,12 +218,12 @@ def _write(trace: "Trace", out: str, as_json: bool) -> None:
         terminal.show(inspect(trace), as_json)
     else:
         terminal.tell(trace.notes, trace.warnings)
-        invented = f", {trace._rows.synthetic:,} of them synthetic," * bool(trace._rows.synthetic)
+        invented = f", {trace.rows.synthetic:,} of them synthetic," * bool(trace.rows.synthetic)
         print(f"Wrote {counted(len(trace), 'row')}{invented} to {printable(out)}.")
 
 
 @app.command()
-@with_flags(FITTING, ROLES, READING, SEED, WORKERS.only("cores"), OUTPUT)
+@with_flags(FITTING, READING, OUTPUT)
 def fit(
     files: Files,
     out: Annotated[
@@ -270,7 +239,7 @@ def fit(
     protect(files, flags, report=report, model=out)
     if out and not out.lower().endswith(".json"):
         raise TracesimError(f"{printable(out)}: a workload model is a JSON file. End the name with .json.")
-    result = fit(trace_from(files, flags), **FITTING.given(flags), **SEED.given(flags), **WORKERS.given(flags))
+    result = fit(trace_from(files, flags), **FITTING.given(flags), **READING.only("seed").given(flags))
     if out:
         result.model.write(out)
     terminal.show(result, as_json, report)
@@ -278,7 +247,7 @@ def fit(
 
 
 @app.command()
-@with_flags(MODELLING.only("load", "arrivals", "set"), RUNNING.only("until", "seed"), ROLES, READING, OUTPUT)
+@with_flags(GENERATING, SOURCES.only("load", "arrivals"), OVERRIDING.only("set"), READING, OUTPUT)
 def generate(
     files: Annotated[
         list[str] | None,
@@ -297,18 +266,13 @@ def generate(
         files, out = [], (files or [])[0]
     files, out = last_as_output(files or [], out, "generate model.json more.parquet --until 1h")
     protect(files, flags, generated=out)
-    generation = scenario_from(files, flags)._generation()
+    generation = scenario_from(files, flags).generation()
     generation.write(out)
     terminal.show(generation, as_json)
 
 
 @app.command()
-@with_flags(
-    ANALYSING,
-    ROLES.only("time"),
-    READING.without("recover_service", "time_is", "spread_ties", "speedup", "gaps", "period"),
-    OUTPUT,
-)
+@with_flags(ANALYSING, reading("analyze").without(*(role for role in TRACE_ROLES if role != "time")), OUTPUT)
 def analyze(
     files: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="A table, in any format that a trace may have.")
@@ -324,9 +288,7 @@ def analyze(
     from .._study.analysis import analyze
 
     protect(files, flags, report=report)
-    terminal.show(
-        analyze(files, column, **ANALYSING.given(flags), **ROLES.given(flags), **READING.given(flags)), as_json, report
-    )
+    terminal.show(analyze(files, column, **ANALYSING.given(flags), **READING.given(flags)), as_json, report)
 
 
 @app.command()
@@ -338,12 +300,12 @@ def demo(
     as_json: Annotated[bool, typer.Option("--json", help="Print the sample's replay as one JSON document.")] = False,
 ) -> None:
     """Inspect a recording of a real server, validate a model of it, size its pool, and write a report."""
-    from .._study.scenario import read_scenario
+    from .._study.scenario import read_setup
     from .demo import copy_samples, samples, tell_story
 
     copied = copy and copy_samples(copy)
     if as_json:
-        result = read_scenario(samples() / "api.toml").run()
+        result = read_setup(samples() / "api.toml").run()
         result.notes.clear()
         terminal.show(result, as_json, report)
     elif report or not copied:

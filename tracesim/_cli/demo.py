@@ -8,9 +8,9 @@ from .._base.errors import TracesimError, printable
 from .._base.output import atomic
 from .._report import answer_of, sections_of, text_of
 from .._report.page import check_page, write_page
-from .._study.finding import Result
+from .._study.finding import Findings
 from .._study.inspection import inspect
-from .._study.scenario import read_scenario
+from .._study.scenario import read_setup
 
 _PAGE = "tracesim-demo.html"
 _REQUIREMENT = "response.p99<80ms"
@@ -23,7 +23,7 @@ def samples() -> Path:
 
 
 def tell_story(report: str | None) -> None:
-    page, scenario = report or _default_page(), read_scenario(samples() / "api.toml")
+    page, scenario = report or _default_page(), read_setup(samples() / "api.toml")
     print("A real server with 3 workers was recorded under bursty load, in api.csv.")
     inspection = _step("tracesim inspect api.csv", inspect(scenario.workload["(trace)"]), tables=0)
     validation = _step("tracesim validate api.csv --servers 3", scenario.validate(), tables=1)
@@ -54,7 +54,7 @@ def copy_samples(folder: str) -> str:
     return f"Copied {len(pairs)} files to {printable(folder)}. There, try: tracesim run api.toml --report api.html"
 
 
-def _step(command: str, result: Result, tables: int) -> Result:
+def _step(command: str, result: Findings, tables: int) -> Findings:
     print(
         f"\n$ {command}", *answer_of(result), *map(text_of, sections_of(result)[1 : 1 + tables]), sep="\n", flush=True
     )

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._base.errors import TracesimError, quoted
+from .._base.settings import options_of
+from .._emulation.options import DriveOptions, RelayOptions, ServeOptions
 from . import terminal
 from .arguments import AsJson, Files, Workload
-from .flags import DOMAINS, MODELLING, OUTPUT, READING, ROLES, SEED, STATION, Flag, Group, with_flags
+from .flags import COMPONENTS, OUTPUT, OVERRIDING, READING, Flag, Group, declared_flags, with_flags
 from .inputs import functions_of, scenario_from, trace_from
 from .outputs import protect
 
 if TYPE_CHECKING:
-    from ..emulate import Listener
+    from .._emulation.listener import BackgroundServer
 
 app = typer.Typer(no_args_is_help=True, help="Send a trace to a real system, or let the model stand in for one.")
 
-_REMOTE = Flag("allow_remote", "", "Allow a target that is not this machine's loopback.")
-_MAX_BODY = Flag("max_body", "SIZE", "Default: 16MiB.")
 _TARGET = Group(
     "The target",
     (
@@ -27,52 +27,26 @@ _TARGET = Group(
         Flag("function", "MODULE:NAME", "Call this function of yours with each row."),
     ),
 )
-_DRIVING = Group(
-    "Requests",
-    (
-        Flag("out", "FILE", "Write the trace with its measurements, as .parquet or .csv."),
-        Flag("method", "TEXT", "Like POST or {method}. Default: GET."),
-        Flag("path", "COLUMN", "Of whole paths with their queries, as in an access log, to end the URL."),
-        Flag("headers", "'NAME: TEXT'", "Like 'X-User: {client}'.", "--http-header", repeats=True),
-        Flag("body", "TEXT", "Like '{payload}'."),
-        Flag("timeout", "DURATION", "For each answer. Default: 30s, and 2s for UDP."),
-        Flag("connections", "N", "The most rows in flight; one beyond that is not sent. Default: 1,000."),
-        Flag("fresh_connections", "", "Open a new connection for each request. Default: reuse idle ones."),
-        Flag("ca_file", "FILE", "For HTTPS, trust the authorities in this PEM file in place of the system's."),
-        _MAX_BODY,
-        _REMOTE,
-    ),
-)
-_LISTENING = (
-    Flag("connections", "N", "The most clients at once. Default: 1,000."),
-    Flag("duration", "DURATION", "End after so long. Default: at Ctrl-C.", "--for"),
-)
-_SERVING = Group(
-    "Serving",
-    (
-        Flag("port", "PORT", "Of 127.0.0.1. Default: any free one."),
-        Flag("max_time", "DURATION", "After so long a request gets 504. Default: 60s."),
-        _MAX_BODY,
-        *_LISTENING,
-    ),
-)
-_RELAYING = Group(
-    "Relaying",
-    (
-        Flag("port", "PORT", "Of 127.0.0.1. Default: any free one.", "--listen"),
+_DRIVING = declared_flags(DriveOptions, "Requests")
+_FOR = Flag("duration", "DURATION", "End after so long. Default: at Ctrl-C.", "--for")
+_SERVING = declared_flags(ServeOptions, "Serving").adding(_FOR)
+_RELAYING = (
+    declared_flags(RelayOptions, "Relaying")
+    .without("port")
+    .adding(
+        Flag("port", "PORT", options_of(RelayOptions)["port"].meaning, "--listen"),
         Flag("to", "[HOST:]PORT", "Where the datagrams go."),
-        _REMOTE,
-        *_LISTENING,
-    ),
+        _FOR,
+    )
 )
 
 
 @app.command()
-@with_flags(_TARGET, _DRIVING, ROLES, READING, SEED, OUTPUT)
+@with_flags(_TARGET, _DRIVING, READING, OUTPUT)
 def drive(files: Files, as_json: AsJson = False, **flags: Any) -> None:
     """Send each row of a trace at its time, and measure the answers. Exits with 1 if every row failed."""
+    from .._emulation.drive import drive
     from .._study.finding import Interrupted
-    from ..emulate import drive
 
     options, targets = _DRIVING.given(flags), _TARGET.given(flags)
     if len(targets) != 1:
@@ -108,24 +82,23 @@ def _function(text: str) -> Any:
 
 
 @app.command()
-@with_flags(_SERVING, STATION, DOMAINS, MODELLING.only("set", "policies"), ROLES, READING, SEED)
+@with_flags(_SERVING, COMPONENTS, OVERRIDING, READING)
 def serve(files: Workload = None, as_json: AsJson = False, **flags: Any) -> None:
     """Answer HTTP requests when the model completes them, or with 503 when it drops them."""
-    from ..emulate import serve
+    from .._emulation.serve import serve
 
     scenario, options = scenario_from(files or [], flags, needs_workload=False), _SERVING.given(flags)
     seconds = _seconds(options.pop("duration", None))
-    server = serve(scenario.model, scenario._parts(), **options, **scenario._seed)
+    server = serve(scenario.model, scenario.parts(), **options, **scenario.seed)
     _listen(server, f"serving on http://127.0.0.1:{server.port}/", seconds, as_json)
 
 
 @app.command()
 @with_flags(
     _RELAYING,
-    STATION.only("buffer"),
-    DOMAINS.only("rate", "delay", "loss", "burst", "policy"),
-    MODELLING.only("set", "policies"),
-    SEED,
+    COMPONENTS.only("buffer", "rate", "delay", "loss", "burst", "policy"),
+    OVERRIDING,
+    READING.only("seed"),
 )
 def relay(
     scenario_file: Annotated[
@@ -135,14 +108,14 @@ def relay(
     **flags: Any,
 ) -> None:
     """Pass UDP traffic through the model's links, in both directions."""
-    from ..emulate import relay
+    from .._emulation.relay import relay
 
     options = _RELAYING.given(flags)
     if "to" not in options:
         raise TracesimError("relay needs a target. Try: --rate 10Mbit/s --listen 9000 --to 127.0.0.1:9001")
     scenario = scenario_from([scenario_file] if scenario_file else [], flags, needs_workload=False)
     seconds = _seconds(options.pop("duration", None))
-    listener = relay(scenario.model, **options, **scenario._seed)
+    listener = relay(scenario.model, **options, **scenario.seed)
     _listen(listener, f"relaying from 127.0.0.1:{listener.port} to {options['to']}", seconds, as_json)
 
 
@@ -155,7 +128,7 @@ def _seconds(text: str | None) -> float | None:
         raise TracesimError(f"--for: {str(error).rstrip('.')}.") from None
 
 
-def _listen(listener: "Listener", what: str, seconds: float | None, as_json: bool) -> None:
+def _listen(listener: "BackgroundServer", what: str, seconds: float | None, as_json: bool) -> None:
     """Ctrl-C and SIGTERM are the usual ways to end."""
     with listener, contextlib.suppress(KeyboardInterrupt, SystemExit):
         terminal.say("note", f"{what}; Ctrl-C ends it")

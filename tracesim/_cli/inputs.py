@@ -9,26 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 from .._base.errors import TracesimError, listed, printable
 from .._base.output import check_input
-from .flags import DOMAINS, FILLING, MODELLING, READING, ROLES, RUNNING, SEED, STATION, WORKERS, pairs
+from .._base.settings import options_of
+from .._components.component import component_types
+from .._plan.sources import Source
+from .._trace.roles import roles_for
+from .flags import COMPONENTS, OVERRIDING, READING, RUNNING, SOURCES, STATION_TYPE, pairs
 from .terminal import say
 
 if TYPE_CHECKING:
-    from .._study.scenario import Scenario
+    from .._study.scenario import Setup
 
-_KEY_SETTINGS = {"link": "rate", "cache": "capacity", "cluster": "processors"}
-_SOURCE_ROLES = (
-    "service",
-    "patience",
-    "deadline",
-    "priority",
-    "job_class",
-    "size",
-    "dscp",
-    "key",
-    "flow",
-    "width",
-    "estimate",
-)
+# The settings whose flags make a component, by its type: those that it cannot do without.
+_KEY_SETTINGS = {
+    kind: name
+    for kind, settings in component_types().items()
+    for name, each in options_of(settings).items()
+    if each.value and settings.model_fields[name].is_required()
+}
 
 
 def _scenario_among(files: list[str]) -> tuple[str | None, dict[str, Any]]:
@@ -56,39 +53,38 @@ def functions_of(module: str | None, flag: str) -> dict[str, Any]:
 
 
 def trace_from(files: list[str], flags: dict[str, Any]) -> Any:
-    from .._study.scenario import read_scenario
-    from .._trace.trace import read_trace
-    from .._workload.model import is_model_file
+    from .._study.scenario import read_setup
+    from .._trace.data import open_trace
+    from .._workload.generator import is_model_file
 
-    options = ROLES.given(flags) | READING.given(flags) | SEED.given(flags)
+    options = READING.given(flags)
     for model in filter(is_model_file, files):
         raise TracesimError(
             f"{printable(model)} is a workload model, and this takes a trace. Make one with tracesim generate."
         )
     file, other_trace = _scenario_among(files)
     if not file:
-        return read_trace(files, **options)
-    scenario = read_scenario(file, other_trace | {f"trace.{name}": value for name, value in options.items()})
+        return open_trace(files, **options)
+    scenario = read_setup(file, other_trace | {f"trace.{name}": value for name, value in options.items()})
     workload = scenario.workload
     if "(trace)" not in workload:
         raise TracesimError(f"{printable(file)} has no trace. Name a trace's file.")
-    workload["(trace)"].warnings += scenario._warnings  # type: ignore[union-attr]
+    workload["(trace)"].warnings += scenario.warnings  # type: ignore[union-attr]
     return workload["(trace)"]
 
 
 def measurements_from(file: str, flags: dict[str, Any]) -> Any:
     """The flags that name measured columns, and their units, are then meant for this file. They are used up."""
-    from .._trace.trace import read_trace
+    from .._trace.data import open_trace
 
     roles = {role: flags.pop(role) for role in ("measured_wait", "measured_response") if flags.get(role)}
     units = {role: unit for role, unit in READING.given(flags).get("units", {}).items() if role.startswith("measured_")}
     flags["units"] = [text for text in flags.get("units") or [] if not text.strip().startswith("measured_")]
-    return read_trace(file, units=units, **roles) if roles or units else file
+    return open_trace(file, units=units, **roles) if roles or units else file
 
 
 def _components(settings: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Those that the settings speak of, in a row. One that is only varied or fitted starts from its first value."""
-    from .._components.model import TYPES
     from .._plan.alternatives import values_of
 
     loose = dict(text.partition("=")[::2] for text in [*(flags.get("vary") or ()), *(flags.get("free") or ())])
@@ -98,38 +94,43 @@ def _components(settings: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
         if not path.startswith(("trace.", "run.", "source."))
     }
     components: dict[str, Any] = {}
+    types = component_types()
     for kind, key in _KEY_SETTINGS.items():
         if path := named.get(key):
             first = settings.get(path) or values_of(path, loose[path].partition("..")[0] or "1")[0]
             components[kind] = {"type": kind, key: first}
-    others = {setting for kind in components for setting in TYPES[kind].model_fields}
-    of_station = sorted(named.keys() & TYPES["station"].model_fields.keys() - others)
-    if "cluster" in components and of_station:
+    others = {setting for kind in components for setting in types[kind].model_fields}
+    of_station = sorted(named.keys() & types[STATION_TYPE].model_fields.keys() - others)
+    servers = [kind for kind in components if options_of(types[kind])[_KEY_SETTINGS[kind]].replaces_station]
+    if servers and of_station:
         raise TracesimError(
-            f"{of_station[0]} is a station's setting, which a cluster lacks. Leave it out; its size is --processors."
+            f"{of_station[0]} is a station's setting, which a {servers[0]} lacks. "
+            f"Leave it out; its size is --{_KEY_SETTINGS[servers[0]]}."
         )
-    of_station += ["service"] * (bool(flags.get("service")) and "cluster" not in components)
+    if flags.get("service") and not servers:
+        of_station.append("service")
     if components and of_station:
         say("note", f"{of_station[0]} is a station's setting, so the model is {' -> '.join([*components, 'server'])}")
     if not components or of_station:
         components["server"] = {}
-    for setting in named.keys() & {flag.setting for flag in DOMAINS.flags} - others:
-        needed = [f"--{key}" for kind, key in _KEY_SETTINGS.items() if setting in TYPES[kind].model_fields]
+    flagged = {flag.setting for flag in COMPONENTS.flags} - types[STATION_TYPE].model_fields.keys()
+    if homeless := sorted(named.keys() & flagged - others):
+        needed = [f"--{key}" for kind, key in _KEY_SETTINGS.items() if homeless[0] in types[kind].model_fields]
         raise TracesimError(
-            f"{setting} needs its component. Pass {' or '.join(needed)} too; a station has a --discipline."
+            f"{homeless[0]} needs its component. Pass {' or '.join(needed)} too; a station has a --discipline."
         )
     for before, after in itertools.pairwise(components):
         components[before]["next"] = after
     return components
 
 
-def scenario_from(files: list[str], flags: dict[str, Any], needs_workload: bool = True) -> "Scenario":
+def scenario_from(files: list[str], flags: dict[str, Any], needs_workload: bool = True) -> "Setup":
     """Flags are overrides, of a scenario file or of the components that they speak of."""
     from .._random.distributions import looks_like_distribution
-    from .._study.scenario import Scenario, read_scenario
-    from .._workload.model import is_model_file
+    from .._study.scenario import Setup, read_setup
+    from .._workload.generator import is_model_file
 
-    source = MODELLING.given(flags)
+    source = SOURCES.given(flags) | OVERRIDING.given(flags)
     overrides, policies = (
         pairs(source.pop("set", []), "--set", "web.servers=6"),
         functions_of(source.pop("policies", None), "--policies"),
@@ -148,16 +149,9 @@ def scenario_from(files: list[str], flags: dict[str, Any], needs_workload: bool 
             "--population. "
             "Try: tracesim run log.csv --servers 4"
         )
-    reading, sources = ROLES.given(flags) | READING.given(flags), sources or [source] * bool(source)
-    settings = (
-        STATION.given(flags)
-        | DOMAINS.given(flags)
-        | {
-            f"run.{name}": value
-            for name, value in (RUNNING.given(flags) | FILLING.given(flags) | WORKERS.given(flags)).items()
-        }
-    )
-    for role in _SOURCE_ROLES:
+    reading, sources = READING.without("seed").given(flags), sources or [source] * bool(source)
+    settings = COMPONENTS.given(flags) | {f"run.{name}": value for name, value in RUNNING.given(flags).items()}
+    for role in (role for role in roles_for("job") if role in Source.model_fields):
         if role in reading and not files and sources:
             value = reading.pop(role)
             sources = [each | {role: value} for each in sources]
@@ -173,11 +167,11 @@ def scenario_from(files: list[str], flags: dict[str, Any], needs_workload: bool 
             raise TracesimError(
                 'A scenario names its own workload models. Add [source.NAME] with model = "FILE" to it.'
             )
-        return read_scenario(scenario, other_trace | load | settings, policies)
+        return read_setup(scenario, other_trace | load | settings, policies)
     if "recover_service" in reading:  # the pool that the log came from, unless told otherwise
         settings = {"servers": reading["recover_service"]} | settings
     named = {f"source {place}": each for place, each in enumerate(sources, 1)}
-    return Scenario(
+    return Setup(
         {"model": _components(settings, flags), "source": named, "trace": {"path": files} if files else {}},
         settings,
         policies,

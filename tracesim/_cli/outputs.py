@@ -46,25 +46,25 @@ def last_as_output(files: list[str], out: str | None, example: str) -> tuple[lis
 
 def protect_sibling(files: list[str], out: str, span: tuple[int, int]) -> None:
     """Where `*.parquet` names converted traces, the last looks like the output. Its other times give it away."""
-    from .._trace.trace import read_trace
+    from .._trace.data import open_trace
 
     if not Path(out).is_file() or any(Path(file).suffix != Path(out).suffix for file in files):
         return
     with output.unclaimed():
         if all(Path(file).is_file() and "trace" in _kinds(file) for file in [*files, out]):
-            rows = read_trace(out)._rows
+            rows = open_trace(out).rows
             if rows.rows and (rows.first > span[1] or rows.last < span[0]):
                 raise _recording_lost(out)
 
 
 def _open_inputs(files: list[str]) -> None:
     """Where a pattern or a scenario names the file, that is the better reason to give."""
-    from .._study.scenario import read_scenario
+    from .._study.scenario import read_setup
     from .._trace.inputs import find_inputs
 
     for file in files:
-        scenario = read_scenario(file) if file.lower().endswith(".toml") else None
-        for path in [file] if scenario is None else scenario._paths() if scenario._has_trace else []:
+        scenario = read_setup(file) if file.lower().endswith(".toml") else None
+        for path in [file] if scenario is None else scenario.paths() if scenario.has_trace else []:
             if path != "-":
                 find_inputs(path)
 
@@ -90,7 +90,7 @@ def _kinds(path: str) -> Collection[str]:
     from .._trace.own_csv import own_kind
     from .._trace.writing.capture_copying import is_own_pcapng
     from .._trace.writing.capture_writing import is_own_pcap
-    from .._workload.model import is_model_file
+    from .._workload.generator import is_model_file
 
     if is_checkpoint(path):
         return ["checkpoint"]

@@ -11,7 +11,7 @@ _CLOSED_PIPE = 141  # what a shell reports of a program that SIGPIPE ended
 _VERDICTS = (None, 0, 1, 3)
 
 
-class _Stream:
+class _Surviving:
     """After its first `error`, it writes to nowhere."""
 
     def __init__(self, stream: TextIO | None) -> None:
@@ -43,8 +43,8 @@ class _Stream:
 @contextlib.contextmanager
 def guarded() -> Iterator[None]:
     """Where the answer did not get out, the exit status says so, in place of a verdict."""
-    out = _Stream(sys.stdout)
-    sys.stdout, sys.stderr = out, _Stream(sys.stderr)
+    out = _Surviving(sys.stdout)
+    sys.stdout, sys.stderr = out, _Surviving(sys.stderr)
     try:
         yield
     except SystemExit as stop:

@@ -13,7 +13,7 @@ from .._base import progress
 from .._base.errors import printable
 
 if TYPE_CHECKING:
-    from .._study.finding import Result
+    from .._study.finding import Findings
 
 _PATIENCE = 1.0  # seconds from the start of a command before a bar appears
 _FRAME = 0.2
@@ -30,7 +30,7 @@ def tell(notes: Iterable[str], warnings: Iterable[str]) -> None:
             say(kind, text)
 
 
-def show(result: "Result", as_json: bool, report: str | None = None) -> None:
+def show(result: "Findings", as_json: bool, report: str | None = None) -> None:
     """The report comes first, since whatever reads standard output may take its time, or be gone."""
     from .._report import as_text
 
@@ -41,7 +41,7 @@ def show(result: "Result", as_json: bool, report: str | None = None) -> None:
             with progress.task("Drawing the report", None):
                 write_page([result], report, shlex.join(["tracesim", *arguments]))
     finally:
-        tell((note for note in result.notes if as_json or result._kind != "inspect" or " = " not in note), ())
+        tell((note for note in result.notes if as_json or result.kind != "inspect" or " = " not in note), ())
         if as_json:
             print(json.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
         else:

@@ -104,12 +104,12 @@ def connect_clients(wiring: Wiring, groups: list[Requests]) -> None:
         own["first"], own["think"], own["service"] = (group.rows[name] for name in ("first", "think", "service"))
         own["following"] = np.where(group.rows["following"] == NOBODY, NOBODY, group.rows["following"] + start)
         for setting, drawn in (("think", group.think), ("service", group.service)):
-            own[f"{setting}_from"] = wiring.length(drawn, f"{group.name} {setting}") if drawn else 0
+            own[f"{setting}_from"] = wiring.duration(drawn, f"{group.name} {setting}") if drawn else 0
     loop["turn"] = turn = engine.add_column("turn")
     cells = np.zeros((len(rows), len(engine.column_names)), np.int64)
     for group, start, size in zip(groups, starts, sizes, strict=True):
         for column, name in enumerate(engine.column_names):
-            cells[start : start + size, column] = group.rows.get(name, 0)
+            cells[start : start + size, column] = group.rows.get(name, engine.first_cell(name))
     cells[:, turn] = np.arange(len(rows)) + 1
     loop["rows"], loop["rows_length"], loop["cells"] = engine.keep(rows), len(rows), engine.keep(cells)
     loop["request"], loop["entrance"] = engine.add_ports(_request, loop), wiring.entrance

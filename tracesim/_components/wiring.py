@@ -1,6 +1,6 @@
 """Put a model into an engine: a record and ports for each component, and the connections between them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,18 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.errors import ModelError
+from .._base.messages import Message
 from .._engine import draws, flow, notes
 from .._engine.engine import Engine
 from .._engine.memory import addresses
+from .._engine.recorder import Collector
 from .._engine.state import EXIT
 from .._random.distributions import Distribution
 from .._random.streams import tag_of
-from .component import Component
-from .part.node import Part
-from .station.staffing import Calendar
+from .calendar import Calendar
+from .node import Node
 
 MAX_FAN_OUT = 100_000
-OF_JOB = "the job's own"  # as a length
+OF_JOB = "the job's own"  # as a duration
 NEXT_USE = "next use"  # as a column: the position among the arrivals of the next job with the same key
 
 
@@ -41,33 +42,36 @@ class Wiring:
     A column is a role, `label` for the class, `=arithmetic` for a duration, or `@name` for a policy.
     """
 
-    def __init__(self, engine: Engine, components: Mapping[str, Component], offer: Offer) -> None:
-        self.engine, self.components, self.offer = engine, components, offer
+    def __init__(self, engine: Engine, nodes: Mapping[str, Node[Any]], offer: Offer) -> None:
+        self.engine, self.nodes, self.offer = engine, nodes, offer
         self.needs: dict[str, str] = {}
-        self.is_random, self.warnings = False, list[str]()
-        self.if_short: list[tuple[int, str]] = []  # a time, and a warning for a run that ends before it
-        self.parts = {name: each for name, each in components.items() if isinstance(each, Part)}
+        self.is_random, self.warnings = False, list[Message]()
+        self.if_short: list[tuple[int, Message]] = []  # a time, and a warning for a run that ends before it
+        self.parts = {name: each for name, each in nodes.items() if each.encloses()}
         self.states: dict[str, NDArray[Any]] = {}
         self._ports: dict[str, NDArray[np.int64]] = {}
         self.entrance = EXIT
         self.service_users: list[str] = []  # the settings that take each job's own service
+        self.collectors: dict[
+            str, Callable[[Engine], Collector]
+        ] = {}  # what makes the components' own observers, by name
         self.script: Any = None  # the model's Script, as it runs
 
     def connect(self, entrances: Sequence[str] = ()) -> None:
         """With `entrances`, jobs are handed to those components, and no rows come in."""
         engine = self.engine
         engine.has_visits = True
-        nodes = {name: each for name, each in self.components.items() if name not in self.parts}
+        nodes = {name: each for name, each in self.nodes.items() if name not in self.parts}
         for name, each in nodes.items():
-            engine.owner, self.states[name] = name, np.zeros(each._members(), each._record())
-            self._ports[name] = self._logged(name, engine.add_ports(each._entrance(), self.states[name]))
+            engine.owner, self.states[name] = name, np.zeros(each.members(), each.record())
+            self._ports[name] = self._logged(name, engine.add_ports(each.entrance(), self.states[name]))
         copies = max(self._copies(name, {}) for name in entrances or list(nodes)[:1])
         if copies > MAX_FAN_OUT:
             raise ModelError(f"One job would make more than the limit of {MAX_FAN_OUT:,} copies at once. Fan out less.")
-        self.reserve(8 * (copies + 1) * len(self.components))
+        self.reserve(8 * (copies + 1) * len(self.nodes))
         for name, each in nodes.items():
             engine.owner = name
-            each._wire(self, name, self.states[name])
+            each.wire(self, name, self.states[name])
         engine.owner = ""
         for role in self.offer.spare_roles:
             self.need(role, "A checkpoint")
@@ -75,7 +79,7 @@ class Wiring:
             engine.expect_notes()
         if not entrances:
             door = np.zeros(1, flow.DOOR)
-            door["next"] = self.entrance = self.way(None, next(iter(nodes)))
+            door["next"] = self.entrance = self.route(None, next(iter(nodes)))
             engine.record["entry"] = engine.add_ports(flow.enter, door)[0]
 
     def _logged(self, name: str, ports: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -101,23 +105,21 @@ class Wiring:
         """A bound on the copies that one job makes in one instant, from here on or from anywhere after."""
         if name is None or name in known:
             return known.get(name, 0)
-        known[name], each = 0, self.components[name]
-        inner = (
-            each._fan_out(self) * (1 + max(self._copies(call, known) for call in each._calls())) if each._calls() else 0
-        )
-        known[name] = inner + max(self._copies(following, known) for following in each._leads_to())
+        known[name], each = 0, self.nodes[name]
+        inner = each.copies(self) * (1 + max(self._copies(call, known) for call in each.calls())) if each.calls() else 0
+        known[name] = inner + max(self._copies(following, known) for following in each.leads_to())
         return known[name]
 
-    def ways(self, source: str | None, target: str | None) -> list[int]:
+    def routes(self, source: str | None, target: str | None) -> list[int]:
         """The port of each member of `target`, by way of the parts that begin or end between the two."""
         ports = [EXIT] if target is None else self._ports[target].tolist()
         for index, (name, part) in enumerate(self.parts.items()):
-            if (source in part.of) != (target in part.of):
-                ports = part._splice(self, name, index, ports, entering=target in part.of)
+            if (source in part.encloses()) != (target in part.encloses()):
+                ports = part.splice(self, name, index, ports, entering=target in part.encloses())
         return ports
 
-    def way(self, source: str | None, target: str | None) -> int:
-        (port,) = self.ways(source, target)
+    def route(self, source: str | None, target: str | None) -> int:
+        (port,) = self.routes(source, target)
         return port
 
     def member_addresses(self, name: str) -> list[int]:
@@ -131,10 +133,14 @@ class Wiring:
         self.needs.setdefault("service", setting)
         self.service_users.append(setting)
 
+    def job_value(self, name: str) -> int:
+        """The column in which a handler puts one of `Node.job_values`, with `set_value`."""
+        return self.engine.add_value(name)
+
     def gauge(self, name: str, figure: str) -> int:
         return self.engine.add_gauge(f"{name}.{figure}")
 
-    def length(self, value: Distribution | str | None, purpose: str) -> int:
+    def duration(self, value: Distribution | str | None, purpose: str) -> int:
         """The address of a LENGTH. `purpose` names the setting, and its random numbers."""
         length = np.zeros(1, draws.LENGTH)
         if value is None:
@@ -165,3 +171,12 @@ class Wiring:
             self.engine.add_column(f"draws of {purpose}"),
         )
         self.is_random = True
+
+
+def reach(starts: Iterable[str | None], onward: Callable[[str], Iterable[str | None]]) -> set[str | None]:
+    seen, pending = set[str | None](), list(starts)
+    while pending:
+        if (name := pending.pop()) not in seen:
+            seen.add(name)
+            pending += onward(name) if name else []
+    return seen

@@ -3,60 +3,40 @@
 import dataclasses
 from collections import Counter
 from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pydantic import Field
 
 from .. import stats
 from .._base.errors import ModelError, TraceError, counted, listed, quoted
 from .._base.output import check_writable
-from .._base.settings import Seconds, Settings, Size, Whole
 from .._base.units import MISSING, SECOND
 from .._engine.pacing import Lateness
 from .._scripting.rows import rows_of
-from .._study.finding import Interrupted, Result
+from .._study.finding import Findings, Interrupted
 from .._trace.arrays import arrow, texts
+from .._trace.data import TraceData, from_table, open_trace
 from .._trace.lateness import LATENESS, OUTCOME
 from .._trace.options import ReadOptions
-from .._trace.trace import Trace, from_table, read_trace
+from .._trace.roles import roles_for
 from .._trace.writing.tables import is_csv
 from ..stats import Estimate
 from . import addresses
 from .failures import CURES
 from .open_loop import OpenLoop
+from .options import DriveOptions
 from .requests import HttpRequests, Template
 from .senders import LARGEST_DATAGRAM, STAMP, Function, Http, Sender, Udp
 
-_STALE = ("measured_response", "measured_wait", "synthetic", "synthetic_cells")  # they speak of another recording
+_STALE = roles_for("measured", "mark")  # they speak of another recording
 
 
-class DriveOptions(Settings):
-    out: Path | None = None
-    method: str = "GET"
-    path: str | None = None
-    headers: Mapping[str, str] = {}
-    body: str | None = None
-    timeout: Annotated[Seconds, Field(gt=0)] | None = None
-    connections: Annotated[Whole, Field(ge=1, le=60_000)] = 1000
-    max_body: Size = 16 << 20
-    allow_remote: bool = False
-    ca_file: Path | None = None
-    fresh_connections: bool = False
-
-
-def drive(trace: Any, target: str | Callable[[Any], Any], **options: Any) -> "Drive":
-    """Send each row at its time: to a URL with `{column}` in it, to `udp://host:port`, or to a function of the row.
-
-    `out` names a file for the trace with its measurements. docs/emulation.md lists the options. After Ctrl-C that file
-    is still written, and the KeyboardInterrupt has the `result`.
-    """
-    checked, trace, warnings = DriveOptions(**options), read_trace(trace), list[str]()
-    if not len(trace) or not trace._has_times:
+def drive(trace: Any, target: str | Callable[[Any], Any], **options: Any) -> "DriveFinding":
+    checked, trace, warnings = DriveOptions(**options), open_trace(trace), list[str]()
+    if not len(trace) or not trace.has_times:
         raise TraceError(
-            f"{trace._name} has no rows with times to send. "
+            f"{trace.name} has no rows with times to send. "
             "Name their column with --time, or give a pace like --gap 1ms."
         )
     if checked.out:
@@ -77,12 +57,12 @@ def drive(trace: Any, target: str | Callable[[Any], Any], **options: Any) -> "Dr
     settings = checked.model_dump(mode="json", exclude={"headers", "out"}) | {
         "target": getattr(target, "__name__", str(target))
     }
-    result = Drive(trace, _with_measurements(trace, table, loop), loop, settings, ended is not None)
+    result = DriveFinding(trace, _with_measurements(trace, table, loop), loop, settings, ended is not None)
     result.warnings += warnings + _failure_warnings(result.counts, sender.errors)
     if checked.out:
-        result.trace.write(checked.out)
+        result.measured.write(checked.out)
         result.notes.append(f"wrote {counted(loop.due, 'row')} to {checked.out}")
-    result.warnings += result.trace.warnings
+    result.warnings += result.measured.warnings
     if ended:
         raise Interrupted(result) if isinstance(ended, KeyboardInterrupt) else ended
     return result
@@ -142,11 +122,11 @@ def _sender(target: Any, rows: Any, options: DriveOptions, warnings: list[str]) 
     return sender
 
 
-def _with_measurements(trace: Trace, table: pa.Table, loop: OpenLoop) -> Trace:
+def _with_measurements(trace: TraceData, table: pa.Table, loop: OpenLoop) -> TraceData:
     def known(values: Any, kind: Any = None) -> pa.Array:
         return arrow(values[: loop.due], kind, values[: loop.due] != MISSING)
 
-    layout, late = trace._layout(), loop.lateness[: loop.due]
+    layout, late = trace.layout(), loop.lateness[: loop.due]
     roles = [role for role in layout.roles if role not in _STALE]
     added = {
         "status": known(loop.statuses),
@@ -163,32 +143,28 @@ def _with_measurements(trace: Trace, table: pa.Table, loop: OpenLoop) -> Trace:
         "measured_response": known(loop.responses, pa.duration("ns"))
     }
     layout = dataclasses.replace(
-        layout, roles=list(columns), is_recovered=False, gaps=trace._declared_gaps * (loop.due == len(trace))
+        layout, roles=list(columns), is_recovered=False, gaps=trace.declared_gaps * (loop.due == len(trace))
     )
     return from_table(
-        pa.table(columns | added | others), "the measured trace", layout, ReadOptions(timezone=trace._options.timezone)
+        pa.table(columns | added | others), "the measured trace", layout, ReadOptions(timezone=trace.options.timezone)
     )
 
 
-class Drive(Result):
-    """`trace` is the input with `measured_response`, `status`, `outcome` and `lateness_s`. `counts` has the rows by
-    outcome, `lateness` says in seconds how late they were sent, and `result["response.p95"]` is an Estimate."""
-
-    __module__ = "tracesim.emulate"
-    _kind = "drive"
+class DriveFinding(Findings):
+    kind = "drive"
 
     def __init__(
-        self, sent: Trace, measured: Trace, loop: OpenLoop, settings: dict[str, Any], interrupted: bool
+        self, sent: TraceData, measured: TraceData, loop: OpenLoop, settings: dict[str, Any], interrupted: bool
     ) -> None:
-        stale = [role for role in _STALE if role in sent._roles]
+        stale = [role for role in _STALE if role in sent.roles]
         notes = [*sent.notes, *[f"left out the input's own {listed(stale)}"] * bool(stale)]
         super().__init__(notes, list(sent.warnings), sent, {"drive": settings})
-        self.trace, self.interrupted, self.counts = (
+        self.measured, self.interrupted, self.counts = (
             measured,
             interrupted,
             dict(Counter(loop.outcomes[: loop.due]).most_common()),
         )
-        self._statuses, late = Counter(loop.statuses[loop.statuses != MISSING].tolist()), Lateness()
+        self.statuses, late = Counter(loop.statuses[loop.statuses != MISSING].tolist()), Lateness()
         for each in loop.lateness[loop.lateness != MISSING].tolist():
             late.add(each)
         self.lateness, self.metrics = late.to_dict(), dict[str, Estimate]()
@@ -197,7 +173,7 @@ class Drive(Result):
             self.metrics |= {f"response.p{p}": stats.quantile(responses, p / 100) for p in (50, 90, 95, 99)}
         if failed := loop.due - len(responses):
             self.warnings.append(f"{counted(failed, 'row')} got no good answer, and the response times leave them out.")
-        if odd := sum(count for status, count in self._statuses.items() if 300 <= status < 500 and status != 429):
+        if odd := sum(count for status, count in self.statuses.items() if 300 <= status < 500 and status != 429):
             self.warnings.append(
                 f"{odd:,} of the answers are redirects or say that the request is wrong. They count as done."
             )
@@ -211,10 +187,10 @@ class Drive(Result):
             )
         return self.metrics[name]
 
-    def _content(self) -> dict[str, Any]:
+    def content(self) -> dict[str, Any]:
         return {
-            "jobs": {"arrived": len(self.trace), "done": 0} | self.counts,
-            "statuses": {str(status): count for status, count in sorted(self._statuses.items())},
+            "jobs": {"arrived": len(self.measured), "done": 0} | self.counts,
+            "statuses": {str(status): count for status, count in sorted(self.statuses.items())},
             "metrics": {name: estimate.to_dict() for name, estimate in self.metrics.items()},
             "lateness": self.lateness,
             "interrupted": self.interrupted,

@@ -7,40 +7,26 @@ import threading
 import time
 from collections import Counter
 from collections.abc import AsyncIterator
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import Field
-
-from .._base import DEFAULT_SEED
 from .._base.errors import counted
-from .._base.settings import Settings, Whole
 from .._base.units import SECOND
-from .._components.model import Model
+from .._components.network import Network
 from .._engine.pacing import Lateness
-from .._study.finding import Result
+from .._study.finding import Findings
 from .addresses import listening_socket
 from .loop import NAP, Background, allow_sockets
+from .options import Listening
 
 OVER_LIMIT = "over_limit"  # turned away by a limit of the emulation, and not by the model
 _LATE = 0.002  # seconds
 
 
-class Listening(Settings):
-    port: Annotated[Whole, Field(le=65535)] = 0
-    seed: Whole = DEFAULT_SEED
-    connections: Annotated[Whole, Field(ge=1, le=60_000)] = 1000
+class BackgroundServer(Findings):
+    """It works in the background from its start until it is closed."""
 
-
-class Listener(Result):
-    """It works in the background from the start, on `port` of 127.0.0.1, until `close` or the end of a `with` block.
-
-    `counts` has the jobs by outcome, and `lateness` says in seconds how long after the model's time they were answered.
-    """
-
-    __module__ = "tracesim.emulate"
-
-    def __init__(self, model: Model, options: Listening) -> None:
-        super().__init__([], [], None, {"model": model._settings(), "run": options.model_dump(mode="json")})
+    def __init__(self, model: Network, options: Listening) -> None:
+        super().__init__([], [], None, {"model": model.settings(), "run": options.model_dump(mode="json")})
         self._counts, self._lateness, self._connections = Counter[str](), Lateness(), options.connections
         self._ended, self._stack, self.port = threading.Event(), contextlib.AsyncExitStack(), options.port
         self._error: Exception | None = None
@@ -104,5 +90,5 @@ class Listener(Result):
             f"The emulation could not keep up: half of the jobs left over {1000 * median:.3g} ms late. Lower the load."
         ] * (median > _LATE)
 
-    def _content(self) -> dict[str, Any]:
+    def content(self) -> dict[str, Any]:
         return {"port": self.port, "jobs": self.counts, "lateness": self.lateness}

@@ -4,9 +4,9 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 
-from .._base.errors import ModelError, quoted
+from .._base.errors import ModelError
 from .._base.units import NEVER, SECOND
-from .._components.model import Model
+from .._components.network import Network
 from .._components.wiring import NEXT_USE, Offer
 from .._engine.pacing import Lateness
 from .._random.streams import Streams
@@ -19,16 +19,16 @@ class LiveModel:
 
     def __init__(
         self,
-        model: Model,
+        model: Network,
         streams: Streams,
         lateness: Lateness,
         fail: Callable[[Exception], None],
         offer: Offer | None = None,
     ) -> None:
         self._callbacks, self.dispatcher = wire_standalone(model.components, streams, offer=offer)
-        self.needs, self._entry = self.dispatcher._wiring.needs, next(iter(model._nodes))
+        self.needs, self._entry = self.dispatcher.needs, model.entry
         if NEXT_USE in self.needs:
-            raise ModelError(f"{self.needs[NEXT_USE]}: belady must know all requests beforehand. Take another policy.")
+            raise ModelError(f"{self.needs[NEXT_USE]} must know all requests beforehand. Take another policy.")
         self._callbacks.on_job = self.dispatcher.answer
         self._callbacks.start()
         self.dispatcher.cells({"key": "compiled now, and not at the first request"})
@@ -57,10 +57,3 @@ class LiveModel:
             return
         if (coming := self._callbacks.next_time()) != NEVER:
             self._alarm = asyncio.get_running_loop().call_at((self._origin + coming) / SECOND, self._go_to)
-
-
-def check_model(model: object) -> None:
-    if not isinstance(model, Model):
-        raise ModelError(
-            f"{quoted(model)} is not a model. Pass one like Model(web=Station(servers=4, service='10ms'))."
-        )

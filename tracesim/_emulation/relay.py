@@ -10,27 +10,19 @@ from typing import Any
 from .._base.errors import ModelError, counted
 from .._base.units import SECOND
 from .._components.job_columns import roles_behind
-from .._components.model import Model
+from .._components.network import Network
 from .._random.streams import Streams
 from .._scripting.dispatcher import Answer
 from .addresses import Address, datagram_socket, target
-from .listener import OVER_LIMIT, Listener, Listening
-from .live import LiveModel, check_model
+from .listener import OVER_LIMIT, BackgroundServer
+from .live import LiveModel
+from .options import RelayOptions
 
 _MOST_BYTES, _BYTES_EACH = 256 << 20, 512  # held at once, and the cost of holding one datagram
 _IDLE = 60 * SECOND  # after which a client's socket may go to another
 
 
-class RelayOptions(Listening):
-    allow_remote: bool = False
-
-
-def relay(model: Model, to: str | int, **options: Any) -> Listener:
-    """Pass datagrams on to `to`, like "127.0.0.1:9001", and its answers back, each when and if the model lets it out.
-
-    Each direction has a copy of the model. A job's size is the datagram's payload, and its flow is its client.
-    """
-    check_model(model)
+def relay(model: Network, to: str | int, **options: Any) -> BackgroundServer:
     checked = RelayOptions(**options)
     address = target(to, checked.allow_remote)
     if address.port == checked.port and address.host in ("127.0.0.1", "localhost"):
@@ -46,10 +38,10 @@ class _Client:
         self.socket, self.number, self.seen = datagram_socket(to), number, time.perf_counter_ns()
 
 
-class _Relay(Listener):
-    _kind = "relay"
+class _Relay(BackgroundServer):
+    kind = "relay"
 
-    def __init__(self, model: Model, to: Address, options: RelayOptions) -> None:
+    def __init__(self, model: Network, to: Address, options: RelayOptions) -> None:
         super().__init__(model, options)
         self._there, self._back = (
             LiveModel(model, Streams(options.seed, way), self._lateness, self._fail) for way in range(2)

@@ -18,6 +18,7 @@ from aiohttp.http_exceptions import HttpProcessingError
 from yarl import URL
 
 from .._base.errors import ModelError, printable
+from .._base.output import check_input
 from . import failures
 from .addresses import Address, datagram_socket
 from .requests import Request
@@ -51,13 +52,14 @@ def _of_status(status: int) -> Fate:
 
 def _trusting(ca_file: Path) -> ssl.SSLContext:
     """A context that trusts the authorities in the file, and not the system's."""
+    check_input(ca_file, printable(ca_file))
     try:
         context = ssl.create_default_context(cafile=ca_file)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         fault = "holds no valid certificate" if isinstance(error, ssl.SSLError) else f"cannot be read: {reason}"
         raise ModelError(
-            f"ca_file: {printable(ca_file)} {fault}. Name a PEM file with the certificate of the server's authority."
+            f"--ca-file: {printable(ca_file)} {fault}. Name a PEM file with the certificate of the server's authority."
         ) from None
     context.set_alpn_protocols(["http/1.1"])  # as aiohttp's own context does
     return context
@@ -76,7 +78,7 @@ class Http(Sender):
         super().__init__()
         self._origin, self._address, self._requests, self._max_body = origin, address, requests, max_body
         if ca_file and not origin.startswith("https:"):
-            raise ModelError("ca_file is for HTTPS. Start the URL with https://, or leave it out.")
+            raise ModelError("--ca-file is for HTTPS. Start the URL with https://, or leave it out.")
         self._tls = _trusting(ca_file) if ca_file else None
         self._fresh_connections = fresh_connections
 

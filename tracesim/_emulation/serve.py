@@ -4,22 +4,21 @@ import asyncio
 import contextlib
 import socket
 from collections.abc import AsyncIterator, Iterator
-from typing import Annotated, Any
+from typing import Any
 
 from aiohttp import HttpVersion11, web
-from pydantic import Field
 
 from .._base.errors import ModelError
-from .._base.settings import Seconds, Size
 from .._components.job_columns import roles_behind
-from .._components.model import Model
+from .._components.network import Network
 from .._plan.arrivals import Workload
 from .._plan.options import Point, RunOptions
 from .._random.streams import Streams
 from .._scripting.dispatcher import BROUGHT, Answer
 from .._scripting.standalone import open_offer
-from .listener import OVER_LIMIT, Listener, Listening
-from .live import LiveModel, check_model
+from .listener import OVER_LIMIT, BackgroundServer
+from .live import LiveModel
+from .options import ServeOptions
 
 _STATUSES = {"done": 200, "dropped": 503, "abandoned": 504, OVER_LIMIT: 503}
 _LARGEST = {"service": 10**15, "size": 1 << 34}  # nanoseconds and bytes, so that no request runs the clock out
@@ -27,28 +26,17 @@ _CONTINUE = "100-continue"
 _MOST_JOBS = 100  # for each connection allowed: a job stays in the model when its client hangs up
 
 
-class ServeOptions(Listening):
-    max_time: Annotated[Seconds, Field(gt=0)] = 60.0
-    max_body: Size = 16 << 20
-
-
-def serve(model: Model, workload: Any = None, **options: Any) -> Listener:
-    """Answer each HTTP request when the model completes it, with 503 if it drops it, or 504 if the job gives up.
-
-    A request's query may give its job's roles, like `?service=5ms`. The rest come from the rows of `workload`, in
-    turn. docs/emulation.md lists the options.
-    """
-    check_model(model)
+def serve(model: Network, workload: Any = None, **options: Any) -> BackgroundServer:
     return _Server(model, Workload(workload), ServeOptions(**options))._start(socket.SOCK_STREAM)
 
 
-class _Server(Listener):
-    _kind = "serve"
+class _Server(BackgroundServer):
+    kind = "serve"
 
-    def __init__(self, model: Model, workload: Workload, options: ServeOptions) -> None:
+    def __init__(self, model: Network, workload: Workload, options: ServeOptions) -> None:
         super().__init__(model, options)
         self._options, self._streams = options, Streams(options.seed)
-        offer = open_offer(model.components, workload.labels, workload.offer.columns)
+        offer = open_offer(model.everything, workload.labels, workload.offer.columns)
         self._model = LiveModel(model, self._streams, self._lateness, self._fail, offer)
         needs = {role: "serve" for role in BROUGHT if role in workload.offer.roles and role != "key"}
         needs |= {

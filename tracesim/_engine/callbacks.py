@@ -78,6 +78,10 @@ class Callbacks:
     def now(self) -> int:
         return self._fields[_NOW]
 
+    @property
+    def has_posts(self) -> bool:
+        return bool(self._inbox)
+
     def start(self) -> None:
         """Once the engine is sealed."""
         self._insert, self._advance = entry_point(_insert), entry_point(core.advance)

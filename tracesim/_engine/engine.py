@@ -105,7 +105,7 @@ class Engine(Memory):
         while self.arrived < arrivals and self.expects_arrivals():
             record["times_length"] = max(int(np.searchsorted(self._times, time)), record["cursor"])
             more_rows = record["times_length"] == len(self._times) > record["cursor"]
-            reason = self._run(horizon=-1 if more_rows else min(time, NEVER - 1))
+            reason = self.visit_loop(horizon=-1 if more_rows else min(time, NEVER - 1))
             if reason == state.IDLE and not more_rows and self.expects_arrivals():
                 if time == NEVER:  # the clients that are left wait for answers that will never come
                     record["unsent"] = 0
@@ -121,7 +121,7 @@ class Engine(Memory):
 
     def run_to(self, time: int) -> None:
         """Once no more jobs arrive: handle every event up to `time`, inclusive, and set the clock to it."""
-        while self._run(time) != state.IDLE:
+        while self.visit_loop(time) != state.IDLE:
             pass
         self.record["now"] = max(time, self.now)
 
@@ -129,7 +129,7 @@ class Engine(Memory):
         """Once no more jobs arrive: run until the last job leaves, but not past `horizon`. Copies may remain."""
         record = self.record
         record["draining"], since = 1, int(record["scheduled"])
-        while record["population"] and self._run(min(horizon, NEVER - 1)) != state.IDLE:
+        while record["population"] and self.visit_loop(min(horizon, NEVER - 1)) != state.IDLE:
             since = int(record["scheduled"]) if record["departed"] else since
             if horizon == NEVER and record["scheduled"] - since > _MOST_STEPS_IN_VAIN + 100 * len(self.jobs):
                 raise ModelError(
@@ -179,7 +179,8 @@ class Engine(Memory):
                 self._times = self.bind("times", np.ascontiguousarray(rows["time"], np.int64))
         return len(self._times) > 0
 
-    def _run(self, horizon: int, steps: int = _STEPS) -> int:
+    def visit_loop(self, horizon: int, steps: int = _STEPS) -> int:
+        """Once, up to the horizon or for so many steps. Returns why the loop came back."""
         if self.callbacks:
             self.callbacks.prepare()
         if self.pacer and not self._wait(self.pacer, horizon):

@@ -115,6 +115,20 @@ def make_copy(sim: Record, parent: int, back: int, mark: int) -> int:
 
 
 @inline
+def take_over(sim: Record, slot: int, copy: int) -> None:
+    """The copy that decides a call gives the job its service and its values."""
+    job_of(sim, slot).served += job_of(sim, copy).served
+    take_values(sim, slot, copy)
+
+
+@inline
+def take_values(sim: Record, slot: int, copy: int) -> None:
+    for index in range(sim.value_columns_length):
+        column = integer(sim.value_columns, sim.value_columns_length, index).value
+        cell_of(sim, column, slot).value = cell_of(sim, column, copy).value
+
+
+@inline
 def mix(value: int) -> int:
     """Scatter a number over 63 bits, by the finaliser of SplitMix64."""
     bits = np.uint64(value)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.jit import Ints
-from .state import OUTCOMES, Jobs
+from .state import DONE, JOB, OUTCOMES, UNFINISHED, Jobs
 from .tally import BINS, OCTAVES, QUANTITIES, SCRATCH, SUMS, UNUSED, enter
 
 _ONE_GROUP = np.empty(0, np.int64)
@@ -42,6 +42,18 @@ class Ledger:
         flat = self._sums.reshape(-1), self._counts.reshape(-1), self._ends.reshape(-1)
         enter(jobs, slots, groups, self.fold, self.sums.shape[1], np.zeros(1, SCRATCH), outcomes, *flat)
         return outcomes
+
+    def add_values(self, values: NDArray[np.float64], blocks: Ints, groups: Ints) -> None:
+        """Enter any values, in billionths, as if they were responses.
+
+        One that no response can be counts as unfinished. `service` gets the exact sum of them all.
+        """
+        jobs, fits = np.zeros(len(values), JOB), (values >= 0) & (values < 9e18)
+        jobs["left"], jobs["outcome"] = np.rint(np.where(fits, values, 0)), np.where(fits, DONE, UNFINISHED)
+        jobs["block"] = jobs["left_in"] = blocks
+        self.add(jobs, np.arange(len(jobs)), groups)
+        rows = groups * self._sums.shape[1] + (blocks >> self.fold)
+        np.add.at(self._sums.reshape(-1), rows * len(SUMS) + SUMS.index("service"), values)
 
     def __getstate__(self) -> dict[str, NDArray[Any]]:
         """Only the cells in use, for the way from a worker and for checkpoints."""

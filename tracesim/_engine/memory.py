@@ -12,6 +12,7 @@ from . import events, state
 
 Column = NDArray[np.int64]
 _BUFFER = 1 << 16  # changes of gauges, or passages, from one visit
+_VALUE, _NO_VALUE = "value of ", int(np.array(np.nan).view(np.int64))
 
 
 class HasAddress(Protocol):
@@ -31,6 +32,7 @@ class Memory:
         self.record["address"], self.record["reserve"] = self._sims.ctypes.data, 8
         self.gauge_names: list[str] = []
         self.column_names: list[str] = []
+        self.value_names: list[str] = []
         self.has_visits = False
         self.levels: dict[int, int] = {}  # of the gauges that do not start at 0
         self.growers: list[Callable[[int], None]] = []  # each makes room for so many more of a component's own things
@@ -62,6 +64,11 @@ class Memory:
     @property
     def visits(self) -> NDArray[Any]:
         return self._arrays["visits"]
+
+    @property
+    def arrays(self) -> Mapping[str, NDArray[Any]]:
+        """All that are bound, for a checkpoint."""
+        return self._arrays
 
     def column(self, name: str) -> Column:
         """By slot."""
@@ -106,6 +113,19 @@ class Memory:
         """A 64-bit cell for each job. It comes with the job's row, or else starts at 0."""
         return _index(self.column_names, name)
 
+    def add_value(self, name: str) -> int:
+        """A column of floats, for a value that a component gives each job. It starts as NaN."""
+        _index(self.value_names, name)
+        return self.add_column(_VALUE + name)
+
+    def values(self, name: str) -> NDArray[np.float64]:
+        """By slot."""
+        return self.column(_VALUE + name).view(np.float64)
+
+    def first_cell(self, column: str) -> int:
+        """What a job starts with, where its row has nothing."""
+        return _NO_VALUE if column.startswith(_VALUE) else 0
+
     def seal(self) -> None:
         ports = self.bind("ports", np.zeros(len(self.port_names), state.PORT))
         sizes = np.array([len(components) for _, components, _ in self._ports], np.int64)
@@ -115,6 +135,7 @@ class Memory:
         gauges = self.bind("gauges", np.zeros(len(self.gauge_names), state.GAUGE))
         gauges["level"][list(self.levels)] = list(self.levels.values())
         self.bind("columns", np.zeros((len(self.column_names), 0), np.int64))
+        self.bind("value_columns", np.array([self.add_value(name) for name in self.value_names], np.int64))
         self.record["column_count"] = len(self.column_names)
 
     def watch(self) -> None:
@@ -135,7 +156,7 @@ class Memory:
         self.record["free_count"] -= count
         slots = self._arrays["free"][self.record["free_count"] :][:count].copy()
         for name, column in zip(self.column_names, self._arrays["columns"], strict=True):
-            column[slots] = rows.get(name, 0)
+            column[slots] = rows.get(name, self.first_cell(name))
         return slots
 
     def release(self, slots: Column) -> None:

@@ -4,18 +4,18 @@ A job counts in the block in which it arrived, so two runs on one trace pair up 
 over the time from one block's first arrival to the next one's. When the blocks run out, neighbours are merged.
 """
 
-import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.units import NEVER
+from .._base.messages import Message
+from .._base.units import NEVER, SECOND
 from .engine import Column, Engine, Observer
 from .ledger import Ledger
-from .state import OUTCOMES, OUTSIDE
+from .state import DONE, OUTCOMES, OUTSIDE
 
 BLOCKS = 512
 MAX_CLASSES = 64
@@ -40,6 +40,24 @@ class Probe(Observer):
         self.totals[:] = saved["totals"]
 
 
+class Collected:
+    """What a Collector found in a run."""
+
+    def followed_by(self, later: Self) -> Self:
+        """With a further replication's. By default the first replication stands for all."""
+        return self
+
+    def warnings(self) -> list[Message]:
+        return []
+
+
+class Collector(Observer):
+    """An observer that a layer above brings, for sums that do not go by block."""
+
+    def collected(self) -> Collected:
+        raise NotImplementedError
+
+
 @dataclass
 class Recording:
     """Sums by block. The first `blocks` of every array are in use; further replications add to them."""
@@ -51,11 +69,9 @@ class Recording:
     cycles: int
     lengths: NDArray[np.float64]  # the nanoseconds for which each block was measured
     areas: dict[str, NDArray[np.float64]]  # by gauge: level times nanoseconds
-    ledgers: dict[str, Ledger]  # `overall`, and where there are any `classes` and `parts`
+    ledgers: dict[str, Ledger]  # `overall`; where there are any, `classes`, `parts`, and those of `value_ledger`
     probes: list[NDArray[np.float64]]
-    flows: NDArray[Any] | None = None  # of the first replication
-    reactive: tuple[int, ...] = (0, 0, 0)  # see FlowSums
-    invented: NDArray[np.int64] | None = None  # of the first replication: jobs by class and by what is synthetic
+    collected: dict[str, Collected] = field(default_factory=dict)  # by the collector's name
 
     @property
     def spans(self) -> NDArray[np.float64]:
@@ -73,9 +89,8 @@ class Recording:
         """Add the blocks of `other` to those from `block` on."""
         self.blocks = max(self.blocks, block + other.blocks)
         self.cycles += other.cycles
-        self.flows = other.flows if self.flows is None else self.flows
-        self.invented = other.invented if self.invented is None else self.invented
-        self.reactive = tuple(map(operator.add, self.reactive, other.reactive))
+        for name, later in other.collected.items():
+            self.collected[name] = self.collected[name].followed_by(later) if name in self.collected else later
         self.counts = {outcome: count + other.counts[outcome] for outcome, count in self.counts.items()}
         mine, theirs = ((each.lengths, *each.areas.values(), *each.probes) for each in (self, other))
         for total, part in zip(mine, theirs, strict=True):
@@ -100,8 +115,17 @@ class Recording:
 
 def _ledgers(blocks: int, groups: Mapping[str, int]) -> dict[str, Ledger]:
     """Many classes get fewer blocks each."""
-    folds = {"classes": min(2, (groups.get("classes", 1) - 1).bit_length() // 2)}
-    return {name: Ledger(count, blocks, folds.get(name, 0)) for name, count in groups.items() if count}
+    fold = min(2, (groups.get("classes", 1) - 1).bit_length() // 2)
+    return {
+        name: Ledger(count, blocks, fold if name.partition(":")[0] == "classes" else 0)
+        for name, count in groups.items()
+        if count
+    }
+
+
+def value_ledger(value: str, among: str) -> str:
+    """The name of the ledger that has a value of each job, `overall` or among the `classes`."""
+    return f"{among}:{value}:"
 
 
 def _merge(array: NDArray[np.float64]) -> None:
@@ -113,9 +137,14 @@ def _merge(array: NDArray[np.float64]) -> None:
 class Recorder(Observer):
     """With `blocks` = 1 the whole window is one block, as in one replication among many."""
 
-    def __init__(self, engine: Engine, blocks: int, classes: int, parts: int, probes: Sequence[Probe]) -> None:
+    def __init__(
+        self, engine: Engine, blocks: int, classes: int, parts: int, probes: Sequence[Probe], values: Mapping[str, str]
+    ) -> None:
+        """`values` has the unit of each value that components give the jobs."""
         self._engine, self._sim, self._probes = engine, engine.record, probes
-        self._ledgers = _ledgers(blocks, {"overall": 1, "classes": classes, "parts": parts})
+        self._values, groups = values, {"overall": 1, "classes": classes}
+        of_values = {value_ledger(value, among): count for value in values for among, count in groups.items()}
+        self._ledgers = _ledgers(blocks, groups | {"parts": parts} | of_values)
         self._edges = engine.bind("edges", np.zeros(blocks + 1, np.int64))
         self._areas = engine.bind("areas", np.zeros((blocks + 1, len(engine.gauges))))
         self._counts = np.zeros(len(OUTCOMES), np.int64)
@@ -197,6 +226,8 @@ class Recorder(Observer):
 
     def departures(self, slots: Column) -> None:
         self._enter(slots, self._ledgers, self._counts)
+        for name, unit in self._values.items():
+            self._enter_values(slots, name, 1 if unit == "duration" else SECOND)
 
     def recording(self) -> Recording:
         """All that was seen up to now, with the jobs in the system as unfinished. It is stale once the run goes on."""
@@ -223,7 +254,7 @@ class Recorder(Observer):
         *numbers, areas = self._suspended or (np.zeros(0),)
         own = {"edges": self._edges, "areas": self._areas, "counts": self._counts, "suspended_areas": areas}
         own["suspended"] = np.array(numbers, np.int64)
-        own["window"] = np.array([self._first, self._blocks, *(self._sim[field] for field in _OF_THE_WINDOW)])
+        own["window"] = np.array([self._first, self._blocks, *(self._sim[name] for name in _OF_THE_WINDOW)])
         return own | {
             f"{name} {part}": array
             for name, ledger in self._ledgers.items()
@@ -237,8 +268,8 @@ class Recorder(Observer):
             return
         self._edges[:], self._areas[:] = saved["edges"], saved["areas"]
         self._first, self._blocks, *fields = saved["window"].tolist()
-        for field, value in zip(_OF_THE_WINDOW, fields, strict=True):
-            self._sim[field] = value
+        for name, value in zip(_OF_THE_WINDOW, fields, strict=True):
+            self._sim[name] = value
         if len(saved["suspended"]):
             block, edge, since, arrived = saved["suspended"].tolist()
             self._suspended = block, edge, since, arrived, saved["suspended_areas"]
@@ -252,6 +283,15 @@ class Recorder(Observer):
             counts += ledgers["overall"].add(self._engine.jobs, slots)
             if "classes" in ledgers:
                 ledgers["classes"].add(self._engine.jobs, slots, self._engine.column("group"))
+
+    def _enter_values(self, slots: Column, name: str, scale: int) -> None:
+        """Of the jobs that finished, and have one."""
+        jobs, values = self._engine.jobs, self._engine.values(name)
+        slots = slots[(jobs["outcome"][slots] == DONE) & (jobs["block"][slots] != OUTSIDE) & np.isfinite(values[slots])]
+        own, blocks = values[slots] * scale, jobs["block"][slots].astype(np.int64)
+        self._ledgers[value_ledger(name, "overall")].add_values(own, blocks, np.zeros(len(slots), np.int64))
+        if "classes" in self._ledgers:
+            self._ledgers[value_ledger(name, "classes")].add_values(own, blocks, self._engine.column("group")[slots])
 
     def _by_block(self, running: NDArray[Any]) -> NDArray[np.float64]:
         steps = np.diff(running, axis=0).astype(np.float64)

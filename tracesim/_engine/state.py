@@ -67,7 +67,7 @@ REAL = layout("", "value")
 
 ARRAYS = (
     "jobs visits links columns free events listed_events ports gauges changes departures passages "
-    "times services slots edges areas edge_levels notes"
+    "times services slots edges areas edge_levels notes value_columns"
 )
 SIM = layout(
     " ".join(f"{name} {name}_length" for name in ARRAYS.split())
@@ -109,6 +109,12 @@ def link_of(sim: Record, slot: int) -> Record:
 def cell_of(sim: Record, column: int, slot: int) -> Record:
     """One of the job's further columns."""
     return integer(sim.columns, sim.columns_length, column * sim.jobs_length + slot)
+
+
+@inline
+def set_value(sim: Record, column: int, slot: int, value: float) -> None:
+    """Give the job one of a component's own values. A duration is in nanoseconds."""
+    real(sim.columns, sim.columns_length, column * sim.jobs_length + slot).value = value
 
 
 @inline

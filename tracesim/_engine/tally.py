@@ -13,6 +13,7 @@ from .._base.jit import FloatsOut, Ints, IntsOut, Record, array_type, float_bits
 from .state import DONE, OUTCOMES, OUTSIDE, Jobs
 
 QUANTITIES = ("wait", "response", "slowdown")
+JOB_TIMES = (*QUANTITIES, "service")  # what every job has
 # The first four count the jobs by outcome. "departures" counts by the block in which a job finished, the rest by
 # the block in which it arrived. "slowed" counts the jobs that have a slowdown.
 SUMS = (*OUTCOMES, *QUANTITIES, "service", "slowed", "departures")

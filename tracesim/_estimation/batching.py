@@ -7,13 +7,12 @@ import numpy as np
 
 from .._base.errors import counted
 from .._base.units import DAY, SECOND, WEEK, show_duration
-from .._components.station.node import Station
 from .._engine.recorder import Recording
 from .._engine.state import OUTCOMES
 from .._engine.tally import SUMS
 from .._plan.plan import Plan
 from .._random.distributions import Distribution
-from .._replication.flow_table import reaction_warning
+from .._workload.model import generator_of
 from ..stats._batches import FEWEST_VALUES, Scheme, by_cycles
 from ..stats._formulas import Floats
 from ..stats._series import by_regeneration
@@ -30,31 +29,30 @@ class Judgement:
 
 def expected_load(plan: Plan) -> float | None:
     """Where it follows from the settings: of synthetic sources at one station of fixed capacity."""
-    stations, workload = list(plan.model._stations.values()), plan.workload
-    if len(plan.model._nodes) > 1 or not stations or workload.trace is not None or workload.has_loops:
+    pool, workload = plan.model.only_pool, plan.workload
+    if pool is None or workload.trace is not None or workload.has_loops:
         return None
-    (station,) = stations
-    if station._is_elastic or isinstance(station.service, str) or any(each.model for each in workload.sources.values()):
+    if pool.is_elastic or isinstance(pool.service, str) or any(each.model for each in workload.sources.values()):
         return None
     work = 0.0
     for source in workload.sources.values():
-        service, gaps = cast(Distribution, station.service or source.service), cast(Distribution, source.arrivals)
-        work += (service.mean / station.speed + station.overhead) / gaps.mean
-    return work / station.servers
+        service, gaps = cast(Distribution, pool.service or source.service), cast(Distribution, source.arrivals)
+        work += (service.mean / pool.speed + pool.overhead) / gaps.mean
+    return work / pool.servers
 
 
 def _overload(plan: Plan, recording: Recording, jobs: Floats) -> tuple[str, float] | None:
     """The first component that gets more work than it can do, and keeps it all. The last block is left out."""
-    for name, station in plan.model._servers.items():
+    for name, server in plan.model.servers.items():
         offered, capacity, queue = (
             recording.areas[f"{name}.{gauge}"][: len(jobs)].sum() for gauge in ("offered", "servers", "queue")
         )
-        if plan.is_plain and isinstance(station, Station):  # it counts the work as it came
-            offered = offered / station.speed + jobs.sum() * station.overhead * SECOND
+        if plan.is_plain and (pool := server.pool()):  # it counts the work as it came
+            offered = offered / pool.speed + jobs.sum() * pool.overhead * SECOND
         load = expected_load(plan)
         if load is None:
             load = offered / max(capacity, 1) if jobs.sum() >= FEWEST_VALUES * plan.options.replications else 0
-        if not plan.sheds(station) and (load > 1 + 1e-9 or (load >= 1 - 1e-9 and queue > 0)):
+        if not plan.sheds(server) and (load > 1 + 1e-9 or (load >= 1 - 1e-9 and queue > 0)):
             return name, load
     return None
 
@@ -65,17 +63,18 @@ def show_load(load: float) -> str:
 
 def counts_of_components(plan: Plan, recording: Recording) -> dict[str, dict[str, int]]:
     return {
-        name: {counter: round(float(recording.areas[f"{name}.{counter}"].sum())) for counter in node._counters}
-        for name, node in plan.model._nodes.items()
-        if node._counters
+        name: {counter: round(float(recording.areas[f"{name}.{counter}"].sum())) for counter in node.counters}
+        for name, node in plan.model.nodes.items()
+        if node.counters
     }
 
 
 def doubts_of_components(plan: Plan, recording: Recording) -> list[str]:
     counts = counts_of_components(plan, recording).items()
-    doubts = [text for name, own in counts for text in plan.model._nodes[name]._warnings(name, own)]
+    doubts = [text for name, own in counts for text in plan.model.nodes[name].warnings(name, own)]
     end = recording.start + recording.spans.sum() / plan.options.replications
-    return doubts + [text for time, text in plan.if_short if end < time] + reaction_warning(recording)
+    doubts += [text for time, text in plan.if_short if end < time]
+    return doubts + [text for each in recording.collected.values() for text in each.warnings()]
 
 
 def judge(plan: Plan, recording: Recording) -> Judgement:
@@ -92,7 +91,7 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
 
     # The last block lasts until the system has drained, which says nothing of the load.
     jobs, span = arrived[:-1], lengths[:-1]
-    offered = (recording.areas[f"{name}.offered"][: len(jobs)] for name in plan.model._servers)
+    offered = (recording.areas[f"{name}.offered"][: len(jobs)] for name in plan.model.servers)
     work = sum(offered, np.zeros(len(jobs)))
     if overload := _overload(plan, recording, arrived if plan.by_replication else jobs):
         warnings.append(
@@ -137,16 +136,14 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
                 "If stray times cause it, cut them with --from and --to; tracesim inspect shows them."
             )
     meaning = "how the figure would move on another recording of the same workload"
-    noises = ["other fills of its gaps"] * bool(trace._marks) + ["other random draws"] * plan.is_random
+    noises = ["other fills of its gaps"] * bool(trace.marks) + ["other random draws"] * plan.is_random
     meaning += f", and with {' and '.join(noises)}" if noises else "; for this trace it is exact"
-    return Judgement(
-        dataclasses.replace(scheme, doubt=trace._coarse or scheme.doubt), meaning, warnings, bool(overload)
-    )
+    return Judgement(dataclasses.replace(scheme, doubt=trace.coarse or scheme.doubt), meaning, warnings, bool(overload))
 
 
 def _by_modelled_cycles(plan: Plan, spans: Floats, scheme: Scheme) -> Scheme:
     """Where a workload model's cycle is longer than a few blocks, whole cycles are the batches."""
-    cycles = [each.model._parts.cycle for each in plan.workload.sources.values() if each.model]
+    cycles = [generator_of(each.model).parts.cycle for each in plan.workload.sources.values() if each.model]
     period = max((cycle.period * SECOND for cycle in cycles if cycle), default=0)
     if period * len(spans) <= 4 * spans.sum():
         return scheme

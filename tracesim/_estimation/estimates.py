@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from .._base import expression
 from .._base.units import SECOND
-from .._components.component import TIME, ComponentMetric
-from .._engine.recorder import Recording
+from .._components.link.flow_sums import flows_of
+from .._components.node import TIME, ComponentMetric
+from .._engine.recorder import Recording, value_ledger
 from .._engine.state import OUTCOMES
 from .._engine.tally import SUMS
 from .._plan.metrics import BuiltInMetric, ExpressionMetric, Metric, percentile
 from .._plan.plan import Plan
-from .._replication.flow_table import fairness
 from .._replication.probes import LEVELS
 from ..stats import Estimate
 from ..stats._batches import Scheme, ratio_estimate, share_estimate
@@ -23,6 +23,7 @@ from ..stats._formulas import clopper_pearson
 from ..stats._percentiles import Histogram, quantile_estimate
 
 Floats = NDArray[np.float64]
+_RANGE_OF_VALUES = "percentiles take values from 0 to 9e9, and at least one"
 
 
 class Estimator:
@@ -33,7 +34,7 @@ class Estimator:
     ) -> None:
         self._plan, self._recording, self._group = plan, recording, group
         self._ledger = recording.ledgers["overall" if group is None else among]
-        fold = self._ledger.fold
+        fold, self._whole_scheme = self._ledger.fold, scheme
         self._starts = np.arange(0, recording.blocks, 1 << fold)
         if scheme.starts is not None and fold:
             nearest = np.minimum((scheme.starts + (1 << fold >> 1)) >> fold, len(self._starts) - 1)
@@ -53,12 +54,15 @@ class Estimator:
         if isinstance(metric, BuiltInMetric):
             if metric.name == "fairness":
                 return {metric.name: fairness(self._recording)} if self._group is None else {}
-            if metric.figure is None and metric.part is None:
+            is_tally = metric.of_component is not None or metric.part is not None
+            if metric.value and (self._group is not None or not is_tally):
+                return self._of_value(metric, is_tally)
+            if metric.of_component is None and metric.part is None:
                 return {metric.name: self._of_jobs(metric)}
             if self._group is not None:
                 return {}
-            if metric.figure:
-                return {metric.name: self._of_component(metric.subject, metric.figure)}
+            if metric.of_component:
+                return {metric.name: self._of_component(metric.subject, metric.of_component)}
             return {
                 metric.name: Estimator(self._plan, self._recording, self.scheme, metric.part, metric.among)._of_jobs(
                     metric
@@ -71,7 +75,7 @@ class Estimator:
         return {
             metric.name: self.at_points(metric)[0]
             if metric.at
-            else self._written(metric, 0 if self._group is None else self._group + 1)
+            else self._of_expression(metric, 0 if self._group is None else self._group + 1)
         }
 
     def tail(self, quantity: str) -> list[list[float]]:
@@ -130,7 +134,7 @@ class Estimator:
         if subject == "throughput":
             return self._ratio(sums["departures"] * SECOND, self._lengths, int(sums["departures"].sum()))
         if metric.among == "tallies" and (sums["unfinished"].any() or not sums["done"].any()):
-            return bare(None, int(self._arrived.sum()), "percentiles take values from 0 to 9e9, and at least one")
+            return bare(None, int(self._arrived.sum()), _RANGE_OF_VALUES)
         counts = sums["slowed" if subject == "slowdown" else "done"]
         if not counts.any():
             return bare(None, 0, "no job with a service time finished" if sums["done"].any() else "no job finished")
@@ -147,32 +151,56 @@ class Estimator:
             estimate = doubted(estimate, self._heavy_service(moments=2 if subject == "service" else 3))
         return divided(self._unless_cut_off(estimate), 1 if subject == "slowdown" else SECOND)
 
-    def _of_component(self, name: str, figure: ComponentMetric) -> Estimate:
+    def _values(self, name: str) -> "Estimator":
+        """Of the same jobs, with one of their values in place of the response."""
+        among = value_ledger(name, "overall" if self._group is None else "classes")
+        return Estimator(self._plan, self._recording, self._whole_scheme, self._group or 0, among)
+
+    def _of_value(self, metric: BuiltInMetric, is_tally: bool) -> dict[str, Estimate]:
+        """A tally that no job has a value of is not of the classes."""
+        if is_tally and not self._recording.ledgers[value_ledger(metric.value, "overall")].sums.any():
+            return {}
+        own = self._values(metric.value)
+        count, p = int(own._arrived.sum()), percentile(metric.statistic)
+        is_signed = bool(own._sums["unfinished"].any())
+        if not count:
+            return {metric.name: bare(None, 0, "no job that finished has such a value")}
+        if p and is_signed:
+            return {metric.name: bare(None, count, _RANGE_OF_VALUES)}
+        if p:
+            estimate = quantile_estimate(own._histogram("response"), p, own.scheme)
+        else:
+            estimate = ratio_estimate(
+                own._sums["service"], own._arrived, count, own.scheme, -np.inf if is_signed else 0
+            )
+        return {metric.name: divided(self._unless_cut_off(estimate), SECOND)}
+
+    def _of_component(self, name: str, metric: ComponentMetric) -> Estimate:
         def area(gauge: str) -> Floats:
             return self._lengths if gauge == TIME else self._in_blocks(self._recording.areas[f"{name}.{gauge}"])
 
         above, below, n = (
-            np.sum([area(gauge) for gauge in figure.above], axis=0),
-            area(figure.below),
+            np.sum([area(gauge) for gauge in metric.above], axis=0),
+            area(metric.below),
             int(self._arrived.sum()),
         )
-        if figure.count:
+        if metric.count:
             estimate = ratio_estimate(
-                above, below, int(area(figure.count).sum()), self.scheme, 0 if above.min() >= 0 else -np.inf
+                above, below, int(area(metric.count).sum()), self.scheme, 0 if above.min() >= 0 else -np.inf
             )
-            return divided(estimate, SECOND if figure.unit == "duration" else 1)
+            return divided(estimate, SECOND if metric.unit == "duration" else 1)
         if not n and f"{name}.arrivals" in self._recording.areas:  # its jobs came from a Script
             n = int(area("arrivals").sum())
-        if not figure.of_time:
+        if not metric.of_time:
             return share_estimate(
-                above, below, n if figure.below == "bytes" else int(below.sum()), self.scheme, self._pace
+                above, below, n if metric.below == "bytes" else int(below.sum()), self.scheme, self._pace
             )
-        estimate = self._ratio(above, below, n, most=1 if figure.unit == "share" else np.inf)
+        estimate = self._ratio(above, below, n, most=1 if metric.unit == "share" else np.inf)
         seconds = float(self._lengths.sum()) / self._plan.options.replications / SECOND
         divisor = {"duration": SECOND, "rate": 1 / SECOND, "bit_rate": 1 / SECOND, "total": 1 / (seconds or 1)}.get(
-            figure.unit, 1
+            metric.unit, 1
         )
-        return doubted(divided(estimate, divisor), self._heavy_service(moments=3) if "queue" in figure.above else None)
+        return doubted(divided(estimate, divisor), self._heavy_service(moments=3) if "queue" in metric.above else None)
 
     def _heavy_service(self, moments: int) -> str | None:
         """A mean wait has a variance only if the service times have a third moment. One run seldom shows that."""
@@ -182,7 +210,7 @@ class Estimator:
         return "the service times have so heavy a tail that this mean has no finite variance; a percentile is safer"
 
     def _unless_cut_off(self, estimate: Estimate) -> Estimate:
-        """Unfinished jobs are mostly long ones, so leaving them out biases a figure by about their share."""
+        """Unfinished jobs are mostly long ones, so leaving them out biases a metric by about their share."""
         share = self._sums["unfinished"].sum() / max(self._arrived.sum(), 1)
         if (
             estimate.low is None
@@ -192,12 +220,14 @@ class Estimator:
             return estimate
         return doubted(estimate, "the jobs that had not finished would change it; see --cooldown")
 
-    def _written(self, metric: ExpressionMetric, thing: int) -> Estimate:
+    def _of_expression(self, metric: ExpressionMetric, thing: int) -> Estimate:
         sums, weights = self._totals(metric)[:, thing].T
         estimate = self._mean(metric, sums, weights, int((weights if metric.of_jobs else self._arrived).sum()))
         whole = self._lengths
         if metric.of_jobs:
-            whole = self._sums["slowed" if "slowdown" in expression.names(metric.node) else "done"]
+            used = expression.names(metric.node)
+            having = [self._values(name)._arrived for name in used if name in self._plan.model.job_values()]
+            whole = min([*having, self._sums["slowed" if "slowdown" in used else "done"]], key=np.sum)
             estimate = self._unless_cut_off(estimate)
         lost = 1 - weights.sum() / whole.sum() if whole.any() else 0
         subject = "jobs" if metric.of_jobs else "time"
@@ -214,3 +244,13 @@ class Estimator:
             )
             for level in range(int(np.flatnonzero(times.any(axis=0)).max(initial=0)) + 1)
         }
+
+
+def fairness(recording: Recording) -> Estimate:
+    """Jain's index of the bytes that each flow got through: 1 if all got the same, and 1/n if one got all."""
+    flows = flows_of(recording)
+    got = flows["bytes"] if flows is not None else np.zeros(0)
+    if not got.any():
+        return bare(None, len(got), "no flow got anything through")
+    index = got.sum() ** 2 / (len(got) * (got**2).sum())
+    return bare(index, len(got), f"it is of these {len(got):,} flows, and exact for them")

@@ -2,40 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._engine.engine import Column, Engine, Observer
-from .._engine.state import OUTSIDE
+from .._engine.engine import Column
 from ..stats import Estimate
 from ..stats._estimate import doubted
 from ..stats._pooled import pooled
 from .summary import Estimates, Summary
 
-INVENTED = "invented"  # a column of jobs: 1 for a trace's synthetic row, and 2 for a row with a synthetic cell
 _MOST_INVENTED = 0.4
-
-
-class InventedCounts(Observer):
-    """`counts` is by [class, that column's value], of the jobs in the window."""
-
-    def __init__(self, engine: Engine, classes: int) -> None:
-        self._engine, self.counts = engine, np.zeros((max(classes, 1), 3), np.int64)
-
-    def departures(self, slots: Column) -> None:
-        engine = self._engine
-        slots = slots[engine.jobs["block"][slots] != OUTSIDE]
-        groups = engine.column("group")[slots] if "group" in engine.column_names else 0
-        self.counts += np.bincount(3 * groups + engine.column(INVENTED)[slots], minlength=self.counts.size).reshape(
-            -1, 3
-        )
-
-    def state(self) -> dict[str, Column]:
-        return {"counts": self.counts}
-
-    def restore(self, saved: Mapping[str, Column]) -> None:
-        self.counts[:] = saved["counts"]
 
 
 def shares(counts: Column | None) -> list[float]:

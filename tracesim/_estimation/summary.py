@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._plan.metrics import Unit
+from .._components.node import Unit
 from ..stats import Estimate
 from ..stats._batches import Scheme
 

@@ -11,30 +11,32 @@ import pyarrow.compute as pc
 
 from .._base.errors import ModelError, TraceError, counted, listed, quoted
 from .._base.units import MISSING, NEVER
+from .._components.calendar import Calendar
 from .._components.clients import Requests
 from .._components.job_columns import Rows, check_durations, derive, roles_behind, with_next_uses
-from .._components.station.staffing import Calendar
 from .._components.wiring import NEXT_USE, Offer
 from .._engine.engine import SLICE, Column
 from .._engine.recorder import MAX_CLASSES
 from .._engine.state import NOBODY
-from .._estimation.fills import INVENTED
 from .._random.streams import Streams
 from .._trace.arrays import arrow, as_text, filled, matches, texts, values_of
 from .._trace.cells.hashes import as_integers
 from .._trace.classes import Labels
+from .._trace.data import TraceData, is_trace, open_trace
 from .._trace.ordering import merged
 from .._trace.reading.reader import MEND
 from .._trace.roles import flag
-from .._trace.trace import Trace, read_trace
 from .._workload.cycles import Cycle
 from .._workload.filling.filler import filler_of
 from .._workload.gaps import Stretch, as_plain, gap_warning, hidden_cycle, survey
-from .._workload.model import WorkloadModel, is_model_file
+from .._workload.generator import is_model_file
+from .._workload.model import WorkloadModel, generator_of
 from .options import Point, RunOptions
+from .source_rows import classes_of, labels_of, last_flow, roles_of, rows_of
 from .sources import Clients, Source, Synthetic
 
 NO_CLASS, OTHER_CLASSES = "(none)", "(other)"
+INVENTED = "invented"  # a column of jobs: 1 for a trace's synthetic row, and 2 for a row with a synthetic cell
 _PAST_RECORDED_FLOWS = 10**15  # a recorded flow may be named by a small number too
 
 
@@ -52,13 +54,15 @@ class Workload:
         self.clients = {name: part for name, part in parts.items() if isinstance(part, Clients)}
         recorded = [part for part in parts.values() if not isinstance(part, Synthetic)]
         if len(recorded) > 1:
-            raise ModelError("A run takes one trace. Merge several by time with read_trace([first, second]).")
-        self.trace: Trace | None = read_trace(recorded[0]) if recorded else None  # as it is replayed, perhaps filled
+            raise ModelError("A run takes one trace. Merge several by time with open_trace([first, second]).")
+        self.trace: TraceData | None = (
+            open_trace(recorded[0]) if recorded else None
+        )  # as it is replayed, perhaps filled
         self.recorded = self.trace
         if self.trace is not None and not len(self.trace):
             why = [note for note in self.trace.notes if note.startswith("left out")] + self.trace.warnings
             raise TraceError(
-                f"{self.trace._name} has no rows to replay. {'; '.join(why) or 'Check the program that wrote it.'}"
+                f"{self.trace.name} has no rows to replay. {'; '.join(why) or 'Check the program that wrote it.'}"
             )
         if closed and self.trace is None:
             raise ModelError(
@@ -71,13 +75,13 @@ class Workload:
         self._names = list(parts)
         self.closed, self.has_loops = closed, closed or bool(self.clients)
         self.labels_of = {
-            name: [label or (name if len(parts) > 1 else None) for label in part._classes()]
+            name: [label or (name if len(parts) > 1 else None) for label in classes_of(part)]
             for name, part in self.synthetic.items()
         }
-        self.unlabelled = "trace" if len(parts) > 1 and self.trace and not self.trace._rows.classes else NO_CLASS
+        self.unlabelled = "trace" if len(parts) > 1 and self.trace and not self.trace.rows.classes else NO_CLASS
         names = [texts(label or self.unlabelled for label in itertools.chain(*self.labels_of.values()))]
         if self.trace:
-            recorded_names = self.trace._rows.classes.ranked()[0] or pa.nulls(1, pa.string())
+            recorded_names = self.trace.rows.classes.ranked()[0] or pa.nulls(1, pa.string())
             names.append(pc.coalesce(recorded_names, texts([self.unlabelled])[0]))
         self.labels = Labels(names)
         if self.labels[:2] == [NO_CLASS]:
@@ -86,15 +90,15 @@ class Workload:
         if len(self.labels) > MAX_CLASSES:
             self.classes[-1] = OTHER_CLASSES
         self._unlabelled_code = int(self.labels.positions(texts([self.unlabelled]))[0])
-        self.marks_synthetic = self.trace is not None and (bool(self.sources) or "synthetic" in self.trace._roles)
+        self.marks_synthetic = self.trace is not None and (bool(self.sources) or "synthetic" in self.trace.roles)
         roles = [
-            *(self.trace._roles if self.trace else ()),
-            *(role for part in self.synthetic.values() for role in part._roles()),
+            *(self.trace.roles if self.trace else ()),
+            *(role for part in self.synthetic.values() for role in roles_of(part)),
         ]
-        others = list(self.trace._readers[0].others()) if self.trace else []
+        others = list(self.trace.other_columns) if self.trace else []
         calendar = Calendar()
         if self.trace:
-            calendar = Calendar(self.trace._rows.first, self.trace._calendar, self.trace._options, self.end)
+            calendar = Calendar(self.trace.rows.first, self.trace.calendar, self.trace.options, self.end)
         self.offer = Offer(
             calendar, [*roles, *["job_class"] * bool(self.labels)], others, self.labels, not self.has_loops
         )
@@ -103,9 +107,9 @@ class Workload:
         self._roles: list[str] = []
         self.warnings: list[str] = []
         self.requests: list[Requests] = []
-        self.phase_of_week = self.trace._phase_of_week if self.trace else 0
+        self.phase_of_week = self.trace.phase_of_week if self.trace else 0
         self.unobserved: list[Stretch] = []
-        self.fills: list[Trace] = []
+        self.fills: list[TraceData] = []
         self.cycle: Cycle | None = None
         self.has_invented = False
 
@@ -117,15 +121,15 @@ class Workload:
     @property
     def end(self) -> int:
         """When the trace's last job arrived."""
-        return self.trace._rows.last - self.trace._rows.first if self.trace else NEVER
+        return self.trace.rows.last - self.trace.rows.first if self.trace else NEVER
 
     @property
     def drawn_flows(self) -> range:
         """The numbers of the flows that the sources draw."""
         sources = self.sources.values()
-        in_blocks = any("flow" in source._roles() and not source._last_flow for source in sources)
-        first = 1 + (_PAST_RECORDED_FLOWS if in_blocks or (self.trace and "flow" in self.trace._roles) else 0)
-        return range(first, first + sum(source._last_flow for source in sources))
+        in_blocks = any("flow" in roles_of(source) and not last_flow(source) for source in sources)
+        first = 1 + (_PAST_RECORDED_FLOWS if in_blocks or (self.trace and "flow" in self.trace.roles) else 0)
+        return range(first, first + sum(last_flow(source) for source in sources))
 
     def serving(self, needs: Mapping[str, str], options: RunOptions, note: Callable[[str], None]) -> "Workload":
         """The same, with its gaps seen to and the columns that a model needs, by the setting that asks for each."""
@@ -142,7 +146,7 @@ class Workload:
                     f"{needs[own[0]]}: {quoted(own[0][1:])} needs a column that synthetic jobs lack. They have: "
                     f"{listed(self.offer.roles)}."
                 )
-            served.recorded = self.recorded._with_columns({need: needs[need] for need in own})
+            served.recorded = self.recorded.with_columns({need: needs[need] for need in own})
         served.trace, served.warnings = served.recorded, []
         served._see_to_gaps(options, note)
         for need, roles in behind.items():
@@ -165,8 +169,8 @@ class Workload:
     def rows_of(self, name: str, streams: Streams) -> Iterator[Rows]:
         """Those of one source, without end. Flows are numbered on from one source to the next."""
         earlier = list(self.sources.values())[: list(self.sources).index(name)]
-        flows_before = self.drawn_flows.start - 1 + sum(source._last_flow for source in earlier)
-        return self.sources[name]._rows(streams, name, self.phase_of_week, flows_before)
+        flows_before = self.drawn_flows.start - 1 + sum(last_flow(source) for source in earlier)
+        return rows_of(self.sources[name], streams, name, self.phase_of_week, flows_before)
 
     def _arrivals(self, streams: Streams, until: Point) -> Iterator[Rows]:
         parts = [self._recorded()] if self.trace and not self.closed else []
@@ -222,7 +226,7 @@ class Workload:
             return
         self.unobserved, self.cycle = survey(trace).gaps, hidden_cycle(trace)
         if options.fill_gaps:
-            filler = filler_of(trace, options.fill_model)
+            filler = filler_of(trace, options.fill_model and generator_of(options.fill_model))
             self.fills = [filler.fill(options.seed, index) for index in range(options.fills * filler.has_work)]
             self.trace, self.unobserved = next(iter(self.fills), trace), filler.open
             self.marks_synthetic |= filler.has_work
@@ -237,36 +241,33 @@ class Workload:
         else:
             effect = "That time is left out of rates and time averages, but the waits lack its load. Pass --fill-gaps"
             self.warnings += gap_warning(trace, effect)
-        self.has_invented = bool(self.fills or trace._rows.synthetic or "synthetic_cells" in trace._roles)
-        if 0 < (invented := trace._rows.synthetic) < len(trace):
+        self.has_invented = bool(self.fills or trace.rows.synthetic or "synthetic_cells" in trace.roles)
+        if 0 < (invented := trace.rows.synthetic) < len(trace):
             self.warnings.append(
-                f"{invented / len(trace):.1%} of the rows of {trace._name} are synthetic, and the intervals take them "
+                f"{invented / len(trace):.1%} of the rows of {trace.name} are synthetic, and the intervals take them "
                 "as recorded. If they fill gaps, replay the unfilled trace with --fill-gaps."
             )
 
     def _require(self, role: str, setting: str) -> None:
         trace = self.trace
         if role == "service":
-            for name in (name for name, part in self.synthetic.items() if "service" not in part._roles()):
+            for name in (name for name, part in self.synthetic.items() if "service" not in roles_of(part)):
                 raise ModelError(
                     f"{name} has no service. Give it a distribution, like --service 'exponential(mean=5ms)'."
                 )
-            if trace and "service" not in trace._roles:
-                measured = trace._roles.get("measured_response")
+            if trace and "service" not in trace.roles:
+                measured = trace.roles.get("measured_response")
                 hint = (
                     f" ({quoted(measured)} includes queueing, so it is not taken unasked; for a pool of N servers, "
                     "--recover-service N works them out from it.)"
                 ) * bool(measured)
                 raise TraceError(
-                    f"{trace._name} has no service times.{hint} Give --service a column, arithmetic over columns, "
-                    f"a constant or a distribution. The columns are: {listed(trace._readers[0].source.columns)}."
+                    f"{trace.name} has no service times.{hint} Give --service a column, arithmetic over columns, "
+                    f"a constant or a distribution. The columns are: {listed(trace.columns)}."
                     + "".join(f" {why}" for why in trace.warnings if "as service" in why)
                 )
-            if trace and trace._rows.without_service:
-                raise TraceError(
-                    f"{next(filter(None, (reader.row_counts.first_without_service for reader in trace._readers)))}. "
-                    f"{MEND} --fill-gaps takes it from like rows."
-                )
+            if trace and trace.rows.without_service:
+                raise TraceError(f"{trace.first_without_service}. {MEND} --fill-gaps takes it from like rows.")
         elif role not in self.offer.roles:
             unused = "".join(f" {why}" for why in (trace.warnings if trace else ()) if f"not used as {role};" in why)
             if trace:
@@ -302,7 +303,7 @@ class Workload:
     def _recorded(self) -> Iterator[Rows]:
         assert self.trace
         wanted = {"time", "row", "service", "synthetic", *self._roles, *self.needs}
-        for batch in self.trace._rows.batches(False):
+        for batch in self.trace.rows.batches(False):
             given = {name: as_integers(batch[name]) for name in wanted.intersection(batch.schema.names)}
             if self.has_invented:
                 cells = batch["synthetic_cells"] if "synthetic_cells" in batch.schema.names else pa.nulls(len(batch))
@@ -312,10 +313,10 @@ class Workload:
             if "job_class" in batch.schema.names:
                 known = np.append(self.labels.positions(batch["job_class"].dictionary), codes)
                 codes = known[filled(batch["job_class"].indices, np.int32, -1)]
-            yield self._completed(given | {"time": given["time"] - self.trace._rows.first}, codes, synthetic=0)
+            yield self._completed(given | {"time": given["time"] - self.trace.rows.first}, codes, synthetic=0)
 
     def _drawn(self, name: str, source: Source, streams: Streams) -> Iterator[Rows]:
-        codes, named = self._codes_of(name), {role: source._labels(role) for role in self._roles}
+        codes, named = self._codes_of(name), {role: labels_of(source, role) for role in self._roles}
         numbers = {
             role: np.append(as_integers(texts(map(str, labels))), MISSING) for role, labels in named.items() if labels
         }
@@ -381,6 +382,10 @@ class Workload:
         return [Requests("trace", rows | {"first": first, "following": following, "think": think})]
 
 
+def _is_part(given: object) -> bool:
+    return isinstance(given, Synthetic) or is_trace(given)
+
+
 def _named_parts(given: Any) -> Mapping[str, Any]:
     if given is None or (isinstance(given, dict) and not given):
         return {}
@@ -391,9 +396,9 @@ def _named_parts(given: Any) -> Mapping[str, Any]:
     if isinstance(given, Mapping):
         given = {name: as_source(part) for name, part in given.items()}
     given = list(map(as_source, given)) if isinstance(given, list | tuple) else as_source(given)
-    if isinstance(given, Mapping) and any(isinstance(part, Synthetic | Trace) for part in given.values()):
+    if isinstance(given, Mapping) and any(map(_is_part, given.values())):
         return given
-    if isinstance(given, list | tuple) and any(isinstance(part, Synthetic | Trace) for part in given):
+    if isinstance(given, list | tuple) and any(map(_is_part, given)):
         sources = [part for part in given if isinstance(part, Synthetic)]
         named = {f"source {place}": part for place, part in enumerate(sources, 1)}
         return named | {f"trace {place}": part for place, part in enumerate(given) if not isinstance(part, Synthetic)}

@@ -9,11 +9,10 @@ import os
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, PlainSerializer
 
 from .._base.errors import ModelError, printable
 from .._base.output import atomic, check_input
@@ -94,7 +93,3 @@ def read_checkpoint(path: Any) -> Checkpoint:
     except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError):
         raise damaged from None
     return Checkpoint(name, digest, header, dict(zip(header["arrays"], arrays, strict=True)))
-
-
-# As a setting: a checkpoint's file.
-Saved = Annotated[Any, BeforeValidator(read_checkpoint), PlainSerializer(lambda saved: {"sha256": saved.sha256})]

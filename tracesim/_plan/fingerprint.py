@@ -10,8 +10,8 @@ import numpy as np
 
 from .._base.settings import Settings, is_default
 from .._random.distributions import Distribution
-from .._trace.trace import Trace
-from .._workload.model import WorkloadModel
+from .._trace.data import TraceData
+from .._workload.model import WorkloadModel, generator_of
 
 # The settings that the first stored hashes spell out even at their defaults. Any other enters a hash only where it is
 # used, so a new setting or component needs no line here, and this table never changes.
@@ -41,11 +41,11 @@ class Unknowable(Exception):
     """A value whose content cannot be told, such as an object that a user's policy consults."""
 
 
-def of_trace(trace: Trace | None) -> Any:
+def of_trace(trace: TraceData | None) -> Any:
     return trace and [
-        [each["sha256"] for each in trace._inputs],
-        trace._options.given(),
-        [reader.source.origin and reader.source.origin.partition for reader in trace._readers],
+        [each["sha256"] for each in trace.inputs],
+        trace.options.given(),
+        [each.origin and each.origin.partition for each in trace.formats],
     ]
 
 
@@ -65,7 +65,7 @@ def described(value: Any, seen: frozenset[int] = frozenset()) -> Any:
     if isinstance(value, Settings):
         return [type(value).__name__, described(in_use(value), seen)]
     if isinstance(value, WorkloadModel):
-        return value._sha256
+        return generator_of(value).sha256
     if isinstance(value, Distribution):
         shape = value.inverse(_LEVELS) if value.atoms is None else value.atoms
         return [value.text, repr(value.mean), described(shape, seen)]

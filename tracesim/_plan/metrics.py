@@ -3,19 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from .._base import expression
 from .._base.errors import ModelError, quoted, suggest
 from .._base.expression import Call, Name, Node
-from .._components.component import TIME, ComponentMetric
-from .._components.model import Model
+from .._components.network import Network
+from .._components.node import TIME, ComponentMetric, Unit
 from .._components.wiring import Offer
-from .._engine.tally import QUANTITIES
-from .._replication.probes import JOB_NAMES
+from .._engine.tally import JOB_TIMES, QUANTITIES
 from .options import Point, point
 
-Unit = Literal["duration", "share", "rate", "bit_rate", "number", "total"]
 BOUNDED_SLOWDOWN, SHORTEST_RUN = "bounded_slowdown.mean", 10  # seconds: shorter jobs count as this long
 PERCENTILES = ("p50", "p90", "p95", "p99")
 
@@ -28,9 +25,10 @@ class BuiltInMetric:
     unit: Unit
     subject: str  # a quantity of jobs, `throughput`, `loss`, or a component
     statistic: str = ""
-    figure: ComponentMetric | None = None  # of a component
+    of_component: ComponentMetric | None = None
     part: int | None = None  # whose passages take the place of the jobs
     among: str = "parts"  # or "tallies", whose values do
+    value: str = ""  # the value of each job that it is of; for a tally, only within a class
 
 
 @dataclass(frozen=True)
@@ -48,28 +46,34 @@ class ExpressionMetric:
 Metric = BuiltInMetric | ExpressionMetric
 
 
-def default_names(model: Model, offer: Offer | None = None) -> list[str]:
+def default_names(model: Network, offer: Offer | None = None) -> list[str]:
     """With no `offer`, for any workload."""
-    names = [f"{quantity}.{statistic}" for quantity in QUANTITIES for statistic in ("mean", *PERCENTILES)]
-    of_components = [name for name, (_, figure) in model._figures().items() if figure.usual]
-    of_components += [f"{tally}.{statistic}" for tally in model._tallies() for statistic in ("p50", "p95")]
-    of_parts = [f"{part}.passage.{statistic}" for part in model._parts for statistic in ("mean", *PERCENTILES)]
-    names += [BOUNDED_SLOWDOWN] * model._has_cluster
-    if offer is not None and "size" not in offer.roles:
-        of_components = [name for name in of_components if not name.endswith(".byte_miss_ratio")]
-    of_flows = ["fairness"] * (model._has_packets and (offer is None or "flow" in offer.roles or bool(offer.labels)))
-    return [*names, "service.mean", "throughput", "loss", *of_flows, *of_components, *of_parts]
+    of_jobs = [*QUANTITIES, *(value for value in model.job_values() if value not in model.tallies())]
+    names = [f"{quantity}.{statistic}" for quantity in of_jobs for statistic in ("mean", *PERCENTILES)]
+    names += [*model.usual_metrics, "service.mean", "throughput", "loss"]
+    if model.has_packets and (offer is None or "flow" in offer.roles or offer.labels):
+        names.append("fairness")
+    for name, (_, metric) in model.metrics().items():
+        if metric.usual and (offer is None or not metric.role or metric.role in offer.roles):
+            names.append(name)
+    names += [f"{tally}.{statistic}" for tally in model.tallies() for statistic in ("p50", "p95")]
+    return names + [f"{part}.passage.{statistic}" for part in model.parts for statistic in ("mean", *PERCENTILES)]
 
 
-def usual_metric(model: Model, is_alone: bool) -> str:
-    """The one to go by where none is named. A Script that runs alone goes by the first that it makes."""
-    if is_alone:
-        own = [name for name, (_, figure) in model._figures().items() if figure.count]
+def headline_names(model: Network) -> list[str]:
+    """Those that its components are judged by."""
+    return [name for name, (_, metric) in model.metrics().items() if metric.is_headline]
+
+
+def usual_metric(model: Network, has_workload: bool) -> str:
+    """The one to go by where none is named. A Script with no workload goes by the first that it makes."""
+    if not has_workload:
+        own = [name for name, (_, metric) in model.metrics().items() if metric.count]
         if not own:
             raise ModelError("With no workload there is no response time to go by. Name a metric, or make a tally.")
         return own[0]
-    ratios = [name for name in model._figures() if name.endswith(".miss_ratio")]
-    return ratios[0] if ratios and model._is_instant else "response.mean"
+    headlines = headline_names(model)
+    return headlines[0] if headlines and model.is_instant else "response.mean"
 
 
 def percentile(statistic: str) -> float | None:
@@ -81,28 +85,32 @@ def percentile(statistic: str) -> float | None:
     return float(f"{digits}e-2") or None
 
 
-def parse_metric(name: str, model: Model) -> Metric:
+def parse_metric(name: str, model: Network) -> Metric:
     subject, _, statistic = name.partition(".")
     if name in ("throughput", "loss"):
         return BuiltInMetric(name, "rate" if name == "throughput" else "share", name)
-    if name == "fairness" and model._has_packets:
+    if name == "fairness" and model.has_packets:
         return BuiltInMetric(name, "number", name)
     if name == BOUNDED_SLOWDOWN:
         return expression_metric(name, f"max(1, response / max(service, {SHORTEST_RUN}))", model)
-    if subject in JOB_NAMES and (statistic == "mean" or (subject in QUANTITIES and percentile(statistic))):
+    if subject in JOB_TIMES and (statistic == "mean" or (subject in QUANTITIES and percentile(statistic))):
         return BuiltInMetric(name, "number" if subject == "slowdown" else "duration", subject, statistic)
-    if name in (figures := model._figures()):
-        component, figure = figures[name]
-        return BuiltInMetric(name, figure.unit, component, figure=figure)
-    tally, _, last = name.rpartition(".")
-    if tally in (tallies := model._tallies()) and percentile(last):
-        return BuiltInMetric(name, tallies[tally], "response", last, part=list(tallies).index(tally), among="tallies")
+    series, _, last = name.rpartition(".")
+    value = series if series in model.job_values() else ""
+    if name in (of_components := model.metrics()):
+        component, metric = of_components[name]
+        return BuiltInMetric(name, metric.unit, component, last, of_component=metric, value=value)
+    if series in (tallies := model.tallies()) and percentile(last):
+        place = list(tallies).index(series)
+        return BuiltInMetric(name, tallies[series], "response", last, part=place, among="tallies", value=value)
+    if value and (last == "mean" or percentile(last)):
+        return BuiltInMetric(name, model.job_values()[value], value, last, value=value)
     if (
-        subject in model._parts
+        subject in model.parts
         and (statistic := statistic.removeprefix("passage.")) != name.partition(".")[2]
         and (statistic == "mean" or percentile(statistic))
     ):
-        return BuiltInMetric(name, "duration", "response", statistic, part=model._parts.index(subject))
+        return BuiltInMetric(name, "duration", "response", statistic, part=list(model.parts).index(subject))
     if name.endswith(".distribution") and (state := name.removesuffix(".distribution")) in _states(model):
         return ExpressionMetric(name, "share", _states(model)[state], of_jobs=False, by_level=True)
     text, _, where = name.partition("@")
@@ -113,13 +121,13 @@ def parse_metric(name: str, model: Model) -> Metric:
             raise ModelError(f"The metric {quoted(name)}: {error}.") from None
     if re.match(r"\s*(P|mean)\(", name):
         return expression_metric(name, name, model)
-    known = [*default_names(model), *model._figures()] + [f"{state}.distribution" for state in _states(model)]
+    known = [*default_names(model), *model.metrics()] + [f"{state}.distribution" for state in _states(model)]
     raise ModelError(
         f"{quoted(name)} is not a metric. {suggest(name, known)} One can also be written like 'P(response > 200ms)'."
     )
 
 
-def expression_metric(name: str, text: str, model: Model, at: Sequence[Point] = ()) -> ExpressionMetric:
+def expression_metric(name: str, text: str, model: Network, at: Sequence[Point] = ()) -> ExpressionMetric:
     """From `P(condition)`, `mean(expression)` or a bare expression."""
     states = _states(model)
     call = re.fullmatch(r"\s*(P|mean)\((.*)\)\s*", text)
@@ -128,9 +136,11 @@ def expression_metric(name: str, text: str, model: Model, at: Sequence[Point] = 
     except ValueError as error:
         raise ModelError(f"The metric {quoted(name)}: {error}.") from None
     used = expression.names(node)
-    for unknown in (each for each in used if each not in JOB_NAMES and each not in states):
-        raise ModelError(f"The metric {quoted(name)} uses {quoted(unknown)}. {suggest(unknown, [*JOB_NAMES, *states])}")
-    of_jobs = any(each in JOB_NAMES for each in used)
+    of_a_job = dict.fromkeys(JOB_TIMES, "duration") | {"slowdown": "number"} | dict(model.job_values())
+    if unknown := [each for each in used if each not in of_a_job and each not in states]:
+        offer = suggest(unknown[0], [*of_a_job, *states])
+        raise ModelError(f"The metric {quoted(name)} uses {quoted(unknown[0])}. {offer}")
+    of_jobs = any(each in of_a_job for each in used)
     if (
         not used
         or (of_jobs and any(each in states for each in used))
@@ -146,19 +156,19 @@ def expression_metric(name: str, text: str, model: Model, at: Sequence[Point] = 
         raise ModelError(
             f"The metric {quoted(name)}: take a job's times at its number, like wait@10jobs, and a state at a time."
         )
-    is_duration = of_jobs and isinstance(node, Name) and node.value != "slowdown"
+    is_duration = of_jobs and isinstance(node, Name) and of_a_job[node.value] == "duration"
     unit: Unit = "share" if is_condition else "duration" if is_duration else "number"
     return ExpressionMetric(
         name, unit, expression.substitute(node, lambda each: states.get(each, Name(each))), of_jobs, tuple(at)
     )
 
 
-def _states(model: Model) -> dict[str, Node]:
+def _states(model: Network) -> dict[str, Node]:
     """Each state as an expression of gauges."""
     states: dict[str, Node] = {}
-    for name, (component, figure) in model._figures().items():
-        if name.endswith(".mean") and figure.below == TIME:
-            gauges = [Name(f"{component}.{gauge}") for gauge in figure.above]
+    for name, (component, metric) in model.metrics().items():
+        if name.endswith(".mean") and metric.below == TIME:
+            gauges = [Name(f"{component}.{gauge}") for gauge in metric.above]
             states |= {gauge.value: gauge for gauge in gauges}
             states[name.removesuffix(".mean")] = gauges[0] if len(gauges) == 1 else Call("+", tuple(gauges))
     return states

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 from .._base import units
 from .._base.errors import ModelError, listed, quoted, suggest
 from .._components.component import Component
-from .._components.model import Model
-from .._trace.trace import Trace
+from .._components.network import Network
+from .._components.node import node_of
+from .._trace.data import TraceData
 
 T = TypeVar("T")
 SOURCE_LAST = ("key", "flow", "width", "estimate")  # alone, these mean a source's only if nothing else has one
@@ -52,7 +53,7 @@ def assign(table: dict[str, Any], setting: str, value: Any) -> None:
 
 
 def _names_of(settings: Any) -> Collection[str]:
-    return settings._setting_names() if isinstance(settings, Component) else type(settings).model_fields
+    return node_of(settings).setting_names() if isinstance(settings, Component) else type(settings).model_fields
 
 
 def _as_number(value: Any) -> Any:
@@ -62,25 +63,25 @@ def _as_number(value: Any) -> Any:
     return value
 
 
-def overridden(model: Model, parts: Mapping[str, Any], settings: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
+def overridden(model: Network, parts: Mapping[str, Any], settings: Mapping[str, Any]) -> tuple[Network, dict[str, Any]]:
     """A model and a workload's parts with other settings. Of a trace only the speed-up can change."""
     if not settings:
         return model, dict(parts)
-    places = {"trace" if isinstance(part, Trace) else f"source.{name}": name for name, part in parts.items()}
+    places = {"trace" if isinstance(part, TraceData) else f"source.{name}": name for name, part in parts.items()}
     things = {owner: parts[name] for owner, name in places.items()} | dict(model.components)
-    owners = {owner: ["speedup"] if isinstance(each, Trace) else _names_of(each) for owner, each in things.items()}
+    owners = {owner: ["speedup"] if isinstance(each, TraceData) else _names_of(each) for owner, each in things.items()}
     changed: dict[str, dict[str, Any]] = {}
     targets = located_once(list(settings), lambda path: locate(path, owners, model.components))
     for value, (owner, setting) in zip(settings.values(), targets, strict=True):
         each = things[owner]
         table = changed.setdefault(
-            owner, {} if isinstance(each, Trace) else {name: getattr(each, name) for name in each.model_fields_set}
+            owner, {} if isinstance(each, TraceData) else {name: getattr(each, name) for name in each.model_fields_set}
         )
         is_parameter = isinstance(each, Component) and setting not in type(each).model_fields
         assign(table, setting, _as_number(value) if is_parameter else value)
     for owner, table in changed.items():
         each = things[owner]
-        things[owner] = each._sped_up(table.get("speedup", 1)) if isinstance(each, Trace) else type(each)(**table)
-    return Model(**{name: things[name] for name in model.components}), {
+        things[owner] = each.sped_up(table.get("speedup", 1)) if isinstance(each, TraceData) else type(each)(**table)
+    return Network({name: things[name] for name in model.components}), {
         name: things[owner] for owner, name in places.items()
     }

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import ModelError, TraceError, listed, quoted
+from .._base.messages import Message
 from .._base.units import NEVER
-from .._components.component import Component
-from .._components.model import Model
+from .._components.network import Network
+from .._components.node import Node
 from .._components.wiring import NEXT_USE
 from .._engine.engine import Engine
 from .._random.distributions import Distribution
 from .._random.streams import Streams
 from .._scripting.standalone import open_offer
-from .._trace.trace import Trace
+from .._trace.data import TraceData
 from .arrivals import Workload
 from .metrics import ExpressionMetric, Metric, default_names, expression_metric, parse_metric
 from .option_checks import check_paced, check_savable, check_without_workload
@@ -29,32 +30,32 @@ TRAJECTORY_STEPS = 100
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    model: Model
+    model: Network
     workload: Workload
     options: RunOptions
     metrics: tuple[Metric, ...]
     trajectories: tuple[ExpressionMetric, ...]
     model_is_random: bool
     is_plain: bool  # whether the model is one plain FIFO station
-    if_short: tuple[tuple[int, str], ...] = ()  # a time, and a warning for a run that ends before it
+    if_short: tuple[tuple[int, Message], ...] = ()  # a time, and a warning for a run that ends before it
 
     @property
     def services(self) -> list[Distribution]:
         """The distributions that service times are drawn from."""
-        own = [station.service for station in self.model._stations.values()]
+        own = [pool.service for pool in self.model.pools.values()]
         brought = (
             [part.service for part in self.workload.synthetic.values()] if any(each is None for each in own) else []
         )
         return [each for each in own + brought if isinstance(each, Distribution)]
 
-    def sheds(self, server: Component) -> bool:
+    def sheds(self, server: Node[Any]) -> bool:
         """Whether its queue stays bounded under any load."""
         only_loops = self.workload.has_loops and not self.workload.sources
-        return only_loops or server._sheds("patience" in self.workload.offer.roles)
+        return only_loops or server.sheds("patience" in self.workload.offer.roles)
 
     @property
     def can_lose(self) -> bool:
-        return any(node._loses("patience" in self.workload.offer.roles) for node in self.model._nodes.values())
+        return any(node.loses("patience" in self.workload.offer.roles) for node in self.model.nodes.values())
 
     @property
     def probed(self) -> list[ExpressionMetric]:
@@ -87,7 +88,7 @@ class Plan:
             return Streams(self.options.seed, replication // 2, mirrored=bool(replication % 2))
         return Streams(self.options.seed, replication)
 
-    def with_trace(self, trace: Trace | None) -> "Plan":
+    def with_trace(self, trace: TraceData | None) -> "Plan":
         """With just this one, as it travels to a worker apart from the rest."""
         workload = copy.copy(self.workload)
         workload.trace, workload.recorded, workload.fills = trace, None, []
@@ -103,8 +104,8 @@ class Plan:
             self.workload.trace,
             {name: part.model_dump() for name, part in self.workload.synthetic.items()},
         )
-        return ({"trace": trace._options.given()} if trace else {}) | {
-            "model": self.model._settings(),
+        return ({"trace": trace.options.given()} if trace else {}) | {
+            "model": self.model.settings(),
             "source": sources,
         }
 
@@ -113,7 +114,7 @@ class Plan:
 
 
 def make_plan(
-    model: Model, workload: Workload, options: RunOptions, note: Callable[[str], None], live: Live | None = None
+    model: Network, workload: Workload, options: RunOptions, note: Callable[[str], None], live: Live | None = None
 ) -> Plan:
     if options.start_from or (live and (live.checkpoint or live.resume)):
         check_savable(model, options)
@@ -123,25 +124,28 @@ def make_plan(
         check_paced(options)
     if workload.is_empty:
         check_without_workload(model, options)
-        workload = workload.offering(open_offer(model.components))
+        workload = workload.offering(open_offer(model.everything))
     usual = [
         name
         for name in default_names(model, workload.offer)
         if not workload.is_empty or name.partition(".")[0] in model.components
     ]
     metrics = [parse_metric(name, model) for name in dict.fromkeys([*usual, *options.metrics])]
-    rehearsal = model._wire(Engine(options.max_population), workload.offer)  # it compiles nothing
+    rehearsal = model.wire(Engine(options.max_population), workload.offer)  # it compiles nothing
     workload = workload.serving(rehearsal.needs, options, note)
     workload.warnings += rehearsal.warnings
     plan = Plan(model, workload, options, tuple(metrics), (), rehearsal.is_random, not rehearsal.engine.has_visits)
     plan = dataclasses.replace(plan, if_short=tuple(rehearsal.if_short))
     if options.initial and workload.has_loops:
-        raise ModelError("A closed loop has no jobs but its clients' own. Leave out initial.")
+        raise ModelError("A closed loop has no jobs but its clients' own. Leave out --initial.")
     if NEXT_USE in workload.needs and (
         workload.has_loops or options.initial or (options.precision and options.replications == 1)
     ):
-        raise ModelError("belady must know all requests beforehand, so it takes no closed loop, initial or precision.")
-    if workload.trace is not None and not workload.trace._has_times:
+        raise ModelError(
+            f"{workload.needs[NEXT_USE]} must know all requests beforehand, "
+            "so it takes no closed loop, --initial or --precision."
+        )
+    if workload.trace is not None and not workload.trace.has_times:
         _check_untimed(plan)
     points = [place for metric in plan.probed for place in metric.at]
     if (
@@ -161,7 +165,7 @@ def make_plan(
     if not plan.is_random and (options.replications > 1 or options.antithetic):
         raise ModelError("Nothing in this replay is random, so every replication would be the same. Leave them out.")
     if options.precision and workload.trace is not None:
-        raise ModelError("precision lengthens a synthetic run, but a trace is as long as it is. Leave it out.")
+        raise ModelError("--precision lengthens a synthetic run, but a trace is as long as it is. Leave it out.")
     if options.precision and options.replications == 1 and points:
         raise ModelError(
             "A value at one instant gets precise by more replications. Start from some, like --replications 20."
@@ -173,15 +177,15 @@ def make_plan(
 
 def _check_untimed(plan: Plan) -> None:
     options = plan.options
-    users = [name for name, node in plan.model._nodes.items() if node._needs_times()] + list(plan.workload.synthetic)
+    users = [name for name, node in plan.model.nodes.items() if node.needs_times()] + list(plan.workload.synthetic)
     users += [
         name for name in ("until", "warmup", "cooldown") if getattr(getattr(options, name), "time", 0) not in (0, NEVER)
     ]
     if users and plan.workload.trace is not None:
         raise TraceError(
-            f"{plan.workload.trace._name} has no column that is plainly the time of arrival, which {users[0]} needs. "
+            f"{plan.workload.trace.name} has no column that is plainly the time of arrival, which {users[0]} needs. "
             "Name one with --time, or give a pace like --gap 1ms. "
-            f"The columns are: {listed(plan.workload.trace._readers[0].source.columns)}."
+            f"The columns are: {listed(plan.workload.trace.columns)}."
         )
 
 

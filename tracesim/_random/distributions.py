@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,12 @@ Inverse = Callable[[Floats], Floats]
 _Built = tuple[Any, ...]  # the fields of a Distribution, after its text
 _DURATIONS = {"mean", "value", "low", "high", "median", "minimum", "sd", "scale", "loc"}
 _CALL = re.compile(r"\s*([A-Za-z][\w.]*)\s*\((.*)\)\s*", re.DOTALL)
+
+
+class Frozen(Protocol):
+    """A scipy distribution with its parameters given."""
+
+    def ppf(self, q: Any, /) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -96,12 +96,6 @@ class Stream(Generator):
         checked = _Checks(seed=seed, replication=replication)
         self._streams, self._purpose = Streams(checked.seed, checked.replication), f"stream {name}"
 
-    @classmethod
-    def _of(cls, streams: Streams, name: str) -> "Stream":
-        stream = cls(name)
-        stream._streams = streams
-        return stream
-
     def _uniforms(self, first: int, count: int) -> Floats:
         if first + count > 2**66:
             raise ModelError("That is past the end of this stream. For numbers of their own, use another name.")
@@ -174,3 +168,10 @@ class MersenneTwister(Generator):
 
     def _uniforms(self, first: int, count: int) -> Floats:
         return (self._words(first, count) + 0.5) / 2**32
+
+
+def stream_of(streams: Streams, name: str) -> Stream:
+    """One that follows a run's seed, replication and mirroring."""
+    stream = Stream(name)
+    stream._streams = streams
+    return stream

@@ -8,17 +8,16 @@ import pyarrow as pa
 
 from .._base import progress
 from .._plan.plan import Plan
-from .._runner.workers import Stop
 from .._scripting.event_log import Filter
-from .replication import Replication
+from .replication import Replication, Stop
 
 VERSION = 1
 
 
 def stream_events(plan: Plan, wanted: Filter, take: Callable[[pa.RecordBatch], None]) -> None:
     """Of the first replication."""
-    if not plan.model._script:  # whose processes have names of their own
-        wanted.check(list(plan.model._nodes))
+    if not plan.model.script:  # whose processes have names of their own
+        wanted.check(list(plan.model.nodes))
 
     def on_progress(count: int) -> None:
         advance(count)

@@ -7,41 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .._base.units import SECOND, show_duration
-from .._components.link.flow_sums import HELD_UP
-from .._engine.recorder import Recording
+from .._base.units import SECOND
 from .._plan.plan import Plan
 from .._trace.arrays import arrow, as_text, values_of
 from .._trace.flows import NAMING_ROLES
 from .._trace.ordering import joined
 from .._trace.writing.export import as_public
-from ..stats import Estimate
-from ..stats._estimate import bare
-
-_MOST_LOST, _MOST_HELD_UP = 0.01, 0.05
-
-
-def fairness(recording: Recording) -> Estimate:
-    """Jain's index of the bytes that each flow got through: 1 if all got the same, and 1/n if one got all."""
-    got = recording.flows["bytes"] if recording.flows is not None else np.zeros(0)
-    if not got.any():
-        return bare(None, len(got), "no flow got anything through")
-    return bare(
-        got.sum() ** 2 / (len(got) * (got**2).sum()), len(got), f"it is of these {len(got):,} flows, and exact for them"
-    )
-
-
-def reaction_warning(recording: Recording) -> list[str]:
-    packets, lost, held_up = recording.reactive
-    if lost <= _MOST_LOST * packets and held_up <= _MOST_HELD_UP * packets:
-        return []
-    return [
-        f"{lost / packets:.0%} of all packets are TCP or QUIC that the replay drops, and {held_up / packets:.0%} "
-        "such that it holds up for "
-        f"over {show_duration(HELD_UP)}. Real senders would have slowed down, so these delays and losses are not "
-        "what they "
-        "would see. Replay whole flows: tracesim convert --flows, then --policy fair_share."
-    ]
 
 
 def flow_table(plan: Plan, flows: NDArray[Any], seconds: float) -> pa.Table:
@@ -62,9 +33,9 @@ def flow_table(plan: Plan, flows: NDArray[Any], seconds: float) -> pa.Table:
 def _names(plan: Plan, flows: NDArray[Any]) -> dict[str, Any]:
     """From one of each flow's own rows. A flow that a source drew goes by its number."""
     trace, names, wanted = plan.workload.trace, {}, flows["row"]
-    if trace is not None and "flow" in trace._roles and (wanted >= 0).any():
-        roles = [role for role in NAMING_ROLES if role in trace._roles]
-        batches = (batch.select(["row", *roles]) for batch in trace._rows.batches(False))
+    if trace is not None and "flow" in trace.roles and (wanted >= 0).any():
+        roles = [role for role in NAMING_ROLES if role in trace.roles]
+        batches = (batch.select(["row", *roles]) for batch in trace.rows.batches(False))
         found = joined(
             [batch.filter(arrow(np.isin(values_of(batch["row"]), wanted[wanted >= 0]))) for batch in batches]
         )

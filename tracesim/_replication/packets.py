@@ -18,8 +18,8 @@ from .._engine.state import DONE
 from .._plan.plan import Plan, make_plan
 from .._trace.arrays import arrow, as_text, texts
 from .._trace.cells.hashes import as_integers
+from .._trace.data import TraceData
 from .._trace.formats.capture import Capture
-from .._trace.trace import Trace
 from .._trace.writing.capture_copying import packet_copier
 from .._trace.writing.capture_writing import packet_writer
 from .replication import Replication
@@ -51,13 +51,13 @@ def write_packets(plan: Plan, path: str | os.PathLike[str]) -> list[str]:
         progress.task("Writing the packets", None) as advance,
     ):
         replay = Replication(plan, 0, advance, blocks=1, detailed=True)
-        replay.engine.observers.append(_Through(replay.engine, write, trace._rows.first if trace else 0))
+        replay.engine.observers.append(_Through(replay.engine, write, trace.rows.first if trace else 0))
         replay.run()
     return warnings
 
 
 def _captures(plan: Plan) -> list[Capture]:
-    sources = [reader.source for reader in plan.workload.trace._readers] if plan.workload.trace else []
+    sources = plan.workload.trace.formats if plan.workload.trace else []
     captures = [source for source in sources if isinstance(source, Capture)]
     return captures if len(captures) == len(sources) else []
 
@@ -98,10 +98,10 @@ def _made_up(plan: Plan, path: str | os.PathLike[str], warnings: list[str]) -> I
         yield write
 
 
-def _addresses(trace: Trace | None, role: str) -> tuple[pa.Array, pa.Array]:
+def _addresses(trace: TraceData | None, role: str) -> tuple[pa.Array, pa.Array]:
     """The numbers by which the engine knows a role's labels, and the labels."""
     found = texts([])
-    for batch in trace._rows.batches(False) if trace and role in trace._roles else ():
+    for batch in trace.rows.batches(False) if trace and role in trace.roles else ():
         found = pc.unique(pa.concat_arrays([found, as_text(batch[role]).drop_null()]))
     return arrow(as_integers(found)), found
 

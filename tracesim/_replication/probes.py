@@ -1,6 +1,7 @@
 """Metrics that users write as expressions. They are worked out with numpy, and cost nothing unless asked for."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,24 +13,39 @@ from .._base.units import SECOND
 from .._engine.engine import Column, Engine
 from .._engine.recorder import Probe
 from .._engine.state import DONE, OUTSIDE
+from .._plan.metrics import ExpressionMetric
 
-JOB_NAMES = ("wait", "response", "slowdown", "service")
 LEVELS = 256  # in the distribution of a state; the last stands for itself and all above
 Floats = NDArray[np.float64]
+_OfJobs = Callable[[Engine, Column], Floats]
 
 
-def of_jobs(node: Node, jobs: NDArray[np.void]) -> Floats:
-    """NaN for a job that has no value, as one of no service has no slowdown."""
+def probe_for(metric: ExpressionMetric, engine: Engine, blocks: int, classes: int, values: Mapping[str, str]) -> Probe:
+    """`values` has the unit of each value that components give the jobs."""
+    if not metric.of_jobs:
+        if metric.at:
+            return StateAt(engine, blocks, metric.node, [place.time for place in metric.at])
+        return StateMean(engine, blocks, metric.node, metric.by_level)
+    of_jobs = functools.partial(_of_jobs, metric.node, values)
+    if metric.at:
+        return JobAt(engine, blocks, of_jobs, [int(engine.record["initial"]) + place.jobs - 1 for place in metric.at])
+    return JobMean(engine, blocks, of_jobs, classes)
+
+
+def _of_jobs(node: Node, units: Mapping[str, str], engine: Engine, slots: Column) -> Floats:
+    """NaN for a job that lacks something it uses, as one of no service has no slowdown."""
+    jobs, used = engine.jobs[slots], expression.names(node)
     response, served = jobs["left"] - jobs["arrival"], jobs["served"]
-    slowdown = np.divide(response, served, out=np.full(len(jobs), np.nan), where=served > 0)
     arrays = {
         "wait": (response - served) / SECOND,
         "response": response / SECOND,
-        "slowdown": slowdown,
+        "slowdown": np.divide(response, served, out=np.full(len(jobs), np.nan), where=served > 0),
         "service": served / SECOND,
     }
-    values = expression.evaluate(node, Values(arrays))
-    return np.where(np.isnan(slowdown), np.nan, values) if "slowdown" in expression.names(node) else values
+    for name in units.keys() & used:
+        arrays[name] = engine.values(name)[slots] / (SECOND if units[name] == "duration" else 1)
+    is_lacking = np.any([np.isnan(arrays[name]) for name in used], axis=0)
+    return np.where(is_lacking, np.nan, expression.evaluate(node, Values(arrays)))
 
 
 class _Path:
@@ -66,14 +82,14 @@ def _add(totals: Floats, blocks: Column, things: Column | int, sums: Floats, wei
 class JobMean(Probe):
     """The mean over finished jobs. Thing 0 is all of them, and the classes follow."""
 
-    def __init__(self, engine: Engine, blocks: int, node: Node, classes: int) -> None:
+    def __init__(self, engine: Engine, blocks: int, of_jobs: _OfJobs, classes: int) -> None:
         super().__init__(engine, blocks, 1 + classes)
-        self._node = node
+        self._of_jobs = of_jobs
 
     def departures(self, slots: Column) -> None:
         slots = slots[self.engine.jobs["outcome"][slots] == DONE]
         jobs = self.engine.jobs[slots]
-        values, ones = of_jobs(self._node, jobs), np.ones(len(jobs))
+        values, ones = self._of_jobs(self.engine, slots), np.ones(len(jobs))
         _add(self.totals, jobs["block"], 0, values, ones)
         if self.totals.shape[1] > 1:
             _add(self.totals, jobs["block"], 1 + self.engine.column("group")[slots], values, ones)
@@ -121,15 +137,15 @@ class StateMean(_OfState):
 class JobAt(Probe):
     """The value for the jobs with the given numbers, from 0."""
 
-    def __init__(self, engine: Engine, blocks: int, node: Node, numbers: Sequence[int]) -> None:
+    def __init__(self, engine: Engine, blocks: int, of_jobs: _OfJobs, numbers: Sequence[int]) -> None:
         super().__init__(engine, blocks, len(numbers))
-        self._node, self._numbers = node, np.array(numbers)
+        self._of_jobs, self._numbers = of_jobs, np.array(numbers)
 
     def departures(self, slots: Column) -> None:
         pool = self.engine.jobs
-        jobs = pool[slots[np.isin(pool["number"][slots], self._numbers) & (pool["outcome"][slots] == DONE)]]
-        things = np.searchsorted(self._numbers, jobs["number"])
-        _add(self.totals, np.zeros(len(jobs), np.int64), things, of_jobs(self._node, jobs), np.ones(len(jobs)))
+        slots = slots[np.isin(pool["number"][slots], self._numbers) & (pool["outcome"][slots] == DONE)]
+        things, values = np.searchsorted(self._numbers, pool["number"][slots]), self._of_jobs(self.engine, slots)
+        _add(self.totals, np.zeros(len(slots), np.int64), things, values, np.ones(len(slots)))
 
 
 class StateAt(_OfState):

@@ -1,17 +1,156 @@
-"""One replication of a plan: take the engine to the end, and open and close the measured window on the way."""
+"""One replication of a plan: set the engine up, take it to the end, and open and close the window on the way."""
 
 import dataclasses
+import itertools
+import weakref
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
 
 from .._base.errors import ModelError
 from .._base.units import NEVER
-from .._engine.recorder import BLOCKS, Recording
-from .._plan.options import Point
-from .rig import COOLING, MEASURING, WARMING, Rig
+from .._components.clients import connect_clients
+from .._components.wiring import Wiring
+from .._engine.engine import Engine, Observer
+from .._engine.recorder import BLOCKS, UNOBSERVED, Recorder, Recording
+from .._engine.state import ANY
+from .._plan.arrivals import INVENTED
+from .._plan.initial import initial_rows
+from .._plan.options import Live, Point
+from .._plan.plan import Plan
+from .._plan.regeneration import find_regeneration
+from .._scripting.event_log import EventLog
+from .checkpoints import resuming
+from .checkpoints.matching import changed_components
+from .invented import InventedCounts
+from .probes import probe_for
 
+WARMING, MEASURING, COOLING = "warming", "measuring", "cooling"
 _OPEN_END = Point()
 
+OnProgress = Callable[[int], None]  # hears how many more jobs have arrived
 
-class Replication(Rig):
+
+class Stop(Exception):
+    """Raised by a listener to progress, to end a replication between two visits to the engine."""
+
+
+class Replication:
+    def __init__(
+        self,
+        plan: Plan,
+        replication: int,
+        on_progress: OnProgress,
+        blocks: int = BLOCKS,
+        detailed: bool = False,
+        live: Live | None = None,
+        log: Callable[[pa.RecordBatch], None] | None = None,
+    ) -> None:
+        """`detailed` keeps the columns of the table of jobs."""
+        self.plan, self._replication, self._streams = plan, replication, plan.streams(replication)
+        self._blocks, self._is_logged = blocks, log is not None
+        self._detailed = detailed or bool(live and (live.checkpoint or live.resume))  # a what-if may list the jobs
+        options, workload = plan.options, plan.workload
+        self.initial = options.initial if isinstance(options.initial, int) else len(options.initial)
+        # The times at which measuring is suspended and resumed in turn, the next one last.
+        self._switches = [time for start, end in workload.unobserved if start + 1 < end for time in (start + 1, end)]
+        self._switches.reverse()
+        resumed = live and live.resume
+        self._saved = saved = resumed or options.start_from
+        self._changed = changed_components(plan, saved, is_what_if=not resumed) if saved else []
+        self._file, self._save_at = (live.checkpoint, live.checkpoint_at) if live else (None, None)
+        wiring = self.wired()
+        self.engine = engine = wiring.engine
+        weakref.finalize(self, engine.detach).atexit = False
+        self._script = wiring.script
+        engine.use(self._streams)
+        engine.record["initial"], engine.on_progress = self.initial, on_progress
+        engine.rows = itertools.chain(
+            initial_rows(plan, self._streams, self.initial), workload.rows(self._streams, plan.until)
+        )
+        self.stage = WARMING
+        if saved:
+            resuming.restore_engine(self, saved, keeps_window=bool(resumed))
+            self._switches = [
+                time
+                for time in self._switches
+                if time > engine.now or (time == engine.now and saved.header["switch_is_due"])
+            ]
+        self._observe(wiring)
+        if saved:
+            resuming.restore_observers(self, saved, keeps_window=bool(resumed))
+            self.stage = saved.header["stage"] if resumed else WARMING
+        self.log = EventLog(engine, log) if log else None
+        if self._script:
+            self._script.start(self._streams, self.log, workload.trace)
+        engine.pacer = live.pacer(getattr(engine.callbacks, "alarm", None)) if live else None
+        self.saved_at: tuple[int, int] | None = None  # the time and the arrivals of the checkpoint that was written
+
+    def wired(self) -> Wiring:
+        """A fresh engine with the model in it."""
+        plan, workload = self.plan, self.plan.workload
+        engine = Engine(plan.options.max_population, self._is_logged)
+        wiring = plan.model.wire(engine, workload.offer)
+        if workload.labels:
+            engine.add_column("group")
+        if self._detailed or wiring.collectors:
+            for column in ("row", "label", "synthetic"):
+                engine.add_column(column)
+        if workload.has_invented:
+            engine.add_column(INVENTED)
+        if workload.requests:
+            connect_clients(wiring, workload.requests)
+        if any(start + 1 < end for start, end in workload.unobserved):
+            engine.add_gauge(UNOBSERVED)
+        if self._saved:
+            adapters = {name: plan.model.nodes[name].adapter(wiring) for name in self._changed}
+            ports = (engine.add_ports(adapter, wiring.states[name]) for name, adapter in adapters.items() if adapter)
+            engine.starters = [port for each in ports for port in each.tolist()]
+        engine.seal()
+        return wiring
+
+    def _observe(self, wiring: Wiring) -> None:
+        plan, workload, engine = self.plan, self.plan.workload, self.engine
+        if plan.options.regenerate_at is not None:
+            point = find_regeneration(plan.model, workload, plan.options.regenerate_at)
+            engine.bind("edge_levels", np.array([point.levels.get(name, ANY) for name in engine.gauge_names]))
+            for field in ("instant", "population", "client"):
+                engine.record[f"edge_{field}"] = getattr(point, field)
+        if plan.model.parts:
+            engine.expect_passages()
+        classes, values = len(workload.classes), plan.model.job_values()
+        watching = [probe_for(metric, engine, self._blocks, classes, values) for metric in plan.probed]
+        self._recorder = Recorder(engine, self._blocks, classes, len(plan.model.parts), watching, values)
+        self._collectors = {name: make(engine) for name, make in wiring.collectors.items()}
+        if workload.has_invented:
+            self._collectors[INVENTED] = InventedCounts(engine, classes)
+        engine.observers += self._collectors.values()
+        self.observers: dict[str, Observer] = {"recorder": self._recorder, **self._collectors}
+        self.observers |= {f"probe {index}": probe for index, probe in enumerate(watching)}
+
+    @property
+    def arrived(self) -> int:
+        """Without the jobs that were there at the start."""
+        return self.engine.arrived - self.initial
+
+    @property
+    def switch_is_due(self) -> bool:
+        return bool(self._switches) and self._switches[-1] == self.engine.now
+
+    def save(self) -> None:
+        """If a checkpoint is still to be written."""
+        if self._file:
+            resuming.save(self, self._file)
+            self._file, self.saved_at = None, (self.engine.now, self.arrived)
+
+    def _recording(self) -> Recording:
+        recording = self._recorder.recording()
+        if self._script:
+            self._script.add_to(recording)
+        recording.collected = {name: each.collected() for name, each in self._collectors.items()}
+        return recording
+
     def run(self) -> Recording:
         """From the start to the plan's end."""
         if self.plan.workload.is_empty:
@@ -34,7 +173,7 @@ class Replication(Rig):
         engine.close_doors()
         engine.drain(NEVER if cooldown else until.time)
         if self._script and engine.record["population"] and (cooldown or not until.is_time):
-            self._script.sim._check_deadlock()
+            self._script.check_deadlock()
         return self._recording()
 
     def in_steps(self, start: int, end: int) -> Recording:

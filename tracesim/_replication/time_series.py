@@ -6,14 +6,14 @@ import numpy as np
 
 from .._base import progress
 from .._base.units import MISSING
-from .._components.component import TIME
+from .._components.node import TIME
 from .._engine.recorder import Recording
 from .._engine.state import OUTCOMES
 from .._engine.tally import SUMS
 from .._plan.plan import Plan
 from .._trace.arrays import values_of
 from .._trace.audit import bulk
-from .._trace.trace import Trace
+from .._trace.data import TraceData
 from ..stats._formulas import Floats
 from .replication import Replication
 
@@ -30,7 +30,7 @@ class Course:
 
     def __init__(self, plan: Plan, window_end: int, jobs: int) -> None:
         plan = dataclasses.replace(plan, metrics=(), trajectories=()).changed(regenerate_at=None)
-        self._figures, steps = plan.model._figures(), steps_for(jobs) if jobs else _MOST_STEPS // 2
+        self._figures, steps = plan.model.metrics(), steps_for(jobs) if jobs else _MOST_STEPS // 2
         with progress.task("Replaying for the pictures", None) as advance:
             replay = Replication(plan, 0, advance, blocks=steps)
             last = replay.extent(with_end=True, needed=True)[1] if plan.options.cooldown else 0
@@ -48,21 +48,21 @@ class Course:
         return np.sum([areas[f"{name}.{gauge}"] for gauge in figure.above], axis=0) / np.where(below > 0, below, np.nan)
 
 
-def arrivals_over_time(trace: Trace) -> tuple[int, Floats, Floats]:
+def arrivals_over_time(trace: TraceData) -> tuple[int, Floats, Floats]:
     """Without stray times: the first time, the edges of equal steps in nanoseconds from it, and the rows in each."""
     (first, last, _), counts = bulk(trace), np.zeros(steps := steps_for(len(trace)))
     span = max(last - first, 1)
-    for batch in trace._rows.batches(False):
+    for batch in trace.rows.batches(False):
         times = values_of(batch["time"])
         places = ((times[(times >= first) & (times <= last)] - first) / span * steps).astype(np.int64)
         counts += np.bincount(np.minimum(places, steps - 1), minlength=steps)
     return first, np.linspace(0, span, steps + 1), counts
 
 
-def tail_of(trace: Trace, role: str) -> tuple[Floats, Floats]:
+def tail_of(trace: TraceData, role: str) -> tuple[Floats, Floats]:
     """Some values above 0, and the share of the known ones that are at least so large."""
     counts, known = np.zeros(64 * _BINS), 0
-    for batch in trace._rows.batches(False):
+    for batch in trace.rows.batches(False):
         values = values_of(batch[role])
         known += int((values != MISSING).sum())
         counts += np.bincount((np.log2(values[values > 0]) * _BINS).astype(np.int64), minlength=len(counts))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._base.errors import printable
-from .._study.finding import Result
+from .._study.finding import Findings
 from .answers import analysis_answer, calibration_answer, inspection_answer, run_answer
 from .comparison import comparison_sections
 from .emulation import drive_sections, listener_sections
@@ -37,20 +37,20 @@ _ANSWERS: dict[str, Callable[[Any], str]] = {
 }
 
 
-def sections_of(result: Result) -> list[Section]:
-    return _SECTIONS[result._kind](result)
+def sections_of(result: Findings) -> list[Section]:
+    return _SECTIONS[result.kind](result)
 
 
-def answer_of(result: Result) -> list[str]:
+def answer_of(result: Findings) -> list[str]:
     """The first line is the answer, and any others add to it."""
-    return [_ANSWERS[result._kind](result)] if result._kind in _ANSWERS else list(sections_of(result)[0].lines)
+    return [_ANSWERS[result.kind](result)] if result.kind in _ANSWERS else list(sections_of(result)[0].lines)
 
 
-def as_text(result: Result, with_warnings: bool = True) -> str:
+def as_text(result: Findings, with_warnings: bool = True) -> str:
     return "\n\n".join(map(text_of, sections_of(result) + _warnings(result) * with_warnings))
 
 
-def as_html(result: Result) -> str:
+def as_html(result: Findings) -> str:
     return "\n".join(map(html_of, sections_of(result) + _warnings(result)))
 
 
@@ -66,5 +66,5 @@ def text_of(section: Section) -> str:
     return "\n".join([*map(printable, section.lines), *lines])
 
 
-def _warnings(result: Result) -> list[Section]:
+def _warnings(result: Findings) -> list[Section]:
     return [Section([f"warning: {warning}" for warning in result.warnings])] * bool(result.warnings)

@@ -4,10 +4,10 @@ from typing import Any
 
 from .._base.errors import counted
 from .._base.units import show_duration, show_number
-from .._study.analysis import Analysis
-from .._study.inspection import Inspection
-from .._study.run import RunResult
-from .._study.validating.calibrate import Calibration
+from .._study.analysis import AnalysisFinding
+from .._study.inspection import InspectionFinding
+from .._study.run import RunFinding
+from .._study.validating.calibrate import CalibrationFinding
 from ..stats import Estimate
 from .tables import cells, plain, synthetic_lines
 from .validation import calibration_sections
@@ -18,12 +18,12 @@ def _said(estimate: Estimate, unit: str) -> str:
     return f"{value} {interval}" if estimate.reliable else f"{value} (with no reliable interval)"
 
 
-def run_answer(result: RunResult) -> str:
-    plan, metrics = result._plan, result.metrics
-    if plan.workload.is_empty or plan.model._is_instant:
-        own = [name for name in plan.model._figures() if name in metrics and not name.endswith("byte_miss_ratio")]
+def run_answer(result: RunFinding) -> str:
+    plan, metrics = result.plan, result.metrics
+    if plan.workload.is_empty or plan.model.is_instant:
+        own = [name for name, (_, metric) in plan.model.metrics().items() if name in metrics and not metric.role]
         return (
-            "; ".join(f"{name} is {_said(metrics[name], result._units[name])}" for name in own[:2]) + "."
+            "; ".join(f"{name} is {_said(metrics[name], result.units[name])}" for name in own[:2]) + "."
             if own
             else "No job took any time."
         )
@@ -31,17 +31,17 @@ def run_answer(result: RunResult) -> str:
         return "No job finished."
     mean, tail = (_said(metrics[name], "duration") for name in ("response.mean", "response.p99"))
     lost = f" {_said(metrics['loss'], 'share')} are lost, and do not count in that." * bool(metrics["loss"].value)
-    unfinished = result._summary.share("unfinished")
+    unfinished = result.summary.share("unfinished")
     lost += f" That leaves out the {plain(unfinished, 'share')} that had not finished." * (unfinished > 0.01)
     lost += "".join(f" {line}" for line in synthetic_lines(result))
-    lost += f" It is measured from the checkpoint at {plain(result._window['start'])}." * bool(plan.options.start_from)
-    if result._summary.is_overloaded:
+    lost += f" It is measured from the checkpoint at {plain(result.window['start'])}." * bool(plan.options.start_from)
+    if result.summary.is_overloaded:
         return f"The system is overloaded, so its queue grows without end. Here the mean response was {mean}.{lost}"
     return f"The mean response is {mean}, and 99% of the jobs take at most {tail}.{lost}"
 
 
-def inspection_answer(result: Inspection) -> str:
-    found: dict[str, Any] = result._content()
+def inspection_answer(result: InspectionFinding) -> str:
+    found: dict[str, Any] = result.content()
     said = f"The trace has {counted(found['rows'], 'row')}"
     if found["rate"] is not None:
         said += f" over {show_duration(found['last_ns'] - found['first_ns'])}" * (not found["stray"])
@@ -57,12 +57,12 @@ def inspection_answer(result: Inspection) -> str:
     return f"{said}." + f" It has {' and '.join(flaws)}." * bool(flaws)
 
 
-def calibration_answer(result: Calibration) -> str:
+def calibration_answer(result: CalibrationFinding) -> str:
     return " ".join(calibration_sections(result)[0].lines)
 
 
-def analysis_answer(result: Analysis) -> str:
+def analysis_answer(result: AnalysisFinding) -> str:
     if result["mean"].value is None:
-        return f"{result._column} has no mean."
+        return f"{result.column} has no mean."
     mean, tail = (_said(result[name], "number") for name in ("mean", "p99"))
-    return f"The mean of {result._column} is {mean}, and its p99 is {tail}."
+    return f"The mean of {result.column} is {mean}, and its p99 is {tail}."

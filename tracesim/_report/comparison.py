@@ -2,7 +2,7 @@
 
 from .._base.errors import listed
 from .._base.units import show_number
-from .._study.comparing.comparison import Comparison
+from .._study.comparing.comparison import ComparisonFinding
 from ..stats._paired import pairing_gain
 from .tables import Section, cells, plain, remark, signed, synthetic_lines
 
@@ -10,23 +10,23 @@ _BESIDE = ("wait.mean", "response.mean", "response.p99")
 _SHOWN_CLASSES = 8
 
 
-def comparison_sections(result: Comparison) -> list[Section]:
-    question, base = result._question, result._summaries[result.baseline]
+def comparison_sections(result: ComparisonFinding) -> list[Section]:
+    question, base = result.question, result.summaries[result.baseline]
     sections = [Section(_conclusions(result) + synthetic_lines(result))]
     if result.workloads:
         return [*sections, _by_workload(result), _table(result, question.metric, None)]
     metrics = [
         question.metric,
         *(each.metric for each in question.requirements),
-        *result._settings["run"]["metrics"],
-        *(name for name in base.metrics if name.endswith((".miss_ratio", "bounded_slowdown.mean", "fairness"))),
+        *result.settings["run"]["metrics"],
+        *(name for name in base.metrics if name in result.headlines),
     ]
     metrics += (
         _BESIDE
-        if any(getattr(each.metrics.get("response.p99"), "value", 0) for each in result._summaries.values())
+        if any(getattr(each.metrics.get("response.p99"), "value", 0) for each in result.summaries.values())
         else ()
     )
-    metrics += ["loss"] * any(each.can_lose for each in result._summaries.values())
+    metrics += ["loss"] * any(each.can_lose for each in result.summaries.values())
     sections += [_table(result, metric, None) for metric in dict.fromkeys(metrics) if metric in base.metrics]
     labels = [label for label, named in base.classes.items() if question.metric in named]
     sections += [_table(result, question.metric, label) for label in labels[:_SHOWN_CLASSES]]
@@ -35,7 +35,9 @@ def comparison_sections(result: Comparison) -> list[Section]:
         f"The {100 * question.confidence:g}% intervals of a metric's differences hold together.",
     ]
     gains = [
-        gain for name in result.ranking if (gain := pairing_gain(result._figure(result.baseline), result._figure(name)))
+        gain
+        for name in result.ranking
+        if (gain := pairing_gain(result.ranked_by(result.baseline), result.ranked_by(name)))
     ]
     if gains:
         spread = " to ".join(dict.fromkeys(show_number(gain, 2) for gain in (min(gains), max(gains))))
@@ -43,12 +45,12 @@ def comparison_sections(result: Comparison) -> list[Section]:
     return [*sections, Section(closing + ["--json has all classes."] * (len(labels) > _SHOWN_CLASSES))]
 
 
-def _conclusions(result: Comparison) -> list[str]:
-    question, lines = result._question, []
+def _conclusions(result: ComparisonFinding) -> list[str]:
+    question, lines = result.question, []
     ranked = f"{question.metric} ({'higher' if question.higher_is_better else 'lower'} is better)"
     if result.best:
         lines.append(f"Best by {ranked}: {result.best}" + (", on every workload." if result.workloads else "."))
-        lost = result._summaries[result.best].share("dropped", "abandoned")
+        lost = result.summaries[result.best].share("dropped", "abandoned")
         lines[-1] += f" But it loses {plain(lost, 'share')} of the jobs." * (
             lost > 0.001 and not question.metric.endswith("loss")
         )
@@ -58,7 +60,7 @@ def _conclusions(result: Comparison) -> list[str]:
         rivals = result.contenders if len(result.contenders) > 1 else result.ranking[:2]
         lines.append(f"By {ranked}, the data single out no best: they cannot tell {' | '.join(rivals[:10])} apart.")
         lines[-1] += " Some intervals are unreliable, and more data may settle it." * any(
-            result._figure(name).low is not None and not result._figure(name).reliable for name in rivals
+            result.ranked_by(name).low is not None and not result.ranked_by(name).reliable for name in rivals
         )
     if question.requirements:
         wanted, undecided = (
@@ -72,7 +74,7 @@ def _conclusions(result: Comparison) -> list[str]:
         )
         lines[-1] += f" Undecided: {listed(undecided, 5)}." if undecided else ""
     if result.selection:
-        zone = plain(result.selection["indifference"], result._summaries[result.baseline].units[question.metric])
+        zone = plain(result.selection["indifference"], result.summaries[result.baseline].units[question.metric])
         spent = listed((f"{count:,} of {name}" for name, count in result.selection["replications"].items()), 10)
         lines.append(
             f"Selected, as the best or within {zone} of it: {result.selection['selected'] or 'none'}. Replications: "
@@ -81,13 +83,13 @@ def _conclusions(result: Comparison) -> list[str]:
     return lines
 
 
-def _table(result: Comparison, metric: str, label: str | None) -> Section:
-    judged = label is None and metric in [each.metric for each in result._question.requirements]
+def _table(result: ComparisonFinding, metric: str, label: str | None) -> Section:
+    judged = label is None and metric in [each.metric for each in result.question.requirements]
     rows, above = (
         [[metric if label is None else f"{metric} of {label[:30]}", "value", "", "difference", "", "relative", "", ""]],
         "",
     )
-    for name, summary in result._summaries.items():
+    for name, summary in result.summaries.items():
         figures = result[name] if label is None or label not in summary.classes else result[name, label]
         if metric not in figures.metrics or (label is not None and label not in summary.classes):
             continue
@@ -112,12 +114,12 @@ def _doubt(subject: str, said: str) -> str:
     return said and f"{subject}{' has' * said.startswith('no interval')} {said}"
 
 
-def _by_workload(result: Comparison) -> Section:
-    metric, unit = result._question.metric, result._summaries[result.baseline].units[result._question.metric]
-    rows = [[metric, *result._summaries, "best", "smallest" if result.verdicts else ""]]
+def _by_workload(result: ComparisonFinding) -> Section:
+    metric, unit = result.question.metric, result.summaries[result.baseline].units[result.question.metric]
+    rows = [[metric, *result.summaries, "best", "smallest" if result.verdicts else ""]]
     for workload, each in result.workloads.items():
-        values = [cells(each[name].metrics[metric], unit)[0] for name in result._summaries]
+        values = [cells(each[name].metrics[metric], unit)[0] for name in result.summaries]
         rows.append(
             [workload, *values, each.best or "cannot tell", (each.smallest or "none") if result.verdicts else ""]
         )
-    return Section(rows=rows, numeric=range(1, 1 + len(result._summaries)))
+    return Section(rows=rows, numeric=range(1, 1 + len(result.summaries)))

@@ -7,20 +7,21 @@ from .._base.errors import counted, listed
 from .tables import Section, estimate_table, outcomes, plain
 
 if TYPE_CHECKING:
-    from ..emulate import Drive, Listener
+    from .._emulation.drive import DriveFinding
+    from .._emulation.listener import BackgroundServer
 
 
-def drive_sections(result: "Drive") -> list[Section]:
-    lines = [f"{counted(len(result.trace), 'row')} came due: {outcomes(result.counts)}."]
-    statuses = sorted(result._statuses.items())
+def drive_sections(result: "DriveFinding") -> list[Section]:
+    lines = [f"{counted(len(result.measured), 'row')} came due: {outcomes(result.counts)}."]
+    statuses = sorted(result.statuses.items())
     lines += [f"Statuses: {listed(f'{status} ({count:,})' for status, count in statuses)}."] * bool(statuses)
     shown = [(name.replace(".", " "), estimate, "duration") for name, estimate in result.metrics.items()]
     table = [Section(rows=estimate_table(shown, 0.95), numeric=[1])] * bool(shown)
     return [Section(lines + _lateness("Sent", result.lateness)), *table]
 
 
-def listener_sections(result: "Listener") -> list[Section]:
-    arrived = counted(result.counts["arrived"], "datagram" if result._kind == "relay" else "request")
+def listener_sections(result: "BackgroundServer") -> list[Section]:
+    arrived = counted(result.counts["arrived"], "datagram" if result.kind == "relay" else "request")
     return [Section([f"{arrived} arrived: {outcomes(result.counts)}.", *_lateness("Let out", result.lateness)])]
 
 

@@ -2,7 +2,7 @@
 
 from .._base.errors import counted
 from .._base.units import SECOND, show_duration, show_number
-from .._study.fitting.fit import Fit
+from .._study.fitting.fit import FitFinding
 from .._study.fitting.scoring import LOADS
 from .._study.generate import Generation
 from .tables import Section
@@ -10,15 +10,15 @@ from .tables import Section
 _SHOWN_FAMILIES, _SHOWN_CLASSES = 3, 8
 
 
-def fit_sections(result: Fit) -> list[Section]:
-    found = result._content()
+def fit_sections(result: FitFinding) -> list[Section]:
+    found = result.content()
     lines = [f"Recommended for these {counted(found['rows'], 'row')}: {result.recommended}."]
     if result.recommended == "blocks":
         lines[0] += " It holds the trace's rows" + (
             f"; of those that do not, {result.parametric}." if result.parametric else "."
         )
-    if result._cycle:
-        lines.append(f"All but poisson follow the load's cycle: {result._cycle._describe()}.")
+    if result.cycle:
+        lines.append(f"All but poisson follow the load's cycle: {result.cycle.describe()}.")
     sections = [Section(lines), _arrivals(result)]
     for role, ranking in ((role, ranking) for role, ranking in found["distributions"].items() if len(ranking) > 1):
         shown = [
@@ -63,8 +63,8 @@ def generation_sections(result: Generation) -> list[Section]:
     return [Section([f"Wrote {counted(result.rows, 'row')} to {result.out}."])]
 
 
-def _arrivals(result: Fit) -> Section:
-    yardstick = result._yardstick
+def _arrivals(result: FitFinding) -> Section:
+    yardstick = result.yardstick
     windows = sorted({0, len(yardstick.windows) // 2, len(yardstick.windows) - 1})
 
     def figures(waits: list[float], dispersion: list[float]) -> list[str]:
@@ -81,11 +81,9 @@ def _arrivals(result: Fit) -> Section:
         ],
         ["the trace", "", *figures(yardstick.waits, yardstick.dispersion), ""],
     ]
-    for family, score in sorted(result._scores.items(), key=lambda each: each[1].error):
-        parts = result[family]._parts
-        described = (
-            parts.cycle._describe() if family == "varying_poisson" and parts.cycle else parts.arrivals._describe()
-        )
+    for family, score in sorted(result.by_family.items(), key=lambda each: each[1].error):
+        parts = result[family].parts
+        described = parts.cycle.describe() if family == "varying_poisson" and parts.cycle else parts.arrivals.describe()
         rows.append([family, f"{score.error:.2f}", *figures(score.waits, score.dispersion), described])
     rows += [[family, *[""] * (len(rows[0]) - 2), why] for family, why in result.failed.items()]
     return Section(rows=rows, numeric=range(1, len(rows[0]) - 1))

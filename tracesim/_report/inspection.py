@@ -4,15 +4,15 @@ from typing import Any
 
 from .._base.errors import counted, listed
 from .._base.units import SECOND, show_duration, show_number
-from .._study.inspection import Inspection
+from .._study.inspection import InspectionFinding
 from .._trace.writing.export import show_time
 from .tables import Section
 
 _BARS = " ▁▂▃▄▅▆▇█"
 
 
-def inspection_sections(result: Inspection) -> list[Section]:
-    found = result._content()
+def inspection_sections(result: InspectionFinding) -> list[Section]:
+    found = result.content()
     described = dict(note.split(" = ", 1) for note in result.notes if " = " in note)
     roles = [
         [role, described.get(role, described.get("gap", source) if role == "time" else source)]

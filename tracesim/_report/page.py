@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._base.errors import TracesimError, printable
 from .._base.output import atomic, check_writable
-from .._study.finding import Result
+from .._study.finding import Findings
 from . import answer_of, sections_of
 from .markup import escaped, html_of
 from .tables import Section
@@ -63,7 +63,7 @@ def check_page(path: str | os.PathLike[str]) -> None:
     check_writable(path)
 
 
-def write_page(results: Sequence[Result], path: str | os.PathLike[str], command: str | None = None) -> None:
+def write_page(results: Sequence[Findings], path: str | os.PathLike[str], command: str | None = None) -> None:
     check_page(path)
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
@@ -78,16 +78,16 @@ def write_page(results: Sequence[Result], path: str | os.PathLike[str], command:
         file.write("\n".join(parts).encode())
 
 
-def _about(result: Result, number: int) -> str:
+def _about(result: Findings, number: int) -> str:
     from .pictures import pictures_of
     from .pictures.svg import inline
 
     answer = answer_of(result)
-    parts = [f'<p class="question">{_QUESTIONS.get(result._kind, "")}</p><h1>{escaped(answer[0])}</h1>']
+    parts = [f'<p class="question">{_QUESTIONS.get(result.kind, "")}</p><h1>{escaped(answer[0])}</h1>']
     parts += [f"<p>{escaped(line)}</p>" for line in answer[1:_MOST_ITEMS]]
-    if "[" in answer[0] and result._kind in ("run", "analyze"):
+    if "[" in answer[0] and result.kind in ("run", "analyze"):
         parts.append(
-            f'<p class="question">Brackets hold {100 * result._content()["confidence"]:g}% confidence intervals.</p>'
+            f'<p class="question">Brackets hold {100 * result.content()["confidence"]:g}% confidence intervals.</p>'
         )
     parts += [_items([f"Warning: {text}" for text in result.warnings], "warnings"), '<div class="pictures">']
     for place, (name, figure, caption) in enumerate(pictures_of(result)):
@@ -117,7 +117,7 @@ def _items(texts: Sequence[str], kind: str) -> str:
     return f'<ul class="{kind}">{"".join(f"<li>{escaped(text)}</li>" for text in shown)}</ul>' * bool(texts)
 
 
-def _provenance(result: Result, command: str | None) -> str:
+def _provenance(result: Findings, command: str | None) -> str:
     found = result.provenance
     inputs = found["inputs"] + [
         each for one in getattr(result, "workloads", {}).values() for each in one.provenance["inputs"]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from .._base.units import bit_rate_unit, display_unit, show_number
-from .._study.finding import Result
+from .._study.finding import Findings
 from ..stats import Estimate
 
 
@@ -27,8 +27,8 @@ def outcomes(counts: Mapping[str, int]) -> str:
     )
 
 
-def synthetic_lines(result: Result) -> list[str]:
-    rows, cells, fills = (result._coverage.get(key) for key in ("synthetic_share", "synthetic_cells_share", "fills"))
+def synthetic_lines(result: Findings) -> list[str]:
+    rows, cells, fills = (result.coverage.get(key) for key in ("synthetic_share", "synthetic_cells_share", "fills"))
     parts = [f"{rows:.1%} are synthetic"] if rows else []
     parts += [f"{cells:.1%} have a synthetic cell"] if cells else []
     return [f"Of the jobs {' and '.join(parts)}" + f", on average over {fills} fills" * bool(fills) + "."] * bool(parts)

@@ -5,11 +5,11 @@ from typing import Any
 
 from .._base.errors import listed
 from .._base.units import SECOND, show_duration, show_number
-from .._study.validating.calibrate import Calibration
+from .._study.validating.calibrate import CalibrationFinding
 from .._study.validating.diagnosis import Diagnosis, Slice
-from .._study.validating.validation import Validation
-from .._study.validating.verdicts import Agreement
-from .._study.verifying.verify import Verification
+from .._study.validating.validation import ValidationFinding
+from .._study.validating.verdicts import Match
+from .._study.verifying.verify import VerificationFinding
 from ..stats import Estimate
 from .tables import Section, cells, plain, remark, signed, synthetic_lines
 
@@ -21,8 +21,8 @@ _VERDICTS = {
 }
 
 
-def validation_sections(result: Validation) -> list[Section]:
-    rows = [["", "simulated", "measured", "error", f"{100 * result._confidence:g}% interval", "tolerance", ""]]
+def validation_sections(result: ValidationFinding) -> list[Section]:
+    rows = [["", "simulated", "measured", "error", f"{100 * result.confidence:g}% interval", "tolerance", ""]]
     for name, each in result.workloads.items():
         rows += [[name, *[""] * 5, each.verdict], *(_row(f"  {metric}", one) for metric, one in each.metrics.items())]
     rows += [["mean over them", *[""] * 6]] * bool(result.workloads)
@@ -32,15 +32,15 @@ def validation_sections(result: Validation) -> list[Section]:
     if result.verdict == "inconclusive" and any(row[-1].startswith("differs") for row in rows):
         lines[0] += " One figure differs by itself, but too narrowly for one among several."
     sections = [Section(lines), Section(rows=rows, numeric=[1, 2, 3, 5])]
-    return sections + (_diagnosis(result._diagnosis) if result._diagnosis else [])
+    return sections + (_diagnosis(result.diagnosis) if result.diagnosis else [])
 
 
-def _row(label: str, agreement: Agreement) -> list[str]:
-    unit = "share" if agreement._tolerance.is_relative else agreement._unit
-    error, limit = signed(agreement.error, unit), plain(agreement._tolerance.limit, unit)
-    if agreement._unit == "share" and not agreement._tolerance.is_relative:
+def _row(label: str, agreement: Match) -> list[str]:
+    unit = "share" if agreement.tolerance.is_relative else agreement.unit
+    error, limit = signed(agreement.error, unit), plain(agreement.tolerance.limit, unit)
+    if agreement.unit == "share" and not agreement.tolerance.is_relative:
         error, limit = (error[0].replace("%", " pp"), error[1]), limit.replace("%", " pp")
-    values = (cells(side, agreement._unit)[0] for side in (agreement.simulated, agreement.measured))
+    values = (cells(side, agreement.unit)[0] for side in (agreement.simulated, agreement.measured))
     verdict, doubt = agreement.verdict, remark(agreement.error)
     if doubt and verdict != "inconclusive":
         doubt = "in all stretches of the log" if verdict == "matches" else "by far more than the interval's doubt"
@@ -80,7 +80,7 @@ def _diagnosis(found: Diagnosis) -> list[Section]:
     ]
 
 
-def calibration_sections(result: Calibration) -> list[Section]:
+def calibration_sections(result: CalibrationFinding) -> list[Section]:
     def shown(path: str, value: Any) -> str:
         is_time = path.endswith((".overhead", ".quantum", ".interval", ".startup")) and isinstance(value, float)
         return plain(value) if is_time else "none" if value is None else getattr(value, "__name__", str(value))
@@ -97,7 +97,7 @@ def calibration_sections(result: Calibration) -> list[Section]:
     return [Section([*lines, f"{held_out} {first.lines[0]}", *first.lines[1:]]), *rest]
 
 
-def verification_sections(result: Verification) -> list[Section]:
+def verification_sections(result: VerificationFinding) -> list[Section]:
     outcomes = [check.outcome for check in result.checks.values()]
     counts = ", ".join(f"{outcomes.count(each)} {each}" for each in ("passed", "failed", "skipped") if each in outcomes)
     rows = [

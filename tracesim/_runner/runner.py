@@ -19,10 +19,10 @@ from .._estimation.estimates import Estimator, Floats
 from .._plan.metrics import usual_metric
 from .._plan.options import MAX_REPLICATIONS, Live, Point
 from .._plan.plan import DEFAULT_JOBS, Plan
-from .._replication.replication import Replication
+from .._replication.replication import OnProgress, Replication, Stop
 from ..stats._batches import FEWEST_UNITS
 from ..stats._warmup import ACROSS_REPLICATIONS, FEWEST_REPLICATIONS, find_warmup
-from .workers import OnProgress, Stop, Workers
+from .workers import Workers
 
 _PILOT_REPLICATIONS = 100
 _PILOT_VALUES = 2_000_000
@@ -154,7 +154,7 @@ class Runner:
     def _lengthen(self, replay: Replication) -> Recording:
         budget = self.plan.options.budget
         load = expected_load(self.plan) or 0
-        if load >= 1 and not any(map(self.plan.sheds, self.plan.model._servers.values())):
+        if load >= 1 and not any(map(self.plan.sheds, self.plan.model.servers.values())):
             raise ModelError(
                 f"Overload: the work that arrives is {show_load(load)} the capacity, so no length of run gives "
                 "a precise answer. Add servers or a buffer."
@@ -176,7 +176,9 @@ class Runner:
         """The watched metrics that miss the target, with their error as a multiple of it."""
         plan = self.plan
         estimator, errors = Estimator(plan, recording, judge(plan, recording).scheme), {}
-        watched = plan.options.metrics or ((usual_metric(plan.model, True),) if plan.workload.is_empty else _WATCHED)
+        watched = plan.options.metrics or (
+            (usual_metric(plan.model, has_workload=False),) if plan.workload.is_empty else _WATCHED
+        )
         for metric in (metric for metric in plan.metrics if metric.name in watched):
             for name, estimate in estimator.estimates(metric).items():
                 value, low, high = estimate.value, estimate.low, estimate.high

@@ -11,16 +11,13 @@ from typing import Any, TypeVar
 
 from .._base import __version__
 from .._base.errors import ModelError, TracesimError, listed, printable, quoted
+from .._base.messages import names_flags, naming_flags
 from .._plan.plan import Plan
-from .._trace.trace import Trace
+from .._replication.replication import OnProgress, Stop
+from .._trace.data import TraceData
 
 T = TypeVar("T")
-OnProgress = Callable[[int], None]
 _CURE = f"Install tracesim {__version__} with its cluster extra for the scheduler and every worker, and restart them."
-
-
-class Stop(Exception):
-    """Raised by a listener to progress, to end a replay between two visits to the engine."""
 
 
 def all_cores() -> int:
@@ -80,7 +77,7 @@ class _Remote(Workers):
                 client.submit(int, pure=False).result()
             _check_cluster(client)
         self.width, self._executor, self._closed = width, executor, threading.Event()
-        self._shared: dict[int, tuple[Trace, Any]] = {}
+        self._shared: dict[int, tuple[TraceData, Any]] = {}
         self._futures: set[Any] = set()
         self._lock = threading.Lock()
 
@@ -92,11 +89,11 @@ class _Remote(Workers):
                 raise Stop
             if trace is not None and id(trace) not in self._shared:
                 # As a task's result and not scattered, so that Dask can supply it again when a worker dies.
-                rows = trace._portable()
+                rows = trace.portable(with_table=bool(plan.model.script))
                 self._shared[id(trace)] = trace, self._executor.submit(_same, rows, **options) if is_dask else rows
             shared = None if trace is None else self._shared[id(trace)][1]
             future = self._executor.submit(
-                _with_trace, __version__, task, plan.with_trace(None), shared, *arguments, **options
+                _with_trace, __version__, names_flags(), task, plan.with_trace(None), shared, *arguments, **options
             )
             self._futures.add(future)
         return future
@@ -130,10 +127,13 @@ def _same(value: T) -> T:
     return value
 
 
-def _with_trace(version: str, task: Callable[..., T], plan: Plan, trace: Trace | None, *arguments: Any) -> T:
+def _with_trace(
+    version: str, with_flags: bool, task: Callable[..., T], plan: Plan, trace: TraceData | None, *arguments: Any
+) -> T:
     if version != __version__:
         raise ModelError(f"A worker has tracesim {__version__}. Install tracesim {version} there, and restart it.")
-    return task(plan.with_trace(trace), lambda count: None, *arguments)
+    with naming_flags(with_flags):
+        return task(plan.with_trace(trace), lambda count: None, *arguments)
 
 
 def _check_cluster(client: Any) -> None:

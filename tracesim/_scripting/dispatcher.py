@@ -12,20 +12,19 @@ from .._base import units
 from .._base.errors import ModelError, listed, quoted, suggest
 from .._base.jit import Handler, record_at
 from .._base.units import MISSING, SECOND
-from .._components.component import reach
 from .._components.job_columns import check_durations, derive, roles_behind
-from .._components.wiring import NEXT_USE, Wiring
+from .._components.wiring import NEXT_USE, Wiring, reach
 from .._engine.callbacks import Callbacks, tell_python
 from .._engine.core import send
 from .._engine.events import ARRIVAL
-from .._engine.flow import make_copy, open_call
+from .._engine.flow import make_copy, open_call, take_values
 from .._engine.state import DONE, OUTCOMES, job_of, layout, sim_at, visit_of
 from .._trace.arrays import texts
 from .._trace.cells.hashes import as_integers
-from .._trace.roles import ROLES
+from .._trace.roles import ROLES, roles_for
 
 # What a job from Python may bring, beside its class.
-BROUGHT = ("service", "size", "key", "priority", "client", "patience", "deadline", "width", "estimate", "dscp", "flow")
+BROUGHT = [role for role in roles_for("job") if role != "job_class"]
 _CALL = layout("to back python")
 _call_at = record_at(_CALL)
 
@@ -44,6 +43,7 @@ def _back(sim_address: int, address: int, copy: int) -> None:
     sim = sim_at(sim_address)
     slot = visit_of(sim, copy).parent
     job_of(sim, slot).served, job_of(sim, slot).next = job_of(sim, copy).served, job_of(sim, copy).next
+    take_values(sim, slot, copy)
     tell_python(sim, _call_at(address).python, slot)
 
 
@@ -58,16 +58,19 @@ class Answer(NamedTuple):
 class Dispatcher:
     def __init__(self, wiring: Wiring, callbacks: Callbacks, source: str | None, targets: Iterable[str]) -> None:
         self._wiring, self._callbacks, self._ports = wiring, callbacks, dict[str, int]()
-        for target in (target for target in targets if wiring.components[target]._members() == 1):
+        for target in (target for target in targets if wiring.nodes[target].members() == 1):
             call = np.zeros(1, _CALL)
-            call["to"], call["python"] = wiring.way(source, target), callbacks.port
+            call["to"], call["python"] = wiring.route(source, target), callbacks.port
             call["back"] = wiring.engine.add_ports(_back, call)
             self._ports[target] = int(wiring.engine.add_ports(_go, call)[0])
-        self._reached = {
-            target: reach([target], lambda name: wiring.components[name]._ways()) for target in self._ports
-        }
+        self._reached = {target: reach([target], lambda name: wiring.nodes[name].routes()) for target in self._ports}
         self.waiting: dict[int, Callable[[Answer], None]] = {}  # by slot
         self._count = 0
+        self._jobs: dict[int, tuple[int, int]] = {}  # by slot: that of the job it stands in for, and its number
+
+    @property
+    def needs(self) -> Mapping[str, str]:
+        return self._wiring.needs
 
     def cells(self, roles: Mapping[str, Any]) -> dict[str, int]:
         """A job's roles as the engine holds them. Durations are seconds or text; labels are text or whole numbers."""
@@ -113,7 +116,7 @@ class Dispatcher:
             )
         for need, setting in needs.items():
             if need == NEXT_USE:
-                raise ModelError(f"{setting}: belady must know all requests beforehand, so it takes none from Python.")
+                raise ModelError(f"{setting} must know all requests beforehand, so it takes none from Python.")
             if need[0] in "=@" and roles_behind(need, self._wiring.offer.roles) is not None:
                 rows[need] = derive(need, setting, rows, self._wiring.offer.labels)
             if need[0] == "=" and self._reaches(target, setting):
@@ -125,6 +128,8 @@ class Dispatcher:
         visit["identity"], visit["lineage"] = (
             (engine.visits["identity"][like[0]], like[1]) if like else (self._count, 0)
         )
+        if like and engine.value_names:
+            self._jobs[slot] = like[0], int(job["number"])
         self.waiting[slot], self._count = then, self._count + 1
         self._callbacks.send(self._ports[target], slot, ARRIVAL)
 
@@ -133,8 +138,16 @@ class Dispatcher:
         job = engine.jobs[slot]
         response = self._callbacks.now - int(job["arrival"])
         answer = Answer(OUTCOMES[job["next"]], response / SECOND, (response - int(job["served"])) / SECOND)
+        if slot in self._jobs:
+            self._pass_values(slot, *self._jobs.pop(slot))
         engine.release(np.array([slot]))
         self.waiting.pop(slot)(answer)
+
+    def _pass_values(self, slot: int, owner: int, number: int) -> None:
+        engine = self._wiring.engine
+        for values in map(engine.values, engine.value_names):
+            if engine.jobs["number"][owner] == number and not np.isnan(values[slot]):
+                values[owner] = values[slot]
 
     def _needs_service(self, target: str) -> bool:
         return any(self._reaches(target, setting) for setting in self._wiring.service_users)

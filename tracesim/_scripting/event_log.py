@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
 from .._base import units
+from .._base.declarations import Takes, option
 from .._base.errors import ModelError, quoted, suggest
 from .._base.settings import Settings
 from .._base.units import MISSING, NEVER
@@ -17,7 +18,7 @@ from .._engine.notes import KINDS
 from .._trace.arrays import arrow, mask_of, texts, values_of
 
 SCHEMA = pa.schema({"time_ns": pa.int64(), "component": pa.string(), "event": pa.string(), "job": pa.int64()})
-_Time = Annotated[int, BeforeValidator(units.duration)]
+_Time = Annotated[int, BeforeValidator(units.duration), Takes("str | float | timedelta")]
 
 
 def _several(value: Any) -> Any:
@@ -31,12 +32,14 @@ def _several(value: Any) -> Any:
 
 
 class Filter(Settings):
-    """From `start` to `end`, both inclusive. A group's name stands for its members; a function's, its processes."""
-
-    start: _Time = 0
-    end: _Time = NEVER
-    component: Annotated[tuple[str, ...], BeforeValidator(_several)] = ()
-    job: Annotated[tuple[int, ...], BeforeValidator(_several)] = ()
+    start: _Time = option(0, "Only events from this time on.")
+    end: _Time = option(NEVER, "Only events up to and with this time.")
+    component: Annotated[tuple[str, ...], BeforeValidator(_several), Takes("str | Iterable[str]")] = option(
+        (), "Only those at these components. A group's name stands for its members, and a function's for its processes."
+    )
+    job: Annotated[tuple[int, ...], BeforeValidator(_several), Takes("int | str | Iterable[int]")] = option(
+        (), "Only those of the jobs with these numbers."
+    )
 
     def check(self, names: list[str]) -> None:
         for wrong in (name for name in self.component if name.partition("[")[0] not in names):

@@ -2,7 +2,8 @@
 
 import math
 from array import array
-from typing import Literal
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +11,13 @@ from numpy.typing import NDArray
 from .. import stats
 from .._base.errors import ModelError, quoted
 from .._base.units import SECOND
-from .._components.component import ComponentMetric
+from .._components.node import ComponentMetric
 from .._engine.callbacks import Callbacks
 from .._engine.ledger import Ledger
-from .._engine.state import DONE, JOB, UNFINISHED
 from ..stats import Estimate
+
+if TYPE_CHECKING:
+    from .script import Job
 
 Floats = NDArray[np.float64]
 Unit = Literal["duration", "number"]
@@ -38,7 +41,7 @@ class Measure:
         self._times.append(self._callbacks.now)
 
     @property
-    def _figure(self) -> ComponentMetric:
+    def _metric(self) -> ComponentMetric:
         return ComponentMetric((f"{self._name}.sum",), f"{self._name}.weight", self._unit, count=f"{self._name}.count")
 
     def _by_block(self, edges: Floats) -> dict[str, Floats]:
@@ -56,10 +59,22 @@ class Measure:
 
 
 class Tally(Measure):
-    """Values, such as each customer's wait."""
+    """Values, such as each customer's wait. Make one with `sim.tally`."""
 
-    def add(self, value: float) -> None:
+    _give: "Callable[[Job | None, float], None] | None" = None  # in a Script that takes jobs
+
+    def add(self, value: float, job: "Job | None" = None) -> None:
+        """Record a value, now.
+
+        In a Script it also becomes a job's own value, for classes, expressions, validation and the table of jobs.
+
+        Args:
+            value: A finite number; a duration is in seconds.
+            job: By default the job whose process or arrival callback is running. A job keeps its last value.
+        """
         self._note(value)
+        if self._give:
+            self._give(job, value)
 
     @property
     def values(self) -> Floats:
@@ -83,12 +98,9 @@ class Tally(Measure):
         return np.repeat(np.arange(len(edges) - 1), np.diff(places)), self.values[places[0] : places[-1]]
 
     def _enter(self, ledger: Ledger, group: int, edges: Floats) -> None:
-        """For its percentiles, as jobs with that response. A value that no response can have counts as unfinished."""
+        """For its percentiles."""
         blocks, values = self._in_blocks(edges)
-        jobs, fits = np.zeros(len(values), JOB), (values >= 0) & (values < 9e9)
-        jobs["left"], jobs["outcome"] = np.rint(np.where(fits, values, 0) * SECOND), np.where(fits, DONE, UNFINISHED)
-        jobs["block"] = jobs["left_in"] = blocks
-        ledger.add(jobs, np.arange(len(jobs)), np.full(len(jobs), group))
+        ledger.add_values(values * SECOND, blocks, np.full(len(values), group))
 
 
 class Monitor(Measure):

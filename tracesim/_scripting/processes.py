@@ -41,13 +41,25 @@ class Waitable:
 class Process(Waitable):
     """Yielding it waits for its end, and gives what it returned, which is then also its `value`."""
 
-    __slots__ = ("_awaited", "_generator", "_name", "_number", "_on_end", "_sim", "_waiters", "is_alive", "value")
+    __slots__ = (
+        "_awaited",
+        "_generator",
+        "_job",
+        "_name",
+        "_number",
+        "_on_end",
+        "_sim",
+        "_waiters",
+        "is_alive",
+        "value",
+    )
 
     def __init__(self, sim: "Simulation", generator: Generator[Any, Any, Any], name: str | None, number: int) -> None:
         self._sim, self._generator, self._name, self._number = sim, generator, name, number
         self._awaited: Any = None  # a Waitable, or the token of its timer
         self._waiters: list[Process] = []
         self._on_end: Callable[[], None] | None = None
+        self._job: Job | None = None  # of the workload, on whose behalf it runs
         self.is_alive, self.value = True, None
 
     @property
@@ -79,7 +91,7 @@ class Process(Waitable):
 
     def _resume(self, value: Any = None, first: Any = None) -> None:
         sim, send = self._sim, self._generator.send
-        step, self._awaited, sim._asked = first or send, None, None
+        step, self._awaited, sim._asked, sim._latest = first or send, None, None, self
         try:
             while isinstance(awaited := step(value), Waitable):
                 if sim._asked is not awaited:
@@ -133,8 +145,8 @@ class Resource:
     def waiting(self) -> int:
         return len(self._queue)
 
-    def request(self) -> "_Request":
-        self._sim._asked = request = _Request(self)
+    def request(self) -> "_Claim":
+        self._sim._asked = request = _Claim(self)
         return request
 
     def release(self) -> None:
@@ -148,7 +160,7 @@ class Resource:
             self.busy -= 1
 
 
-class _Request(Waitable):
+class _Claim(Waitable):
     """As a context, entered before or after it is yielded, it gives back the unit if it got one."""
 
     __slots__ = ("is_granted", "resource")
@@ -159,7 +171,7 @@ class _Request(Waitable):
     def __repr__(self) -> str:
         return repr(self.resource)
 
-    def __enter__(self) -> "_Request":
+    def __enter__(self) -> "_Claim":
         return self
 
     def __exit__(self, kind: Any, *_: object) -> None:

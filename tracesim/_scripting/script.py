@@ -2,17 +2,19 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import ConfigDict, model_validator
 
+from .._base.declarations import option
 from .._base.errors import ModelError, quoted
 from .._base.jit import Handler, record_at
 from .._base.units import MISSING, NEVER, SECOND
-from .._components.component import TIME, Component, ComponentMetric, Names, Policy
+from .._components.component import Component, Names, Policy, next_component
+from .._components.node import TIME, ComponentMetric, Node, ValueUnit
 from .._components.wiring import Wiring
 from .._engine.callbacks import Callbacks, tell_python
 from .._engine.core import adjust
@@ -22,10 +24,12 @@ from .._engine.ledger import Ledger
 from .._engine.recorder import Recording
 from .._engine.state import DONE, DROPPED, job_of, layout, sim_at
 from .._random.streams import Streams
+from .._trace.data import TraceData
 from .._trace.roles import ROLES
 from .dispatcher import BROUGHT, Dispatcher
 from .event_log import EventLog
 from .measures import Measure, Tally
+from .rows import cells_by_row
 from .simulation import Simulation
 from .standalone import wire_standalone
 
@@ -53,24 +57,46 @@ def _release(sim_address: int, address: int, slot: int) -> None:
 
 
 class Script(Component):
-    """`function(sim, **parameters)` sets a model up on a Simulation, afresh for each run and once beforehand.
+    """A component written in plain Python, which can be run, replicated, compared and validated like any other.
 
-    If jobs come to it, the function returns what takes each of them: a callback, which must see that the job is
-    finished or dropped, or a generator function, whose end finishes it. Its tallies and monitors become metrics. `to`
-    names the components that it may `submit` to. All other keywords are the parameters, and can be varied.
+    Its tallies and monitors become metrics. Any further keywords are the function's parameters, and can be varied.
+
+    Example:
+        >>> def shop(sim, tills):
+        ...     till = sim.resource(tills)
+        ...     def customer(job):
+        ...         with till.request() as turn:
+        ...             yield turn
+        ...             yield job.service
+        ...     return customer
+        >>> ts.run(ts.Model(shop=ts.Script(shop, tills=1)), {"time": [0, 0], "service": [2, 2]})["wait.mean"].value
+        1.0
     """
 
     __module__ = "tracesim"
     model_config = ConfigDict(extra="allow")
-    _state = _SCRIPT
-    _arrive = _arrive
-    _is_scripted = True
-    function: Policy
-    to: Names | None = None
-    next: str | None = None
 
-    def __init__(self, /, function: Callable[..., Any] | None = None, **settings: Any) -> None:
-        super().__init__(**{"function": function} | settings)
+    function: Policy = option(
+        ...,
+        "Called as function(sim, **parameters) to set the model up on a Simulation, for each run and once beforehand. "
+        "If jobs come to it, it returns what takes each: a generator function, whose end finishes the job, or a "
+        "callback, which must see that the job is finished or dropped.",
+    )
+    to: Names | None = option(None, "The names of the components that it may submit jobs to.")
+    next: str | None = next_component()
+
+    def __init__(
+        self,
+        /,
+        function: Callable[..., Any] | None = None,
+        *,
+        to: str | Sequence[str] | None = None,
+        next: str | None = None,
+        **parameters: Any,
+    ) -> None:
+        """Check that `function` takes the parameters."""
+        named = {name: value for name, value in (("to", to), ("next", next)) if value is not None}
+        super().__init__(**{"function": function} | named | parameters)
 
     @model_validator(mode="after")
     def _takes_them(self) -> "Script":
@@ -95,44 +121,55 @@ class Script(Component):
         sim._attach(*wire_standalone({}, Streams(0)), Streams(0))
         return sim._measures, callable(self.function(sim, **self.model_extra or {}))
 
-    def _setting_names(self) -> list[str]:
-        parameters = list(inspect.signature(self.function).parameters.values())[1:]
+
+class ScriptNode(Node[Script], settings=Script):
+    state = _SCRIPT
+    arrive = _arrive
+    is_scripted = True
+
+    def setting_names(self) -> list[str]:
+        parameters = list(inspect.signature(self.settings.function).parameters.values())[1:]
         named = [each.name for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
-        return list(dict.fromkeys([*super()._setting_names(), *named, *(self.model_extra or ())]))
+        return list(dict.fromkeys([*super().setting_names(), *named, *(self.settings.model_extra or ())]))
 
-    def _dump(self) -> dict[str, Any]:
-        plain = self.model_dump(include=set(type(self).model_fields), mode="json")
-        return plain | {
-            name: value
-            if isinstance(value, int | str | None) or (isinstance(value, float) and np.isfinite(value))
-            else repr(value)[:200]
-            for name, value in (self.model_extra or {}).items()
-        }
+    def dump(self) -> dict[str, Any]:
+        plain = self.settings.model_dump(include=set(Script.model_fields), mode="json")
+        for name, value in (self.settings.model_extra or {}).items():
+            is_json = isinstance(value, int | str | None) or (isinstance(value, float) and np.isfinite(value))
+            plain[name] = value if is_json else repr(value)[:200]
+        return plain
 
-    @property
-    def _takes_jobs(self) -> bool:
-        return self._rehearsal[1]
+    def needs_jobs(self) -> bool:
+        return self.settings._rehearsal[1]
 
-    def _calls(self) -> list[str]:
-        return list(self.to or ())
+    def calls(self) -> list[str]:
+        return list(self.settings.to or ())
 
-    def _takes_time(self) -> bool:
+    def takes_groups(self, target: str) -> bool:
+        return target != self.settings.next  # `submit` says what is wrong, if one is used
+
+    def takes_time(self) -> bool:
         return True
 
-    def _remembers(self) -> bool:
+    def remembers(self) -> bool:
         return True
 
-    def _figures(self, alone: bool) -> dict[str, ComponentMetric]:
-        own = {f"{name}.mean": measure._figure for name, measure in self._measures.items()}
+    def metrics(self, is_only: bool) -> dict[str, ComponentMetric]:
+        own = {f"{name}.mean": measure._metric for name, measure in self.settings._measures.items()}
         return {"population.mean": ComponentMetric(("held",), TIME, "number", usual=False)} | own
 
-    def _tallies(self) -> dict[str, Any]:
-        return {name: measure._unit for name, measure in self._measures.items() if isinstance(measure, Tally)}
+    def tallies(self) -> dict[str, ValueUnit]:
+        return {name: each._unit for name, each in self.settings._measures.items() if isinstance(each, Tally)}
 
-    def _wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
+    def job_values(self, name: str) -> dict[str, ValueUnit]:
+        return {f"{name}.{tally}": unit for tally, unit in self.tallies().items() if self.needs_jobs()}
+
+    def wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
         if wiring.script is not None:
             raise ModelError(f"{name} is a second Script, but a model takes one. Let one function call both.")
-        wiring.script, wiring.is_random = Running(self, wiring, name, states), True
+        for value in self.job_values(name):
+            wiring.job_value(value)
+        wiring.script, wiring.is_random = Running(self.settings, wiring, name, states), True
 
 
 class Running:
@@ -143,14 +180,18 @@ class Running:
         self.callbacks = Callbacks(self.engine)
         self._dispatcher = Dispatcher(wiring, self.callbacks, name, script.to or ())
         states["python"], states["held"] = self.callbacks.port, wiring.gauge(name, "held")
-        states["next"], self.release = wiring.way(name, script.next), int(self.engine.add_ports(_release, states)[0])
+        states["next"], self.release = wiring.route(name, script.next), int(self.engine.add_ports(_release, states)[0])
         self.roles = [role for role in BROUGHT if role in wiring.offer.roles and role != "service"]
         for column in [*self.roles, *["label"] * bool(self.labels)]:
             wiring.need(column, name)
+        self.engine.add_column("row")
+        self.engine.add_column("synthetic")
         self._take: Any = None
+        self.trace: TraceData | None = None
 
-    def start(self, streams: Streams, log: EventLog | None) -> None:
+    def start(self, streams: Streams, log: EventLog | None, trace: TraceData | None) -> None:
         """Once the engine is sealed."""
+        self.trace = trace
         self.sim = sim = object.__new__(Simulation)
         sim._attach(self.callbacks, self._dispatcher, streams)
         if log:
@@ -159,6 +200,16 @@ class Running:
         self._take, sim._is_measuring = self._script.function(sim, **self._script.model_extra or {}), True
         if sim._measures.keys() != self._script._measures.keys():
             raise ModelError(f"{self._name} must make the same tallies and monitors each time that it is set up.")
+        for name, tally in sim._measures.items():
+            if isinstance(tally, Tally) and f"{self._name}.{name}" in self.engine.value_names:
+                tally._give = functools.partial(self._give, f"{self._name}.{name}", tally._unit)
+
+    def check_deadlock(self) -> None:
+        self.sim._check_deadlock()
+
+    def _give(self, name: str, unit: ValueUnit, job: "Job | None", value: float) -> None:
+        if (job := job or self.sim._current_job()) and job._slot >= 0:
+            self.engine.values(name)[job._slot] = value * SECOND if unit == "duration" else value
 
     def run_out(self, horizon: int = NEVER) -> None:
         """With no workload: up to the horizon, or until it has nothing left to do."""
@@ -199,18 +250,31 @@ class Running:
         elif inspect.isgeneratorfunction(self._take):
             self._follow(self._take(job := Job(self, slot)), job)
         else:
-            self.callbacks.ready.append((self._take, (Job(self, slot),)))
+            self.callbacks.ready.append((self._telling, (Job(self, slot),)))
+
+    @functools.cached_property
+    def _telling(self) -> Callable[["Job"], None]:
+        """The callback, under its own name, with its job as the current one."""
+
+        def tell(job: Job) -> None:
+            self.sim._arriving = job
+            try:
+                self._take(job)
+            finally:
+                self.sim._arriving = None
+
+        tell.__name__ = getattr(self._take, "__name__", "callback")
+        return tell
 
     def _follow(self, generator: Any, job: "Job") -> None:
         process = self.sim.process(generator, f"{generator.__name__} {job.number}")
-        process._on_end = job._end
-        if self.sim._log:
-            self.sim._jobs[process] = job.number
+        process._on_end, process._job = job._end, job
 
 
 class Job:
     """One of the workload's jobs, at a Script. It has `number`, `arrival`, `job_class` and its roles, in seconds.
 
+    Any other column of the trace is an attribute too, and `job["any name"]` gives a cell as the trace has it.
     `served` is the part of its stay that is no wait. It is its `service` unless it is set.
     """
 
@@ -220,16 +284,33 @@ class Job:
         self.number, self.arrival, self.service = record[0], record[1] / SECOND, record[2] / SECOND
         self.served = self.service
         engine = running.engine
+        self._row = int(engine.column("row")[slot]) if engine.column("synthetic")[slot] <= 0 else -1
         self.job_class = running.labels[int(engine.column("label")[slot])] if running.labels else None
         for role in running.roles:
             cell = int(engine.column(role)[slot])
             setattr(self, role, None if cell == MISSING else cell / SECOND if ROLES[role].kind == "duration" else cell)
+
+    def __getitem__(self, column: str) -> Any:
+        """None for a missing cell, and for a job that is not from the trace."""
+        trace = self._running.trace
+        if trace is None:
+            raise ModelError(f"a job has no {quoted(column)}: there is no trace to have such a column.")
+        return cells_by_row(trace, column).get(self._row)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        try:
+            return self[name]
+        except ModelError as error:
+            raise AttributeError(str(error)) from None
 
     def finish(self) -> None:
         """It goes on to the Script's `next`, or leaves."""
         self._leave(DONE)
 
     def drop(self) -> None:
+        """It leaves, and counts as dropped."""
         self._leave(DROPPED)
 
     def _end(self) -> None:

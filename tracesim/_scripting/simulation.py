@@ -9,22 +9,24 @@ import pyarrow as pa
 
 from .._base import DEFAULT_SEED
 from .._base.errors import ModelError, TracesimError, listed, quoted
-from .._base.settings import Settings, Whole
+from .._base.keywords import takes
+from .._base.settings import Count, Settings, Whole
 from .._base.units import NEVER, SECOND
-from .._components.component import Component, Count
+from .._components.component import Component
 from .._engine.callbacks import Callbacks
 from .._engine.events import REQUEST
 from .._engine.state import IDLE
-from .._random.generators import Stream
+from .._random.generators import Stream, stream_of
 from .._random.streams import Streams
-from .._trace.trace import read_trace
+from .._trace.data import open_trace
 from .._trace.writing import export
 from .dispatcher import Dispatcher
 from .event_log import SCHEMA, EventLog, Filter
 from .measures import Measure, Monitor, Tally, Unit
+from .pace import Pace
 from .processes import Process, Resource, Store, Submission, Waitable
 from .rows import rows_of
-from .standalone import Pace, wire_standalone
+from .standalone import wire_standalone
 from .times import nanoseconds, shown
 
 if TYPE_CHECKING:
@@ -88,7 +90,8 @@ class Simulation:
         self._is_own = self._is_running = self._is_stopped = self._is_trying = self._is_measuring = False
         self._logged = None
         self._log: EventLog | None = None
-        self._jobs: dict[Process, int] = {}
+        self._latest: Process | None = None  # the last that was resumed
+        self._arriving: Job | None = None  # the job that a callback is being told of
         self.lateness: dict[str, float | None] | None = None
         callbacks.on_job, callbacks.on_error = dispatcher.answer, self._explain
         callbacks.start()
@@ -153,7 +156,7 @@ class Simulation:
             )
         self._count += 1
         process = Process(self, generator, name, self._count)
-        self._processes[process] = daemon
+        self._processes[process], process._job = daemon, self._current_job()
         self._ready.append((process._resume, ()))
         return process
 
@@ -171,7 +174,7 @@ class Simulation:
 
     def feed(self, trace: Any, function: Callable[[Any], Any]) -> None:
         """Call `function` with each row at its time, counted from now. One that yields runs as a process."""
-        start, rows = self._callbacks.now, rows_of(read_trace(trace))
+        start, rows = self._callbacks.now, rows_of(open_trace(trace))
 
         def next_row() -> None:
             if coming := next(rows, None):
@@ -198,7 +201,7 @@ class Simulation:
     def stream(self, name: str) -> Stream:
         """Random numbers of their own for each name, seed and replication."""
         if name not in self._named_streams:
-            self._named_streams[name] = Stream._of(self._streams, name)
+            self._named_streams[name] = stream_of(self._streams, name)
         return self._named_streams[name]
 
     def tally(self, name: str, unit: Unit = "number") -> Tally:
@@ -210,12 +213,18 @@ class Simulation:
     def monitor(self, name: str, level: float = 0) -> Monitor:
         return self._measure(name, Monitor, level)
 
+    @takes(Filter)
     def events(self, **filters: Any) -> "pd.DataFrame":
-        """The log, narrowed by any of `start`, `end`, `component` and `job`."""
+        """What happened when, where and to which job, as a DataFrame. It needs `Simulation(log=True)`."""
         if self._logged is None or self._log is None:
             raise ModelError("There is no log. Pass Simulation(log=True), or for a Script call result.events().")
         self._log.flush()
         return export.to_pandas(pa.Table.from_batches(map(Filter(**filters).of, self._logged), SCHEMA))
+
+    def _current_job(self) -> "Job | None":
+        """The workload's job on whose behalf the caller runs."""
+        latest = self._latest
+        return latest._job if latest and latest._generator.gi_running else self._arriving  # type: ignore[attr-defined]
 
     def _measure(self, name: str, kind: Any, setting: Any) -> Any:
         if name not in self._measures:
@@ -264,7 +273,7 @@ class Simulation:
             raise ModelError(f"A Script does not {method} the simulation: tracesim.run does, by its until.")
 
     def _has_work(self) -> bool:
-        return bool(self._pending or self._dispatcher.waiting or self._ready or self._callbacks._inbox)
+        return bool(self._pending or self._dispatcher.waiting or self._ready or self._callbacks.has_posts)
 
     def _drive(self, horizon: int, condition: Callable[[], Any] | None, by_event: bool = False) -> None:
         self._require_own("run")
@@ -292,10 +301,10 @@ class Simulation:
                 callbacks.alarm.clear()
                 callbacks.prepare()
             elif by_event:
-                if engine._run(NEVER - 1, steps=1) == IDLE:
+                if engine.visit_loop(NEVER - 1, steps=1) == IDLE:
                     self._check_deadlock()
                 self._is_stopped = True
-            elif engine._run(min(horizon, NEVER - 1)) == IDLE:
+            elif engine.visit_loop(min(horizon, NEVER - 1)) == IDLE:
                 if not self._pending.pop(self._trial, None):  # at the horizon, the activities have yet to be tried
                     self._check_deadlock()
                     break
@@ -356,7 +365,11 @@ class Simulation:
         def write(function: Any) -> None:
             owner = getattr(function, "__self__", None)
             if isinstance(owner, Process):
-                log.write(owner.name, function.__name__.removeprefix("_"), self._jobs.get(owner))
+                log.write(
+                    owner.name,
+                    function.__name__.removeprefix("_"),
+                    owner._job.number if owner._job and owner._on_end else None,
+                )
             elif getattr(owner, "__module__", "").partition(".")[0] != "tracesim" and owner is not self._ready:
                 log.write(getattr(function, "__name__", "callback"), "call", None)
 

@@ -1,70 +1,46 @@
 """An engine with no workload and no recorder, for a model that Python drives by itself."""
 
-import threading
 from collections.abc import Collection, Mapping, Sequence
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field, model_validator
-
+from .._base import MAX_POPULATION
 from .._base.errors import ModelError, quoted
-from .._base.settings import Positive, Seconds, Settings
-from .._base.units import SECOND
+from .._components.calendar import Calendar
 from .._components.component import Component
-from .._components.fan_out.node import FanOut
-from .._components.model import Model
-from .._components.part.node import Part
-from .._components.router.node import ANY_CLASS, Router
-from .._components.station.staffing import Calendar
+from .._components.fan_out.settings import FanOut
+from .._components.network import Network
+from .._components.node import Node, node_of
+from .._components.router.settings import ANY_CLASS
 from .._components.wiring import Offer, Wiring
 from .._engine.callbacks import Callbacks
 from .._engine.engine import Engine
-from .._engine.pacing import Pacer
 from .._random.streams import Streams
 from .dispatcher import BROUGHT, Dispatcher
 
-MAX_POPULATION = 5_000_000
 
-
-class Pace(Settings):
-    pace: Annotated[Positive, Field(ge=1e-6)] | None = None
-    max_lateness: Seconds | None = None
-
-    @model_validator(mode="after")
-    def _has_pace(self) -> "Pace":
-        if self.max_lateness is not None and self.pace is None:
-            raise ValueError("max_lateness is for a run that follows the wall clock. Give a pace too, like 1")
-        return self
-
-    def pacer(self, alarm: threading.Event | None = None) -> Pacer | None:
-        limit = None if self.max_lateness is None else round(self.max_lateness * SECOND)
-        return Pacer(self.pace, limit, alarm) if self.pace else None
-
-
-def open_offer(components: Mapping[str, Component], labels: Sequence[str] = (), columns: Collection[str] = ()) -> Offer:
-    """Jobs from Python may bring any role. Their classes are those that the routers tell apart, unless given."""
-    tables = [each.to for each in components.values() if isinstance(each, Router) and each._policy == "by_class"]
-    labels = labels or list(
-        dict.fromkeys(
-            [*(ANY_CLASS for table in tables if ANY_CLASS in table), *(label for table in tables for label in table)]
-        )
-    )
-    return Offer(Calendar(), [*BROUGHT, *["job_class"] * bool(labels)], columns, labels, may_be_plain=False)
+def open_offer(nodes: Mapping[str, Node[Any]], labels: Sequence[str] = (), columns: Collection[str] = ()) -> Offer:
+    """Jobs from Python may bring any role. Their classes are those that the components tell apart, unless given."""
+    if not labels:
+        named = dict.fromkeys(label for each in nodes.values() for label in each.classes())
+        labels = sorted(named, key=lambda label: label != ANY_CLASS)  # a job with no class gets the first
+    roles = [*BROUGHT, "job_class"] if labels else BROUGHT
+    return Offer(Calendar(), roles, columns, labels, may_be_plain=False)
 
 
 def wire_standalone(
     components: Mapping[str, Component], streams: Streams, is_logged: bool = False, offer: Offer | None = None
 ) -> tuple[Callbacks, Dispatcher]:
     for name, each in components.items():
-        if not isinstance(each, Component) or each._is_scripted:
+        if not isinstance(each, Component) or node_of(each).is_scripted:
             raise ModelError(
                 f"{name} is {quoted(each)}, which is no compiled component. Pass one like Station(servers=4)."
             )
-    engine = Engine(MAX_POPULATION, is_logged)
-    wiring = Wiring(engine, components, offer or open_offer(components))
-    targets = [name for name, each in components.items() if not isinstance(each, Part)]
+    engine, nodes = Engine(MAX_POPULATION, is_logged), {name: node_of(each) for name, each in components.items()}
+    wiring = Wiring(engine, nodes, offer or open_offer(nodes))
+    targets = [name for name, each in nodes.items() if not each.encloses()]
     if components:
-        caller: Any = {"to": targets}
-        Model(**{"_".join(components)[:200] + "_": FanOut(**caller)}, **components)  # for its checks
+        caller = {"_".join(components)[:200] + "_": FanOut(to=tuple(targets))}
+        Network(caller | dict(components))  # for its checks
         wiring.connect(entrances=targets)
         engine.expect_passages()
     callbacks = Callbacks(engine)

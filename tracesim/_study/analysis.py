@@ -9,60 +9,43 @@ from numpy.typing import NDArray
 from .. import stats
 from .._base import expression, progress
 from .._base.errors import ModelError, TraceError, counted, quoted, suggest
-from .._base.settings import Settings, Share
 from .._base.units import DURATION_UNITS, SECOND
-from .._components.component import Count
 from .._plan.metrics import PERCENTILES, percentile
-from .._plan.options import Names, Point, Warmup, Where
+from .._plan.options import Point
 from .._trace.arrays import Ints, values_of
+from .._trace.data import TraceData
 from .._trace.options import ReadOptions
 from .._trace.roles import parse_header
-from .._trace.trace import Trace
 from .._workload.columns import slices
 from ..stats import Estimate
 from ..stats._correlation import memory_of
 from ..stats._warmup import find_warmup
-from .finding import Result
+from .finding import Findings
+from .options import AnalysisOptions
 
 Floats = NDArray[np.float64]
 _USUAL = ("mean", *PERCENTILES, "variance")
 
 
-class AnalysisOptions(Settings):
-    metrics: Names = ()
-    confidence: Share = 0.95
-    warmup: Warmup | None = None
-    cooldown: Where | None = None
-    batch_size: Count | None = None
-    independent: bool = False
-
-
-def analyze(source: Any, column: str | None = None, **options: Any) -> "Analysis":
-    """Estimates for one column of a file or a table, in time order if it has times, and in the column's own unit.
-
-    The options are `metrics`, `confidence`, `warmup`, `cooldown`, `batch_size` and `independent`, and those of
-    `read_trace`. For an array, call the functions of `tracesim.stats`.
-    """
+def analyze(source: Any, column: str | None = None, **options: Any) -> "AnalysisFinding":
     reading = {name: options.pop(name) for name in options.keys() & ReadOptions.model_fields}
     units = dict(reading.pop("units", {}))
     unit = units.pop(column or "x", None) or units.pop("x", None)
     if unit is not None and unit not in DURATION_UNITS:
         raise TraceError(f"{quoted(unit)} is not a unit of time. {suggest(unit, ['ns', 'us', 'ms', 's', 'min', 'h'])}")
-    return Analysis(AnalysisOptions(**options), Trace(source, ReadOptions(**reading, units=units), column or ""), unit)
+    return AnalysisFinding(
+        AnalysisOptions(**options), TraceData(source, ReadOptions(**reading, units=units), column or ""), unit
+    )
 
 
-class Analysis(Result):
-    """`analysis["p99"]` is an Estimate; `metrics` holds them all."""
+class AnalysisFinding(Findings):
+    kind = "analyze"
 
-    __module__ = "tracesim"
-    _kind = "analyze"
-
-    def __init__(self, options: AnalysisOptions, trace: Trace, unit: str | None) -> None:
+    def __init__(self, options: AnalysisOptions, trace: TraceData, unit: str | None) -> None:
         super().__init__(list(trace.notes), list(trace.warnings), trace, {"analyze": options.model_dump(mode="json")})
-        field = trace._readers[0].fields["value"]
         self._options = options
-        self._column = field.text if field.direct is None else trace._readers[0].source.columns[field.direct]
-        self._unit = DURATION_UNITS.get(unit or parse_header(self._column).unit or "")
+        self.column = trace.column_of("value")
+        self.unit = DURATION_UNITS.get(unit or parse_header(self.column).unit or "")
         times, values = _series(trace)
         names = list(dict.fromkeys([*_USUAL, *options.metrics]))
         with progress.task("Analysing", len(names) + 2) as advance:
@@ -72,7 +55,7 @@ class Analysis(Result):
             for name in names:
                 self.metrics[name] = self._estimate(name)
                 advance(1)
-            self._memory = _memory(self._values)
+            self._memory = _memory(self.values)
             advance(1)
 
     def __getitem__(self, name: str) -> Estimate:
@@ -93,8 +76,8 @@ class Analysis(Result):
             last = int(np.searchsorted(times, times[-1] - end.time, "right")) if len(times) else 0
         if len(values) and first >= last:
             raise ModelError("The warm-up and the cool-down leave no value to analyse. Shorten them.")
-        self._whole, self._values = values, values[first:last]
-        self._dropped = {"warmup": first, "cooldown": len(values) - last}
+        self.whole, self.values = values, values[first:last]
+        self.dropped = {"warmup": first, "cooldown": len(values) - last}
         self._times = None if times is None else _as_seconds(times)[first:last]
 
     def _warmup(self, values: Floats) -> Point | None:
@@ -108,7 +91,7 @@ class Analysis(Result):
         return Point(jobs=drop)
 
     def _estimate(self, name: str) -> Estimate:
-        values, options = self._values, self._options
+        values, options = self.values, self._options
         shared: dict[str, Any] = {
             "confidence": options.confidence,
             "batch_size": options.batch_size,
@@ -128,33 +111,33 @@ class Analysis(Result):
             )
         try:
             node = expression.parse(condition[1])
-            if not expression.names(node) or set(expression.names(node)) - {"x", self._column}:
+            if not expression.names(node) or set(expression.names(node)) - {"x", self.column}:
                 raise ValueError("call the value x, as in 'P(x > 200)'")
             events = expression.evaluate(
-                node, expression.Values({"x": values, self._column: values}, self._unit or SECOND)
+                node, expression.Values({"x": values, self.column: values}, self.unit or SECOND)
             )
-            if not self._unit and any(isinstance(part, expression.Duration) for part in expression.walk(node)):
+            if not self.unit and any(isinstance(part, expression.Duration) for part in expression.walk(node)):
                 self.warnings.append(f"For {name} the values are taken as seconds. If they are not, pass --unit x=ms.")
         except ValueError as error:
             raise ModelError(f"The metric {quoted(name)}: {error}.") from None
         return stats.probability(np.where(np.isnan(values), np.nan, events), **shared)
 
-    def _content(self) -> dict[str, Any]:
+    def content(self) -> dict[str, Any]:
         metrics = {name: estimate.to_dict() for name, estimate in self.metrics.items()}
-        found = {"column": self._column, "n": len(self._values), "dropped": self._dropped, "metrics": metrics}
+        found = {"column": self.column, "n": len(self.values), "dropped": self.dropped, "metrics": metrics}
         return found | self._memory | {"confidence": self._options.confidence}
 
 
-def _series(trace: Trace) -> tuple[Ints | None, Floats]:
+def _series(trace: TraceData) -> tuple[Ints | None, Floats]:
     """The times from the first, if it has any, and the values."""
-    times = np.empty(len(trace), np.int64) if "time" in trace._roles else None
+    times = np.empty(len(trace), np.int64) if "time" in trace.roles else None
     values, first = np.empty(len(trace)), 0
     with progress.task("Loading the series", len(trace)) as advance:
-        for batch in trace._rows.batches(False):
+        for batch in trace.rows.batches(False):
             rows = slice(first, first + len(batch))
             values[rows] = values_of(batch["value"], np.float64)
             if times is not None:
-                times[rows] = values_of(batch["time"]) - trace._rows.first
+                times[rows] = values_of(batch["time"]) - trace.rows.first
             first = rows.stop
             advance(len(batch))
     return times, values

@@ -3,63 +3,38 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .._base import DEFAULT_SEED, progress
+from .._base import progress
 from .._base.errors import ModelError, TracesimError, printable
-from .._base.settings import Settings, Whole
 from .._base.units import NEVER
 from .._plan.arrivals import Workload
-from .._plan.options import Point, Where
+from .._plan.options import Point
 from .._plan.plan import DEFAULT_JOBS
+from .._plan.source_rows import labels_of, roles_of
 from .._plan.sources import Source
 from .._random.streams import Streams
 from .._trace.arrays import arrow, as_text, values_of
+from .._trace.data import TraceData, from_table
 from .._trace.options import ReadOptions
 from .._trace.ordering import merged
 from .._trace.roles import ROLES
-from .._trace.trace import Trace, from_table
 from .._trace.writing import export
 from .._trace.writing.capture_writing import CAPTURE_SUFFIX, packet_writer
 from .._trace.writing.tables import format_of
 from .._workload.columns import as_cells, conformed
 from .._workload.gaps import gap_warning
-from .finding import Result
+from .finding import Findings
+from .options import GenerateOptions
 
 
-class GenerateOptions(Settings):
-    until: Where | None = None
-    seed: Whole = DEFAULT_SEED
-
-
-@overload
-def generate(workload: Any, *, until: Any = None, seed: int = DEFAULT_SEED, out: None = None) -> Trace: ...
-@overload
-def generate(workload: Any, *, until: Any = None, seed: int = DEFAULT_SEED, out: str | os.PathLike[str]) -> int: ...
-def generate(
-    workload: Any, *, until: Any = None, seed: int = DEFAULT_SEED, out: str | os.PathLike[str] | None = None
-) -> Trace | int:
-    """Rows from a WorkloadModel or a Source, or from a list of those that may also hold one trace, as a Trace.
-
-    `until` is a time or a count like "5000jobs"; by default it is the trace's end, or else 100,000 jobs. With `out`, a
-    .parquet, .csv or .pcap file, the rows are streamed to that, and their number is returned.
-    """
-    generation = Generation(workload, until=until, seed=seed)
-    if out is None:
-        return generation.trace()
-    generation.write(out)
-    for warning in generation.warnings:
-        progress.notice(f"warning: {warning}")
-    return generation.rows
-
-
-class Generation(Result):
+class Generation(Findings):
     """`rows` counts those of the last pass."""
 
-    _kind = "generate"
+    kind = "generate"
 
     def __init__(self, given: Any, **options: Any) -> None:
         checked, self._workload = GenerateOptions(**options), Workload(given)
@@ -78,16 +53,16 @@ class Generation(Result):
         present = {"time", "synthetic", *workload.offer.roles}
         roles = [role for role in ROLES if role in present]
         labels = {role: pa.string() for role in roles if ROLES[role].kind == "label"}
-        if not trace and all(source._labels("key") is None for source in workload.sources.values()):
+        if not trace and all(labels_of(source, "key") is None for source in workload.sources.values()):
             labels |= {"key": pa.int64()} if "key" in labels else {}
-        own = trace._layout() if trace else export.Layout([], False, {}, ())
+        own = trace.layout() if trace else export.Layout([], False, {}, ())
         self._layout = export.Layout(roles, own.calendar, own.others, own.textual, own.is_recovered)
         self._schema = pa.schema({role: labels.get(role, pa.int64()) for role in roles} | dict(own.others))
 
-    def trace(self) -> Trace:
+    def generated(self) -> TraceData:
         table = export.to_arrow(self._batches(), self._layout)
         recorded = self._workload.trace
-        options = ReadOptions(timezone=recorded._options.timezone if recorded else None)
+        options = ReadOptions(timezone=recorded.options.timezone if recorded else None)
         return from_table(table, "the generated trace", self._layout, options)
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -105,12 +80,12 @@ class Generation(Result):
         else:
             raise ModelError("A capture needs each packet's size, which this workload lacks. Write .parquet or .csv.")
 
-    def _content(self) -> dict[str, Any]:
+    def content(self) -> dict[str, Any]:
         return {"rows": self.rows, "out": self.out}
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         workload, until, trace = self._workload, self._until, self._workload.trace
-        first = trace._rows.first if trace else 0
+        first = trace.rows.first if trace else 0
         parts = [self._recorded(trace)] if trace else []
         parts += [self._drawn(name, source, first) for name, source in workload.sources.items()]
         end = min(first + (until.time if until.is_time or not trace else workload.end + 1), NEVER)
@@ -129,10 +104,10 @@ class Generation(Result):
         if not self.rows:
             raise ModelError(f"Nothing arrives before {until}. Lengthen --until; for a count, write it like 5000jobs.")
 
-    def _recorded(self, trace: Trace) -> Iterator[pa.RecordBatch]:
-        for batch in trace._with_others():
+    def _recorded(self, trace: TraceData) -> Iterator[pa.RecordBatch]:
+        for batch in trace.with_others():
             columns = {"synthetic": arrow(np.zeros(len(batch), np.int64))}
-            if "job_class" not in trace._roles:
+            if "job_class" not in trace.roles:
                 columns["job_class"] = as_cells("key", [self._workload.unlabelled])(np.zeros(len(batch), np.int64))
             columns |= {
                 name: as_text(batch[name]) if name in export.LABELS else batch[name] for name in batch.schema.names
@@ -141,7 +116,7 @@ class Generation(Result):
 
     def _drawn(self, name: str, source: Source, first: int) -> Iterator[pa.RecordBatch]:
         classes = self._workload.labels_of[name]
-        cells = {role: as_cells(role, source._labels(role)) for role in source._roles()}
+        cells = {role: as_cells(role, labels_of(source, role)) for role in roles_of(source)}
         cells["job_class"] = as_cells("key", classes)
         for rows in self._workload.rows_of(name, self._streams):
             count = len(rows["time"])

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 
@@ -10,12 +10,13 @@ from .._base import progress
 from .._base.errors import ModelError, counted, quoted
 from .._base.output import check_writable
 from .._base.units import SECOND
-from .._components.model import Model
+from .._components.link.flow_sums import flows_of
+from .._components.network import Network
 from .._engine.recorder import Recording
 from .._estimation.batching import counts_of_components, judge
 from .._estimation.estimates import Estimator
 from .._estimation.fills import combined
-from .._estimation.summarising import by_class, start_summary, summarise
+from .._estimation.summarising import by_class, summarise
 from .._estimation.summary import Summary
 from .._plan.arrivals import Workload
 from .._plan.options import Live, RunOptions
@@ -24,36 +25,25 @@ from .._replication import event_table, job_table
 from .._replication.flow_table import flow_table
 from .._replication.packets import check_packets, write_packets
 from .._runner.runner import Runner
+from .._runner.summaries import start_summary
 from .._runner.workers import workers
 from .._scripting.event_log import SCHEMA as EVENTS
 from .._scripting.event_log import Filter
-from .._trace.writing import export
 from .._trace.writing.tables import table_writer
 from ..stats import Estimate
-from .finding import Interrupted, Result
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .finding import Findings, Interrupted
 
 _LISTED_FLOWS = 1000
 
 
 def run(
-    model: Model,
+    model: Network,
     workload: Any = None,
     *,
     jobs: str | os.PathLike[str] | None = None,
     packets: str | os.PathLike[str] | None = None,
     **options: Any,
-) -> "RunResult":
-    """Run `model` on a trace (or anything that `read_trace` takes), a Source, Clients, or a list or dict of those.
-
-    `jobs` names a .parquet or .csv file for the table of jobs, and `packets` a .pcap file for the packets that got
-    through. docs/running.md lists the options. After Ctrl-C, the KeyboardInterrupt has the figures up to then as its
-    `result`.
-    """
-    if not isinstance(model, Model):
-        raise ModelError(f"{quoted(model)} is not a model. Call run(Model(web=Station(servers=4)), trace).")
+) -> "RunFinding":
     live = Live(**{name: options.pop(name) for name in options.keys() & Live.model_fields})
     checked, notes = RunOptions(**options), list[str]()
     plan = make_plan(model, Workload(workload, checked.closed), checked, notes.append, live)
@@ -68,9 +58,9 @@ def run(
     with contextlib.nullcontext() if jobs is None else table_writer(jobs, fields, about) as writer:
         result = _carry_out(plan, checked, notes, warnings, live)
         if writer:
-            job_table.stream(result._plan, fields, writer.write)
+            job_table.stream(result.plan, fields, writer.write)
     result.warnings += writer.warnings() if writer else []
-    result.warnings += write_packets(result._plan, packets) if packets is not None else []
+    result.warnings += write_packets(result.plan, packets) if packets is not None else []
     if result.interrupted:
         raise Interrupted(result)
     return result
@@ -78,7 +68,7 @@ def run(
 
 def _carry_out(
     plan: Plan, asked: RunOptions, notes: list[str], warnings: list[str], live: Live | None = None
-) -> "RunResult":
+) -> "RunFinding":
     with workers(plan.options.cores, plan.options.scheduler) as pool:
         runner = Runner(plan.changed(scheduler=None), notes, warnings, workers=pool, live=live)
         recording, fills = runner.run(), list[Summary]()
@@ -87,20 +77,11 @@ def _carry_out(
             for wait in started:
                 fills.append(wait())
                 advance(1)
-    return RunResult(runner, recording, fills, asked, notes, warnings)
+    return RunFinding(runner, recording, fills, asked, notes, warnings)
 
 
-class RunResult(Result):
-    """`result["response.p99"]` is an Estimate, and `result["response.p99", "read"]` that of a class.
-
-    `metrics` holds the usual ones and those that were asked for; any other is worked out on demand, by a replay.
-    `classes` has the same for each class, `counts` the jobs by outcome, and `trajectories` a list of
-    (seconds or job number, Estimate) for each that was asked for. `meaning` says what the intervals describe, and
-    `lateness` how far behind the wall clock a paced run's events came.
-    """
-
-    __module__ = "tracesim"
-    _kind = "run"
+class RunFinding(Findings):
+    kind = "run"
 
     def __init__(
         self,
@@ -111,17 +92,17 @@ class RunResult(Result):
         notes: list[str],
         warnings: list[str],
     ) -> None:
-        plan = self._plan = runner.plan
+        plan = self.plan = runner.plan
         judgement = judge(plan, recording)
         summary = combined([summarise(plan, recording, judgement), *fills])
         overall = Estimator(plan, recording, judgement.scheme)
         settings = plan.settings() | {"run": asked.model_dump(mode="json")}
         super().__init__(notes, warnings + summary.warnings, plan.workload.trace, settings)
-        self.meaning, self.interrupted, self._units = summary.meaning, runner.interrupted, summary.units
+        self.meaning, self.interrupted, self.units = summary.meaning, runner.interrupted, summary.units
         self.lateness = runner.lateness
-        self._summary, self._coverage = summary, plan.workload.coverage(summary.invented[""])
+        self.summary, self.coverage = summary, plan.workload.coverage(summary.invented[""])
         self.counts, self.metrics, self.classes = summary.counts, summary.metrics, summary.classes
-        self._class_counts = {label: each.counts() for label, each in by_class(plan, recording, judgement).items()}
+        self.class_counts = {label: each.counts() for label, each in by_class(plan, recording, judgement).items()}
         self.trajectories = {
             each.name: [
                 (place.time / SECOND if place.is_time else place.jobs, estimate)
@@ -129,10 +110,10 @@ class RunResult(Result):
             ]
             for each in plan.trajectories
         }
-        self._of_components, self._flows = counts_of_components(plan, recording), recording.flows
+        self.of_components, self.flows = counts_of_components(plan, recording), flows_of(recording)
         length = float(recording.lengths.sum()) / plan.options.replications / SECOND
-        self._span = recording.start, recording.start + int(recording.spans.sum() / plan.options.replications)
-        self._window = {"start": recording.start / SECOND, "length": length, "jobs": overall.counts()["arrived"]}
+        self.span = recording.start, recording.start + int(recording.spans.sum() / plan.options.replications)
+        self.window = {"start": recording.start / SECOND, "length": length, "jobs": overall.counts()["arrived"]}
         if self.interrupted:
             self.warnings.append(
                 f"Interrupted: the figures cover only the first {counted(self.counts['arrived'], 'job')}"
@@ -148,7 +129,7 @@ class RunResult(Result):
             )
         known = self.metrics if label is None else self.classes[label]
         if name not in known:
-            plan = self._plan.changed(metrics=(str(name),), trajectory=())
+            plan = self.plan.changed(metrics=(str(name),), trajectory=())
             plan = make_plan(plan.model, plan.workload, plan.options, lambda note: None)
             again = _carry_out(plan, plan.options, [], [])
             if again.interrupted:
@@ -161,46 +142,37 @@ class RunResult(Result):
             )
         return known[name]
 
-    def __contains__(self, name: object) -> bool:
-        return name in self.metrics
+    def job_table(self) -> pa.Table:
+        fields, batches = job_table.schema(self.plan), list[pa.RecordBatch]()
+        job_table.stream(self.plan, fields, batches.append)
+        return pa.Table.from_batches(batches, fields)
 
-    def jobs(self) -> "pd.DataFrame":
-        """A row for each job, in the order of arrival. It is made by a replay, each time."""
-        fields, batches = job_table.schema(self._plan), list[pa.RecordBatch]()
-        job_table.stream(self._plan, fields, batches.append)
-        return export.to_pandas(pa.Table.from_batches(batches, fields))
-
-    def events(self, **filters: Any) -> "pd.DataFrame":
-        """What happened when, where and to which job, narrowed by any of `start`, `end`, `component` and `job`."""
+    def event_table(self, filters: dict[str, Any]) -> pa.Table:
         batches: list[pa.RecordBatch] = []
-        event_table.stream_events(self._plan, Filter(**filters), batches.append)
-        return export.to_pandas(pa.Table.from_batches(batches, EVENTS))
+        event_table.stream_events(self.plan, Filter(**filters), batches.append)
+        return pa.Table.from_batches(batches, EVENTS)
 
-    def _write_events(self, path: str, filters: dict[str, Any]) -> None:
+    def write_events(self, path: str, filters: dict[str, Any]) -> None:
         with table_writer(path, EVENTS, {"version": event_table.VERSION, "kind": "events"}) as writer:
-            event_table.stream_events(self._plan, Filter(**filters), writer.write)
+            event_table.stream_events(self.plan, Filter(**filters), writer.write)
         self.warnings += writer.warnings()
 
-    def flows(self) -> "pd.DataFrame":
-        """A row for each flow of packets through links, the largest first. docs/links.md has the columns."""
-        return export.to_pandas(self._flow_table())
-
-    def _write_flows(self, path: str) -> None:
-        table = self._flow_table()
+    def write_flows(self, path: str) -> None:
+        table = self.flow_table()
         with table_writer(path, table.schema, {"version": job_table.VERSION, "kind": "flows"}) as writer:
             for batch in table.to_batches():
                 writer.write(batch)
         self.warnings += writer.warnings()
 
-    def _flow_table(self, most: int | None = None) -> pa.Table:
-        if self._flows is None:
+    def flow_table(self, most: int | None = None) -> pa.Table:
+        if self.flows is None:
             raise ModelError(
                 "Only packets that pass a link have results by flow. "
                 "Add a Link, or pass --rate; under fair_share each job is a flow, so see --jobs."
             )
-        return flow_table(self._plan, self._flows[:most], self._window["length"])
+        return flow_table(self.plan, self.flows[:most], self.window["length"])
 
-    def _content(self) -> dict[str, Any]:
+    def content(self) -> dict[str, Any]:
         def plain(estimates: dict[str, Estimate]) -> dict[str, Any]:
             return {name: estimate.to_dict() for name, estimate in estimates.items()}
 
@@ -208,18 +180,18 @@ class RunResult(Result):
             "jobs": self.counts,
             "metrics": plain(self.metrics),
             "classes": {
-                label: {"jobs": self._class_counts[label], "metrics": plain(each)}
+                label: {"jobs": self.class_counts[label], "metrics": plain(each)}
                 for label, each in self.classes.items()
             },
             "trajectories": {
                 name: [{"at": at} | each.to_dict() for at, each in steps] for name, steps in self.trajectories.items()
             },
-            "components": self._of_components,
-            "flows": [] if self._flows is None else self._flow_table(_LISTED_FLOWS).to_pylist(),
-            "confidence": self._plan.options.confidence,
+            "components": self.of_components,
+            "flows": [] if self.flows is None else self.flow_table(_LISTED_FLOWS).to_pylist(),
+            "confidence": self.plan.options.confidence,
             "meaning": self.meaning,
-            "window": self._window,
-            "replications": self._plan.options.replications,
+            "window": self.window,
+            "replications": self.plan.options.replications,
             "interrupted": self.interrupted,
             "lateness": self.lateness,
         }

@@ -10,43 +10,42 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._base.errors import ModelError, TracesimError, listed, printable, quoted, suggest
-from .._components.link.node import Link, names_a_file
-from .._components.model import TYPE_NAMES, TYPES, Model
+from .._base.messages import names_flags, naming_flags
+from .._base.settings import Settings, options_of
+from .._components import COMPONENTS
+from .._components.component import component_types
+from .._components.network import Network
 from .._plan.alternatives import Overrides, grid
 from .._plan.options import RunOptions
 from .._plan.overrides import SOURCE_LAST, assign, locate
 from .._plan.sources import Clients, Source, Synthetic
+from .._trace.data import TraceData
 from .._trace.inputs import find_inputs
 from .._trace.options import ReadOptions
 from .._trace.text import whole_text
-from .._trace.trace import Trace
 from .comparing.compare import compare_alternatives
-from .comparing.comparison import Comparison
-from .finding import Result
+from .comparing.comparison import ComparisonFinding
+from .finding import Findings
 from .generate import Generation
-from .run import RunResult, run
+from .run import RunFinding, run
 from .scenario_writing import write_scenario
-from .validating.calibrate import Calibration, calibrate
+from .validating.calibrate import CalibrationFinding, calibrate
 from .validating.validate import validate
-from .validating.validation import Validation
-from .verifying.verify import Verification, verify
+from .validating.validation import ValidationFinding
+from .verifying.verify import VerificationFinding, verify
 
 T = TypeVar("T")
-R = TypeVar("R", bound=Result)
+R = TypeVar("R", bound=Findings)
 VERSION = 1
 MAX_BYTES = 1 << 20
 _SECTIONS = ("version", "trace", "source", "model", "run", "variant")
 
 
-def read_scenario(
+def read_setup(
     path: str | os.PathLike[str],
     settings: Mapping[str, Any] | None = None,
     policies: Mapping[str, Callable[..., Any]] | None = None,
-) -> "Scenario":
-    """Read a scenario file. `settings` overrides some of it by path, like {"web.servers": 6}.
-
-    `policies` has functions by the names under which the file uses them; a scenario itself never brings code.
-    """
+) -> "Setup":
     warnings: list[str] = []
     try:
         origin, *others = find_inputs(path)
@@ -66,10 +65,10 @@ def read_scenario(
         )
     if version > VERSION:
         raise ModelError(f"{printable(path)} has format version {version}, from a later release. Upgrade tracesim.")
-    scenario = Scenario(tables, settings or {}, policies or {}, Path(path))
-    scenario._warnings += warnings
-    if scenario._has_trace and scenario._sources and "path" not in tables.get("trace", {}):
-        scenario._warnings.append(
+    scenario = Setup(tables, settings or {}, policies or {}, Path(path))
+    scenario.warnings += warnings
+    if scenario.has_trace and scenario._sources and "path" not in tables.get("trace", {}):
+        scenario.warnings.append(
             f"{printable(path)} has no trace to replace, so its sources ({listed(scenario._sources)}) run as well."
         )
     return scenario
@@ -88,10 +87,8 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> Overrides:
     return found
 
 
-class Scenario:
-    """`model` is its Model, and `workload` its trace and sources by name. Make one with `read_scenario`."""
-
-    __module__ = "tracesim"
+class Setup:
+    """A scenario, from a file or from a command's flags: its `model`, and its trace and sources as the `workload`."""
 
     def __init__(
         self,
@@ -99,11 +96,11 @@ class Scenario:
         settings: Mapping[str, Any],
         policies: Mapping[str, Callable[..., Any]],
         file: Path | None = None,
-        traces: dict[str, Trace] | None = None,
+        traces: dict[str, TraceData] | None = None,
     ) -> None:
         """`traces` holds those read before."""
         self._origin, self._traces = (tables, dict(settings), policies), {} if traces is None else traces
-        self._warnings: list[str] = []  # of its file; each result repeats them
+        self.warnings: list[str] = []  # of its file; each result repeats them
         self._file, self._tables = file, copy.deepcopy(dict(tables))
         for section in self._tables.keys() - _SECTIONS:
             raise ModelError(f"{printable(file)}: {quoted(section)} is not a section. {suggest(section, _SECTIONS)}")
@@ -111,23 +108,14 @@ class Scenario:
             self._check_table(section, self._tables.setdefault(section, {}))
             for name, table in self._tables[section].items() if section in ("source", "model", "variant") else ():
                 self._check_table(f"{section}.{name}", table, f" Settings go under a name, like [{section}.web].")
-        kinds = self._kinds = {name: self._kind(name, table) for name, table in self._tables["model"].items()}
-        for name, table in self._tables["model"].items():
-            if file and isinstance(plan := table.get("schedule"), str) and "=" not in plan:
-                table["schedule"] = file.parent / plan
-            if file and names_a_file(rate := table.get("rate")) and kinds[name] is Link:
-                table["rate"] = file.parent / rate
-        for table, key in [
-            (self._tables["run"], "fill_model"),
-            (self._tables["run"], "start_from"),
-            *((each, "model") for each in self._tables["source"].values()),
-        ]:
-            if file and isinstance(table.get(key), str):
-                table[key] = file.parent / table[key]
+        types = {name: self._type_of(name, table) for name, table in self._tables["model"].items()}
+        kinds = self._kinds = {name: component_types()[kind] for name, kind in types.items()}
+        if file:
+            self._lead_paths(file.parent)
         for path, value in settings.items():
             self._override(path, value)
         self._as_given = self._tables | {
-            "model": {name: {"type": TYPE_NAMES[kinds[name]]} | table for name, table in self._tables["model"].items()}
+            "model": {name: {"type": types[name]} | table for name, table in self._tables["model"].items()}
         }
         for table in self._tables["model"].values():
             table |= {
@@ -138,16 +126,16 @@ class Scenario:
         parts = {
             name: self._build(f"model.{name}", kinds[name], table) for name, table in self._tables["model"].items()
         }
-        self.model = self._build("model", Model, parts)
+        self.model = self._build("model", Network, {"components": parts})
         self._options = self._tables["run"]
         self._build("run", RunOptions, self._options)
         self._sources = {
             name: self._build(f"source.{name}", _source_kind(table), table)
             for name, table in self._tables["source"].items()
         }
-        self._has_trace = "path" in self._tables["trace"]
-        if self._has_trace:
-            self._paths()
+        self.has_trace = "path" in self._tables["trace"]
+        if self.has_trace:
+            self.paths()
             self._reading = self._build("trace", ReadOptions, self._read_options())
         elif self._tables["trace"] and self._sources:
             raise ModelError(
@@ -158,15 +146,15 @@ class Scenario:
             raise self._without_workload()
 
     @property
-    def workload(self) -> dict[str, Trace | Synthetic]:
+    def workload(self) -> dict[str, TraceData | Synthetic]:
         """The trace is read when it is first wanted."""
-        if not (parts := self._parts()):
+        if not (parts := self.parts()):
             raise self._without_workload()
         return parts
 
-    def _parts(self) -> dict[str, Trace | Synthetic]:
+    def parts(self) -> dict[str, TraceData | Synthetic]:
         """An emulation may have none."""
-        return self._sources | ({"(trace)": self._read_trace()} if self._has_trace else {})
+        return self._sources | ({"(trace)": self._read_trace()} if self.has_trace else {})
 
     def _without_workload(self) -> ModelError:
         return ModelError(
@@ -174,18 +162,15 @@ class Scenario:
         )
 
     @property
-    def _seed(self) -> dict[str, Any]:
+    def seed(self) -> dict[str, Any]:
         return {"seed": self._options["seed"]} if "seed" in self._options else {}
 
-    def run(self, **options: Any) -> RunResult:
-        """As `tracesim.run`; `options` override the scenario's own."""
+    def run(self, **options: Any) -> RunFinding:
         return self._warned(run(self.model, self.workload, **(self._options | options)))
 
-    def compare(self, vary: Mapping[str, Any] | None = None, *, each: bool = False, **options: Any) -> Comparison:
-        """As `tracesim.compare`, for the scenario itself and its variants, each with the values of `vary`.
-
-        With `each`, the trace's files are separate workloads, and are not merged.
-        """
+    def compare(
+        self, vary: Mapping[str, Any] | None = None, *, each: bool = False, **options: Any
+    ) -> ComparisonFinding:
         variants = {name: _flat(table) for name, table in self._tables["variant"].items()}
         if "baseline" in variants:
             raise ModelError(
@@ -196,36 +181,33 @@ class Scenario:
         varied = {name: functools.partial(self._varied, chosen) for name, chosen in alternatives.items()}
         return self._warned(compare_alternatives(varied, workloads, options))
 
-    def validate(self, *, each: bool = False, **options: Any) -> Validation:
-        """As `tracesim.validate`. With `each`, the trace's files are judged one by one, and then together."""
+    def validate(self, *, each: bool = False, **options: Any) -> ValidationFinding:
         options = self._judging() | options
         if not each:
             return self._warned(validate(self.model, self.workload, **options))
         workloads = {file: self._varied({}, chosen)[1] for file, chosen in self._files().items()}
         return self._warned(validate(self.model, workloads=workloads, **options))
 
-    def calibrate(self, free: Any, *, out: str | os.PathLike[str] | None = None, **options: Any) -> Calibration:
-        """As `tracesim.calibrate`. `out` names a .toml file for this scenario with the fitted settings."""
-        if out is not None and (Path(out).suffix.lower() != ".toml" or (self._has_trace and "-" in self._paths())):
+    def calibrate(self, free: Any, *, out: str | os.PathLike[str] | None = None, **options: Any) -> CalibrationFinding:
+        if out is not None and (Path(out).suffix.lower() != ".toml" or (self.has_trace and "-" in self.paths())):
             raise ModelError("A fitted scenario is a .toml file that names its trace's file. Give both such names.")
         result = calibrate(self.model, self.workload, free=free, **self._judging() | options)
         if out is not None:
             tables, settings, policies = self._origin
-            fitted = Scenario(tables, settings | result.parameters, policies, self._file)
-            write_scenario(out, VERSION, fitted._as_given, fitted._paths())
+            fitted = Setup(tables, settings | result.parameters, policies, self._file)
+            write_scenario(out, VERSION, fitted._as_given, fitted.paths())
             result.notes.append(f"wrote the fitted scenario to {printable(out)}")
         return self._warned(result)
 
-    def verify(self, **options: Any) -> Verification:
-        """As `tracesim.verify`."""
+    def verify(self, **options: Any) -> VerificationFinding:
         return self._warned(verify(self.model, self.workload, **self._options | options))
 
-    def _generation(self) -> Generation:
+    def generation(self) -> Generation:
         options = {name: self._options[name] for name in ("until", "seed") if name in self._options}
         return self._warned(Generation(self.workload, **options))
 
     def _warned(self, result: R) -> R:
-        result.warnings[:0] = self._warnings
+        result.warnings[:0] = self.warnings
         return result
 
     def _judging(self) -> dict[str, Any]:
@@ -233,18 +215,28 @@ class Scenario:
         return {name: value for name, value in self._options.items() if name != "metrics"}
 
     def _files(self) -> dict[str, Overrides]:
-        if not self._has_trace:
+        if not self.has_trace:
             raise ModelError(
                 "each takes the files of a trace as separate workloads, but there is no trace. Use replications."
             )
-        patterns = (f"{glob.escape(path)}/[!_]*" if Path(path).is_dir() else path for path in self._paths())
+        patterns = (f"{glob.escape(path)}/[!_]*" if Path(path).is_dir() else path for path in self.paths())
         files = [file for pattern in patterns for file in sorted(glob.glob(pattern)) or [pattern]]  # noqa: PTH207
         return {file: {"trace.path": Path(file)} for file in files}
 
-    def _varied(self, chosen: Overrides, workload: Overrides) -> tuple[Model, Any, Mapping[str, Any]]:
+    def _varied(self, chosen: Overrides, workload: Overrides) -> tuple[Network, Any, Mapping[str, Any]]:
         tables, settings, policies = self._origin
-        varied = Scenario(tables, {**settings, **workload, **chosen}, policies, self._file, self._traces)
+        varied = Setup(tables, {**settings, **workload, **chosen}, policies, self._file, self._traces)
         return varied.model, varied.workload, varied._options
+
+    def _lead_paths(self, folder: Path) -> None:
+        """Let the files that it names be found from its own folder."""
+        tables: list[tuple[type[Settings], Any]] = [(RunOptions, self._tables["run"])]
+        tables += [(_source_kind(table), table) for table in self._tables["source"].values()]
+        tables += [(self._kinds[name], table) for name, table in self._tables["model"].items()]
+        for kind, table in tables:
+            for name, each in options_of(kind).items():
+                if each.names_file and isinstance(text := table.get(name), str) and each.names_file(text):
+                    table[name] = folder / text
 
     def _check_table(self, place: str, table: object, hint: str = "") -> None:
         if not isinstance(table, dict):
@@ -252,18 +244,19 @@ class Scenario:
                 f"{printable(self._file)}: {printable(place)} must be a table, like [{printable(place)}].{hint}"
             )
 
-    def _kind(self, name: str, table: dict[str, Any]) -> Any:
+    def _type_of(self, name: str, table: dict[str, Any]) -> str:
         kind = table.pop("type", "station")
-        if not isinstance(kind, str) or kind not in TYPES:
+        if not isinstance(kind, str) or kind not in COMPONENTS:
             raise ModelError(
                 f"{printable(self._file)}, [model.{printable(name)}]: {quoted(kind)} is not a type. "
-                f"{suggest(kind, TYPES)}"
+                f"{suggest(kind, COMPONENTS)}"
             )
-        return TYPES[kind]
+        return kind
 
     def _build(self, place: str, make: Callable[..., T], table: Mapping[str, Any]) -> T:
         try:
-            return make(**table)
+            with naming_flags(names_flags() and not self._file):  # a scenario's keys are the keywords
+                return make(**table)
         except TracesimError as error:
             raise type(error)(
                 f"{printable(self._file)}, [{printable(place)}]: {error}" if self._file else str(error)
@@ -282,7 +275,7 @@ class Scenario:
         owner, setting = self._locate(path)
         assign((tables | self._tables["model"])[owner], setting, value)
 
-    def _paths(self) -> list[str]:
+    def paths(self) -> list[str]:
         """Text is relative to the scenario's file. A Path, which only an override can be, is taken as it is."""
         paths = self._tables["trace"]["path"]
         paths = paths if isinstance(paths, list) else [paths]
@@ -295,11 +288,11 @@ class Scenario:
         ]
 
     def _read_options(self) -> dict[str, Any]:
-        return self._seed | {name: value for name, value in self._tables["trace"].items() if name != "path"}
+        return self.seed | {name: value for name, value in self._tables["trace"].items() if name != "path"}
 
-    def _read_trace(self) -> Trace:
+    def _read_trace(self) -> TraceData:
         """Once for all alternatives, whatever their speed-ups."""
-        if (key := repr([self._paths(), self._reading.model_copy(update={"speedup": 1.0})])) not in self._traces:
-            self._traces[key] = Trace(self._paths(), self._reading)
+        if (key := repr([self.paths(), self._reading.model_copy(update={"speedup": 1.0})])) not in self._traces:
+            self._traces[key] = TraceData(self.paths(), self._reading)
         trace, speedup = self._traces[key], self._reading.speedup
-        return trace if trace._options.speedup == speedup or not len(trace) else trace._sped_up(speedup)
+        return trace if trace.options.speedup == speedup or not len(trace) else trace.sped_up(speedup)

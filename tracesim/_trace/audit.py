@@ -11,8 +11,8 @@ from .._base.errors import counted
 from .._base.units import DAY, SECOND
 from ..stats._steadiness import drift, find_cycles
 from .arrays import Ints, arrow, as_text, filled, values_of
+from .data import TraceData
 from .shaping import whole_ticks
-from .trace import Trace
 from .writing.export import show_time
 
 _SHOWN_BINS = 60
@@ -21,30 +21,30 @@ _LISTED_SILENCES = 10
 _LISTED_CLASSES = 64
 
 
-def audit(trace: Trace, gaps: Sequence[tuple[int, int]]) -> dict[str, Any]:
+def audit(trace: TraceData, gaps: Sequence[tuple[int, int]]) -> dict[str, Any]:
     """`gaps` are the stretches that were not observed, counted from the first row."""
-    rows, recorded, warnings = trace._rows, trace._recorded, list(trace.warnings)
+    rows, recorded, warnings = trace.rows, trace.recorded, list(trace.warnings)
     largest = zip(*(each[:_LISTED_CLASSES].tolist() for each in rows.classes.ranked()), strict=True)
     found: dict[str, Any] = {
-        "format": ", ".join(dict.fromkeys(reader.source.format for reader in trace._readers)),
+        "format": ", ".join(dict.fromkeys(reader.source.format for reader in trace.readers)),
         "rows": rows.rows,
         "first_ns": rows.first if rows.rows else None,
         "last_ns": rows.last if rows.rows else None,
-        "calendar": trace._calendar,
-        "columns": trace._roles,
-        "other_columns": list(trace._other_types()),
+        "calendar": trace.calendar,
+        "columns": trace.roles,
+        "other_columns": list(trace.other_types()),
         "classes": {label: count for label, count in largest if label is not None},
-        "missing": dict(trace._missing()),
-        "skipped": sum(reader.row_counts.skipped for reader in trace._readers),
-        "out_of_order": sum(reader.row_counts.out_of_order for reader in trace._readers),
+        "missing": dict(trace.missing()),
+        "skipped": sum(reader.row_counts.skipped for reader in trace.readers),
+        "out_of_order": sum(reader.row_counts.out_of_order for reader in trace.readers),
         "tick_ns": recorded.tick if rows.rows else None,
-        "coarse": trace._coarse is not None,
-        "duplicates": _duplicates(trace._with_others()) if rows.ties else 0,
+        "coarse": trace.coarse is not None,
+        "duplicates": _duplicates(trace.with_others()) if rows.ties else 0,
     }
     found["mean_service"] = None if rows.mean_service is None else rows.mean_service / SECOND
     found |= {"rate": None, "offered_load": None, "rate_over_time": [], "burstiness": None, "cycle": None}
     found |= {"drift": None, "stray": 0, "silences": []}
-    if rows.rows and rows.last > rows.first and trace._has_times:
+    if rows.rows and rows.last > rows.first and trace.has_times:
         found |= _timing(trace, gaps, found["mean_service"], warnings)
     if found["duplicates"]:
         warnings.append(
@@ -53,17 +53,17 @@ def audit(trace: Trace, gaps: Sequence[tuple[int, int]]) -> dict[str, Any]:
     return found | {"notes": list(trace.notes), "warnings": warnings}
 
 
-def _times(trace: Trace) -> Iterable[Ints]:
-    return (values_of(batch["time"]) for batch in trace._rows.batches(False))
+def _times(trace: TraceData) -> Iterable[Ints]:
+    return (values_of(batch["time"]) for batch in trace.rows.batches(False))
 
 
 def _timing(
-    trace: Trace, holes: Sequence[tuple[int, int]], mean_service: float | None, warnings: list[str]
+    trace: TraceData, holes: Sequence[tuple[int, int]], mean_service: float | None, warnings: list[str]
 ) -> dict[str, Any]:
     """The figures leave out stray times, each of which would otherwise stretch the span."""
     start, end, stray = bulk(trace)
     if stray:
-        first, last = (show_time(time, trace._calendar) for time in (start, end))
+        first, last = (show_time(time, trace.calendar) for time in (start, end))
         warnings.append(
             f"{counted(stray, 'stray time')} far from the rest, which run from {first} to {last}. "
             "They stretch every rate and time average of a run; cut them with --from and --to."
@@ -76,10 +76,10 @@ def _timing(
         gaps = np.diff(times, prepend=before)
         counts += np.bincount(np.minimum((times - start) / span * _BINS, _BINS - 1).astype(np.int64), minlength=_BINS)
         squares += float((gaps.astype(np.float64) ** 2).sum())
-        long = np.flatnonzero(gaps > max(span // 100, 50 * span // count, trace._recorded.tick))
+        long = np.flatnonzero(gaps > max(span // 100, 50 * span // count, trace.recorded.tick))
         silences += zip((times[long] - gaps[long]).tolist(), times[long].tolist(), strict=True)
         before = int(times[-1]) if len(times) else before
-    edges, lengths = np.linspace(0, span, _BINS + 1) + (start - trace._rows.first), np.full(_BINS, span / _BINS)
+    edges, lengths = np.linspace(0, span, _BINS + 1) + (start - trace.rows.first), np.full(_BINS, span / _BINS)
     seen = lengths - sum(np.diff(np.clip(edges, *hole)) for hole in holes)
     seen[seen < 1e-6 * lengths] = 0
     lost = sum(finish - begin for begin, finish in holes)
@@ -113,7 +113,7 @@ def _in_windows(by_bin: NDArray[np.float64], width: int) -> NDArray[np.float64]:
     return by_bin[: _BINS // width * width].reshape(-1, width).sum(axis=1)
 
 
-def bulk(trace: Trace) -> tuple[int, int, int]:
+def bulk(trace: TraceData) -> tuple[int, int, int]:
     """The first and last times that belong with the rest, and how many do not.
 
     A few rows at either end are stray if a silence of over half the span of the others cuts them off.
@@ -124,7 +124,7 @@ def bulk(trace: Trace) -> tuple[int, int, int]:
     for times in _times(trace):
         head, tail = np.concatenate([head, times[: few - len(head)]]), np.concatenate([tail, times[-few:]])[-few:]
     core = int(tail[0]) - int(head[-1])
-    reach = max(core // 2, DAY if trace._calendar else 10 * core)
+    reach = max(core // 2, DAY if trace.calendar else 10 * core)
     before, after = (np.flatnonzero((np.diff(ends) > reach) & (core > 0)) for ends in (head, tail))
     early, late = int(before[-1]) + 1 if len(before) else 0, few - 1 - int(after[0]) if len(after) else 0
     return int(head[early]), int(tail[few - 1 - late]), early + late

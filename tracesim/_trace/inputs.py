@@ -22,7 +22,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from .._base import progress
-from .._base.errors import TraceError, listed, printable, suggest
+from .._base.errors import TraceError, listed, nearest, printable
 from .._base.output import check_input
 
 PIECE = 4 << 20
@@ -148,8 +148,8 @@ def find_inputs(name: str | os.PathLike[str]) -> list[Input]:
         raise TraceError(f"{printable(text[:200])} cannot be read: {getattr(error, 'strerror', error)}.") from None
     if found := sorted(glob.glob(str(path), recursive=True)):  # noqa: PTH207 - Path.glob takes no absolute pattern
         return [each for match in found for each in find_inputs(match)]
-    near = suggest(path.name, [entry.name for entry in path.parent.glob("*")][:5000])
-    raise TraceError(f"{printable(text)}: no such file. {near if near.startswith('Did') else 'Check the path.'}")
+    near = nearest(path.name, [entry.name for entry in path.parent.glob("*")][:5000])
+    raise TraceError(f"{printable(text)}: no such file. {near or 'Check the path.'}")
 
 
 def _in_folder(folder: Path) -> list[Input]:

@@ -3,14 +3,31 @@
 import codecs
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
 from .._base import DEFAULT_SEED
-from .._base.errors import TraceError, quoted, suggest
+from .._base.declarations import SWITCH, Takes, option
+from .._base.errors import TraceError, nearest, quoted, suggest
 from .._base.settings import Positive, Seconds, Settings, Whole
-from .roles import ROLES, unit_size
+from .roles import ROLES, TRACE_ROLES, flag, unit_size
 
-_ColumnText = Annotated[str, BeforeValidator(str)]
+# The commands that read a trace of jobs, as against a series of values.
+OF_JOBS: tuple[str, ...] = (
+    "run",
+    "compare",
+    "validate",
+    "calibrate",
+    "verify",
+    "inspect",
+    "convert",
+    "fill",
+    "fit",
+    "generate",
+)
+OF_JOBS += ("drive", "serve")
+
+_ColumnText = Annotated[str, BeforeValidator(str), Takes("str | float")]
+_TimeText = Annotated[str, BeforeValidator(str), Takes("str | float | datetime")]
 
 
 def _stretches(value: Any) -> list[str]:
@@ -29,55 +46,62 @@ def _period(value: Any) -> Any:
     return {"day": "1d", "week": "1w", "none": 0}.get(value, value) if isinstance(value, str) else value
 
 
-class ReadOptions(Settings):
+def _role(name: str) -> Any:
+    role, heading = ROLES[name], "Columns: a name, a position like #1, or arithmetic"
+    declared = option(None, role.meaning, "COLUMN", flag=flag(name), is_hidden=not role.is_common, group=heading)
+    return _ColumnText | None, declared
+
+
+_Roles: Any = create_model("Roles", __base__=Settings, **{name: _role(name) for name in TRACE_ROLES})
+
+
+class ReadOptions(_Roles):
+    """Each role takes a column's name, its position, or arithmetic over columns."""
+
     _error = TraceError
 
-    # Each role takes a column's name, its position, or arithmetic over columns.
-    time: _ColumnText | None = None
-    gap: _ColumnText | None = None
-    service: _ColumnText | None = None
-    size: _ColumnText | None = None
-    key: _ColumnText | None = None
-    job_class: _ColumnText | None = None
-    priority: _ColumnText | None = None
-    client: _ColumnText | None = None
-    patience: _ColumnText | None = None
-    deadline: _ColumnText | None = None
-    width: _ColumnText | None = None
-    estimate: _ColumnText | None = None
-    measured_wait: _ColumnText | None = None
-    measured_response: _ColumnText | None = None
-    synthetic: _ColumnText | None = None
-    synthetic_cells: _ColumnText | None = None
-    protocol: _ColumnText | None = None
-    src: _ColumnText | None = None
-    dst: _ColumnText | None = None
-    src_port: _ColumnText | None = None
-    dst_port: _ColumnText | None = None
-    dscp: _ColumnText | None = None
-    flow: _ColumnText | None = None
-
-    units: dict[str, str] = {}  # noqa: RUF012 - pydantic copies it
-    time_format: str | None = None
-    timezone: str | None = None
-    repeated_hour: Literal["first", "second"] | None = None
-    time_is: Literal["start", "end"] | None = None
-    spread_ties: bool = False
-    seed: Whole = DEFAULT_SEED
-    recover_service: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None  # the servers of the pool
-
-    where: str | None = None
-    from_time: _ColumnText | None = None
-    to_time: _ColumnText | None = None
-    speedup: Positive = 1.0
-    gaps: Annotated[tuple[str, ...], BeforeValidator(_stretches)] = ()  # each FROM..TO, or none for no search
-    period: Annotated[Seconds | None, BeforeValidator(_period)] = None  # of the load's cycle; 0 for none
-    bad_rows: Literal["error", "skip"] = "error"
-
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    header: Whole | None = None  # the header's line, or 0 for none
+    units: Annotated[dict[str, str], Takes("Mapping[str, str]")] = option(
+        {}, "A role's unit, like service=ms or time=filetime.", "ROLE=UNIT", flag="--unit", repeats=True
+    )
+    time_format: str | None = option(None, "How dates are spelt, like '%d/%m/%Y %H:%M:%S'.", "FORMAT")
+    timezone: str | None = option(None, "The zone of times that name none. Default: UTC.", "ZONE")
+    repeated_hour: Literal["first", "second"] | None = option(
+        None, "Which of the two is meant when daylight saving time ends.", "first|second"
+    )
+    time_is: Literal["start", "end"] | None = option(
+        None, "Whether the log stamps a job's arrival or its end.", "start|end", commands=OF_JOBS
+    )
+    spread_ties: bool = option(
+        False, "Spread the rows of each coarse timestamp over its tick.", SWITCH, commands=OF_JOBS
+    )
+    seed: Whole = option(DEFAULT_SEED, "The seed of all random draws.", "N", commands=OF_JOBS)
+    recover_service: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = option(
+        None,
+        "Work the service times out from the responses, for a FIFO pool of so many servers.",
+        "N",
+        commands=OF_JOBS,
+    )
+    where: str | None = option(None, "Keep only the rows that meet a condition, like 'status == 200'.", "CONDITION")
+    from_time: _TimeText | None = option(
+        None, "Start at a date and time, or so long after the first arrival.", "TIME", flag="--from"
+    )
+    to_time: _TimeText | None = option(None, "End before this date and time, or duration.", "TIME", flag="--to")
+    speedup: Positive = option(1.0, "Let jobs arrive so many times as fast.", "FACTOR", commands=OF_JOBS)
+    gaps: Annotated[tuple[str, ...], BeforeValidator(_stretches), Takes("str | Sequence[Any]")] = option(
+        (),
+        "Declare a stretch that was not recorded, like 10min..25min; none looks for no others.",
+        "FROM..TO|none",
+        repeats=True,
+        commands=OF_JOBS,
+    )
+    period: Annotated[Seconds | None, BeforeValidator(_period)] = option(  # 0 for none
+        None, "The length of the load's cycle, like 1d, or none. Default: detected.", "DURATION|none", commands=OF_JOBS
+    )
+    bad_rows: Literal["error", "skip"] = option("error", "Stop at a bad row, or count it and go on.", "error|skip")
+    separator: str | None = option(None, "What separates columns; also tab or space. Default: detected.", "CHARACTER")
+    decimal: Literal[".", ","] | None = option(None, "The decimal mark. Default: detected.", ".|,")
+    encoding: str | None = option(None, "The text's encoding, like cp1252. Default: detected.", "NAME")
+    header: Whole | None = option(None, "The line of the columns' names, or 0 for none. Default: detected.", "LINE")
 
     @field_validator("units")
     @classmethod
@@ -111,18 +135,18 @@ class ReadOptions(Settings):
         from .cells.zones import find_zone, zone_names
 
         if zone is not None and find_zone(zone) is None:
-            near = suggest(zone, zone_names())
-            raise ValueError(f"{quoted(zone)} is not a zone. {near if near[0] == 'D' else 'Name one like Europe/Oslo'}")
+            near = nearest(zone, zone_names())
+            raise ValueError(f"{quoted(zone)} is not a zone. {near or 'Name one like Europe/Oslo'}")
         return zone
 
     @model_validator(mode="after")
     def _consistent(self) -> "ReadOptions":
         if self.time and self.gap:
-            raise ValueError("time and gap both say when jobs arrive. Give one of them")
+            raise ValueError("--time and --gap both say when jobs arrive. Give one of them")
         if self.service and self.recover_service:
-            raise ValueError("service and recover_service both give the service times. Give one of them")
+            raise ValueError("--service and --recover-service both give the service times. Give one of them")
         if not 1e-6 <= self.speedup <= 1e9:
-            raise ValueError(f"speedup is {self.speedup:g}, but it must be from 1e-6 to 1e9")
+            raise ValueError(f"--speedup is {self.speedup:g}, but it must be from 1e-6 to 1e9")
         return self
 
     def roles(self) -> dict[str, str]:

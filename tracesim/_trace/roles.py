@@ -13,40 +13,93 @@ FILETIME = 100  # nanoseconds in a tick of Windows file time, the only unit with
 
 @dataclass(frozen=True)
 class Role:
+    """`use` says what it tells: when a job comes, what it brings, a packet's header, what the real system did, or what
+    was invented. An `internal` one is never a trace's."""
+
     kind: Literal["instant", "duration", "whole", "label", "flag", "number"]
+    use: Literal["arrival", "job", "packet", "measured", "mark", "internal"]
+    meaning: str
     synonyms: str = ""  # in lower case, with nothing between the words of one
+    is_signed: bool = False
+    is_common: bool = False  # whether the help lists its flag
 
 
+# A line here gives a role its keyword, its flag and its key in a scenario. Stored hashes depend on the order.
 ROLES = {
-    "time": Role("instant", "timestamp ts t datetime date epoch epochtime unixtime eventtime timeutc timestamputc"),
-    "gap": Role("duration", "gaps interarrival interarrivaltime iat"),
-    "service": Role(
-        "duration", "servicetime serviceduration duration work runtime processingtime exectime executiontime"
+    "time": Role(
+        "instant",
+        "arrival",
+        "When each job arrived.",
+        "timestamp ts t datetime date epoch epochtime unixtime eventtime timeutc timestamputc",
+        is_signed=True,
+        is_common=True,
     ),
-    "size": Role("whole", "bytes length len packetsize objectsize objsize"),
-    "key": Role("label", "url uri object objectid objid"),
-    "job_class": Role("label", "class type label endpoint op operation"),
-    "priority": Role("whole", "prio"),
-    "client": Role("label", "clientid user userid"),
-    "patience": Role("duration"),
-    "deadline": Role("duration", "due"),
-    "width": Role("whole", "processors procs cpus ncpus cores"),
-    "estimate": Role("duration", "timelimit requestedtime"),
-    "measured_wait": Role("duration", "wait waittime waiting waitingtime queuetime queuedelay queuewait"),
-    "measured_response": Role("duration", "response responsetime latency elapsed elapsedtime requesttime timetaken"),
-    "synthetic": Role("flag"),
-    "synthetic_cells": Role("label"),  # the roles whose values were filled in, in a row that was recorded
-    "protocol": Role("whole", "proto"),
-    "src": Role("label", "srcip"),
-    "dst": Role("label", "dstip"),
-    "src_port": Role("whole", "sport"),
-    "dst_port": Role("whole", "dport"),
-    "dscp": Role("whole"),
-    "flow": Role("label", "flowid"),
-    # Never roles of a trace: the series that `analyze` reads, or a policy; and a duration that a component works out.
-    "value": Role("number"),
-    "span": Role("duration"),
+    "gap": Role(
+        "duration",
+        "arrival",
+        "The time since the arrival before, in place of a time.",
+        "gaps interarrival interarrivaltime iat",
+        is_common=True,
+    ),
+    "service": Role(
+        "duration",
+        "job",
+        "The work that a job brings, without any queueing. For a model or a source, also a distribution.",
+        "servicetime serviceduration duration work runtime processingtime exectime executiontime",
+        is_common=True,
+    ),
+    "size": Role(
+        "whole", "job", "Its size in bytes.", "bytes length len packetsize objectsize objsize", is_common=True
+    ),
+    "key": Role(
+        "label",
+        "job",
+        "The object that it asks for. For a source, like 1000 or 'zipf(count=1000, exponent=0.9)'.",
+        "url uri object objectid objid",
+        is_common=True,
+    ),
+    "job_class": Role(
+        "label", "job", "A label to break results down by.", "class type label endpoint op operation", is_common=True
+    ),
+    "priority": Role("whole", "job", "The lower number goes first.", "prio", is_signed=True, is_common=True),
+    "client": Role("label", "job", "Who sent it.", "clientid user userid"),
+    "patience": Role("duration", "job", "How long it waits for service before it gives up.", is_common=True),
+    "deadline": Role("duration", "job", "When it is due, or the time allowed from its arrival.", "due", is_signed=True),
+    "width": Role("whole", "job", "How many processors it takes.", "processors procs cpus ncpus cores"),
+    "estimate": Role("duration", "job", "The run time that its owner asked for.", "timelimit requestedtime"),
+    "measured_wait": Role(
+        "duration",
+        "measured",
+        "How long the real system made it wait.",
+        "wait waittime waiting waitingtime queuetime queuedelay queuewait",
+        is_common=True,
+    ),
+    "measured_response": Role(
+        "duration",
+        "measured",
+        "How long the real system took in all.",
+        "response responsetime latency elapsed elapsedtime requesttime timetaken",
+        is_common=True,
+    ),
+    "synthetic": Role("flag", "mark", "Whether the row was invented."),
+    "synthetic_cells": Role("label", "mark", "The roles whose values were filled in, in a row that was recorded."),
+    "protocol": Role("whole", "packet", "A packet's IP protocol number.", "proto"),
+    "src": Role("label", "packet", "A packet's source address.", "srcip"),
+    "dst": Role("label", "packet", "A packet's destination address.", "dstip"),
+    "src_port": Role("whole", "packet", "A packet's source port.", "sport"),
+    "dst_port": Role("whole", "packet", "A packet's destination port.", "dport"),
+    "dscp": Role("whole", "job", "A packet's DiffServ code point."),
+    "flow": Role("label", "job", "The flow that a packet belongs to.", "flowid"),
+    "value": Role("number", "internal", "The series that analyze reads, or a column for a policy.", is_signed=True),
+    "span": Role("duration", "internal", "A duration that a component works out.", is_signed=True),
 }
+
+
+def roles_for(*uses: str) -> list[str]:
+    return [name for name, role in ROLES.items() if role.use in uses]
+
+
+TRACE_ROLES = [name for name, role in ROLES.items() if role.use != "internal"]
 
 # The last word of a header, once words like `time` and `at` are taken off, says which instant of a job it holds.
 _MOMENTS = {

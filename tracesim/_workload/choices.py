@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator, PlainSerializer
 
 from .._base import units
 from .._base.errors import ModelError, quoted
@@ -26,7 +25,7 @@ class Weights(Settings):
     weights: tuple[float, ...]
 
     @property
-    def _knots(self) -> Knots:
+    def knots(self) -> Knots:
         return steps(np.array(self.weights), np.array(self.values))
 
 
@@ -35,11 +34,11 @@ class Multiple(Settings):
 
     factor: Any
 
-    def _of(self, services: Ints, uniforms: Floats) -> Ints:
+    def of(self, services: Ints, uniforms: Floats) -> Ints:
         with np.errstate(over="ignore", invalid="ignore"):
             products = np.rint(services * self.factor.inverse(uniforms))
         if not products.max(initial=0) < 9.2e18:
-            raise ModelError(f"The estimate {_shown(self)} passes the clock's range of 292 years. Lower the factor.")
+            raise ModelError(f"The estimate {shown(self)} passes the clock's range of 292 years. Lower the factor.")
         return products.astype(np.int64)
 
 
@@ -81,7 +80,7 @@ def _weights(value: object) -> Weights | None:
     return Weights(values=values, weights=weights)
 
 
-def _popularity(value: object) -> Popularity | Weights:
+def popularity_from(value: object) -> Popularity | Weights:
     example = "zipf(count=1000, exponent=0.9)"
     if isinstance(value, Popularity | Weights):
         return value
@@ -102,7 +101,7 @@ def _popularity(value: object) -> Popularity | Weights:
         ) from None
 
 
-def _width(value: object) -> Distribution | Weights:
+def width_from(value: object) -> Distribution | Weights:
     if isinstance(value, Distribution | Weights):
         return value
     if weights := _weights(value):
@@ -121,7 +120,7 @@ def _width(value: object) -> Distribution | Weights:
     return widths
 
 
-def _estimate(value: object) -> Distribution | Multiple:
+def estimate_from(value: object) -> Distribution | Multiple:
     if isinstance(value, Multiple):
         return value
     if not isinstance(value, str) or "service" not in value:
@@ -135,7 +134,7 @@ def _estimate(value: object) -> Distribution | Multiple:
     return Multiple(factor=distribution(text))
 
 
-def _shown(value: Distribution | Multiple | Popularity | Weights) -> str:
+def shown(value: Distribution | Multiple | Popularity | Weights) -> str:
     """As text that sets the same again."""
     if isinstance(value, Popularity):
         return f"zipf(count={value.count}, exponent={value.exponent})"
@@ -143,8 +142,3 @@ def _shown(value: Distribution | Multiple | Popularity | Weights) -> str:
         pairs = (f"{number}={weight}" for number, weight in zip(value.values, value.weights, strict=True))
         return f"weights({', '.join(pairs)})"
     return f"service * {value.factor.text}" if isinstance(value, Multiple) else value.text
-
-
-Popular = Annotated[Any, AfterValidator(_popularity), PlainSerializer(_shown, when_used="unless-none")]
-Width = Annotated[Any, AfterValidator(_width), PlainSerializer(_shown, when_used="unless-none")]
-Estimated = Annotated[Any, AfterValidator(_estimate), PlainSerializer(_shown, when_used="unless-none")]

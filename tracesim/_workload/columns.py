@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from .._base import progress
 from .._base.units import MISSING
 from .._trace.arrays import Ints, arrow, as_text, filled, texts, values_of
+from .._trace.data import TraceData
 from .._trace.roles import ROLES
-from .._trace.trace import Trace
 
 _SLICE = 1 << 16
 
 
 def whole_columns(
-    trace: Trace, roles: Iterable[str], most: int | None = None
+    trace: TraceData, roles: Iterable[str], most: int | None = None
 ) -> tuple[dict[str, Ints], dict[str, tuple[str, ...]]]:
     """Of the first `most` rows in time order. A label is its position among the role's labels, the commonest first."""
     count = len(trace) if most is None else min(most, len(trace))
@@ -28,7 +28,7 @@ def whole_columns(
     parts: dict[str, list[tuple[slice, pa.Array]]] = {role: [] for role in columns if ROLES[role].kind == "label"}
     first = 0
     with progress.task("Loading the rows", count) as advance:
-        for batch in trace._rows.batches(False):
+        for batch in trace.rows.batches(False):
             rows = slice(first, min(first + len(batch), count))
             for role, column in columns.items():
                 cells = batch[role][: count - first]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._base.errors import TraceError, counted
 from .._base.units import DAY, HOUR, SECOND, WEEK, show_duration
 from .._trace.cells.zones import clock_changes
-from .._trace.trace import Trace
+from .._trace.data import TraceData
 from .._trace.writing.export import show_time
 from .cycles import Cycle, Floats, find_cycle, lower_median, witnesses
 from .observed import Observed
@@ -39,56 +39,56 @@ class Survey:
     observed: Observed
 
 
-def survey(trace: Trace) -> Survey:
+def survey(trace: TraceData) -> Survey:
     """The declared gaps, and those that are found unless the trace's options say not to look."""
-    if "survey" not in trace._derived:
-        trace._derived["survey"] = _Search(trace).survey()
-    return trace._derived["survey"]
+    if "survey" not in trace.derived:
+        trace.derived["survey"] = _GapSearch(trace).survey()
+    return trace.derived["survey"]
 
 
-def as_plain(trace: Trace, gaps: Sequence[Stretch]) -> list[dict[str, int]]:
-    return [{"start_ns": trace._rows.first + start, "end_ns": trace._rows.first + end} for start, end in gaps]
+def as_plain(trace: TraceData, gaps: Sequence[Stretch]) -> list[dict[str, int]]:
+    return [{"start_ns": trace.rows.first + start, "end_ns": trace.rows.first + end} for start, end in gaps]
 
 
-def hidden_cycle(trace: Trace) -> Cycle | None:
+def hidden_cycle(trace: TraceData) -> Cycle | None:
     """The day or the week of a trace with gaps, which a test on plain sums would miss."""
     found = survey(trace)
-    return found.cycle if found.gaps and found.cycle and found.cycle.unit and trace._options.speedup == 1 else None
+    return found.cycle if found.gaps and found.cycle and found.cycle.unit and trace.options.speedup == 1 else None
 
 
-def gap_warning(trace: Trace, advice: str) -> list[str]:
-    gaps, is_sure = survey(trace).gaps, bool(trace._declared)
+def gap_warning(trace: TraceData, advice: str) -> list[str]:
+    gaps, is_sure = survey(trace).gaps, bool(trace.declared)
     doubt = ("", "") if is_sure else (", where rows seem to be lost", ", or --gaps none if nothing did arrive")
-    return [f"{trace._name} has {describe(trace, gaps)}{doubt[0]}. {advice}{doubt[1]}."] if gaps else []
+    return [f"{trace.name} has {describe(trace, gaps)}{doubt[0]}. {advice}{doubt[1]}."] if gaps else []
 
 
-def describe(trace: Trace, gaps: Sequence[Stretch]) -> str:
+def describe(trace: TraceData, gaps: Sequence[Stretch]) -> str:
     """The longest few, in words."""
     longest = sorted(sorted(gaps, key=lambda gap: gap[0] - gap[1])[:_SHOWN])
     shown = ", ".join(
-        f"{show_duration(end - start)} from {show_time(trace._rows.first + start, trace._calendar)}"
+        f"{show_duration(end - start)} from {show_time(trace.rows.first + start, trace.calendar)}"
         for start, end in longest
     )
     return f"{counted(len(gaps), 'gap')} ({shown}{', ...' * (len(gaps) > _SHOWN)})"
 
 
-class _Search:
-    def __init__(self, trace: Trace) -> None:
-        self._trace, self._span = trace, max(trace._rows.last - trace._rows.first, 0)
-        self._day, self._tick = (length / trace._options.speedup for length in (DAY, trace._recorded.tick))
+class _GapSearch:
+    def __init__(self, trace: TraceData) -> None:
+        self._trace, self._span = trace, max(trace.rows.last - trace.rows.first, 0)
+        self._day, self._tick = (length / trace.options.speedup for length in (DAY, trace.recorded.tick))
 
     def survey(self) -> Survey:
-        trace, options = self._trace, self._trace._options
-        if not self._span or not trace._has_times or (len(trace) < _FEWEST_ROWS and not trace._declared_gaps):
+        trace, options = self._trace, self._trace.options
+        if not self._span or not trace.has_times or (len(trace) < _FEWEST_ROWS and not trace.declared_gaps):
             return Survey([], None, Observed(self._span))
-        self._timeline = trace._rows.timeline
+        self._timeline = trace.rows.timeline
         longest = self._timeline.longest()
-        self._silences = longest[:, :2] - trace._rows.first
+        self._silences = longest[:, :2] - trace.rows.first
         is_outer = (longest[:, 2] < _STRAYS) | (longest[:, 2] >= len(trace) - 1 - _STRAYS)
         self._to_strays = [
             (start, end) for start, end in self._silences[is_outer & (len(trace) >= _FEWEST_ROWS)].tolist()
         ]
-        declared = _united([silence for gap in trace._declared_gaps for silence in self._silent_parts(*gap)])
+        declared = _united([silence for gap in trace.declared_gaps for silence in self._silent_parts(*gap)])
         looks = "none" not in options.gaps and len(trace) >= _FEWEST_ROWS
         cycle = self._cycle(declared)
         suspects, found = self._find(declared, cycle) if looks else ([], [])
@@ -102,7 +102,7 @@ class _Search:
         return Observed(self._span, _united(gaps + self._to_strays))
 
     def _cycle(self, gaps: list[Stretch]) -> Cycle | None:
-        trace, options = self._trace, self._trace._options
+        trace, options = self._trace, self._trace.options
         cycle = find_cycle(self._timeline, self._observed(gaps), self._day)
         if cycle and cycle.period <= 4 * self._tick:  # coarse stamps have a beat of their own
             cycle = None
@@ -112,10 +112,10 @@ class _Search:
                 length == DAY and cycle and cycle.unit == "week"
             ):  # whose days differ, so that weekends would be lost
                 cycle = Cycle(length / options.speedup, {DAY: "day", WEEK: "week"}.get(length)) if length else None
-        if not (cycle and cycle.unit and trace._calendar and options.timezone):
+        if not (cycle and cycle.unit and trace.calendar and options.timezone):
             return cycle
         changes = clock_changes(
-            trace._rows.first, trace._rows.first + round(self._span * options.speedup), options.timezone
+            trace.rows.first, trace.rows.first + round(self._span * options.speedup), options.timezone
         )
         return Cycle(
             cycle.period, cycle.unit, tuple(zip(*((each / options.speedup).tolist() for each in changes), strict=True))
@@ -124,14 +124,14 @@ class _Search:
     def _silent_parts(self, start: int, end: int) -> list[Stretch]:
         """A declared gap may be rough: a few recorded rows inside it narrow it, or split it."""
         trace = self._trace
-        start, end = max(start - trace._rows.first, 0), min(end - trace._rows.first, self._span)
+        start, end = max(start - trace.rows.first, 0), min(end - trace.rows.first, self._span)
         if end <= start:  # outside --from and --to
             return []
         starts, ends = np.clip(self._silences, start, end).T
         long = ends - starts >= 0.05 * (end - start)
         if (ends - starts)[long].sum() < 0.5 * (end - start):
             raise TraceError(
-                f"{trace._name}: the declared {describe(trace, [(start, end)])[2:]} holds about "
+                f"{trace.name}: the declared {describe(trace, [(start, end)])[2:]} holds about "
                 f"{counted(round(float(self._timeline.count(start, end))), 'recorded row')}, so it is no silence. "
                 "Check its times and their zone, or leave those rows out with --where."
             )
@@ -195,9 +195,9 @@ class _Search:
             return np.maximum(*(observed.share(starts + by, ends + by) for by in (-period, period))) < 0.95
 
         night = is_alone(self._day) & (hours >= 7) & (hours <= 18) & (observed.length > self._day)
-        if not self._trace._calendar or cycle is None or cycle.unit is None:
+        if not self._trace.calendar or cycle is None or cycle.unit is None:
             return night
-        of_week = (starts * self._trace._options.speedup + self._trace._phase_of_week) % WEEK / HOUR
+        of_week = (starts * self._trace.options.speedup + self._trace.phase_of_week) % WEEK / HOUR
         takes_a_noon = [(noon - of_week) % 168 < hours for noon in (5 * 24 + 12, 6 * 24 + 12)]
         return night | (is_alone(7 * self._day) & (hours >= 20) & (hours <= 90) & (takes_a_noon[0] | takes_a_noon[1]))
 

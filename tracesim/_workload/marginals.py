@@ -59,7 +59,7 @@ class Marginal(Settings):
             or min(np.diff(self.levels).min(), np.diff(self.values).min()) < 0
         ):
             raise ValueError("levels must rise from 0 to 1, each with one of the values, which must rise too")
-        if not np.abs(self._knots[1]).max() < 1e30:
+        if not np.abs(self.knots[1]).max() < 1e30:
             raise ValueError(f"{self.distribution} has too heavy a tail to draw from")
         return self
 
@@ -71,7 +71,7 @@ class Marginal(Settings):
         )
 
     @functools.cached_property
-    def _knots(self) -> Knots:
+    def knots(self) -> Knots:
         """Of the rows that have a value."""
         levels, values = self.levels, self.values
         if self.distribution is not None:
@@ -87,7 +87,7 @@ class Marginal(Settings):
     @functools.cached_property
     def _moments(self) -> tuple[float, float]:
         """The mean and the standard deviation."""
-        levels, values = self._knots
+        levels, values = self.knots
         low, high, weights = values[:-1], values[1:], np.diff(levels)
         mean = float(weights @ (low + high)) / 2
         return mean, math.sqrt(max(float(weights @ (low**2 + low * high + high**2)) / 3 - mean**2, 0))
@@ -115,7 +115,7 @@ def ranked(values: Floats, try_families: bool = True, check: Check = lambda: Non
     if try_families and known[0] >= 0 and len(positive) >= _FEWEST and not _is_discrete(known):
         found = _families(positive, shares | {"zeros": rounded(1 - len(positive) / len(known))}, check)
     sample = _thinned(known)
-    drawn = np.interp((np.arange(4 * _SAMPLE) + 0.5) / (4 * _SAMPLE), *empirical._knots)
+    drawn = np.interp((np.arange(4 * _SAMPLE) + 0.5) / (4 * _SAMPLE), *empirical.knots)
     apart = np.searchsorted(drawn, sample, "right") / len(drawn) - np.searchsorted(sample, sample, "right") / len(
         sample
     )

@@ -40,16 +40,16 @@ class JobClass(Settings):
 
     @model_validator(mode="after")
     def _possible(self) -> "JobClass":
-        for role in self._roles:
+        for role in self.roles:
             marginal = getattr(self, role)
-            if (role not in ("priority", "deadline") and marginal._knots[1][0] < 0) or (
+            if (role not in ("priority", "deadline") and marginal.knots[1][0] < 0) or (
                 role == "service" and marginal.missing
             ):
                 raise ValueError(f"{role} cannot be negative" + " or missing" * (role == "service"))
         return self
 
     @property
-    def _roles(self) -> list[str]:
+    def roles(self) -> list[str]:
         return [role for role in DRAWN_ROLES if getattr(self, role) is not None]
 
 
@@ -76,9 +76,9 @@ def drawn(
     many jobs would run far past their estimates.
     """
     shares = Curves([steps(np.array([each.share for each in classes]), np.arange(len(classes)))])
-    curves = {role: Curves([getattr(each, role)._knots for each in classes]) for role in classes[0]._roles}
+    curves = {role: Curves([getattr(each, role).knots for each in classes]) for role in classes[0].roles}
     missing = {role: np.array([getattr(each, role).missing for each in classes]) for role in curves}
-    ranks = {role: Curves([each._knots]) for role, each in (("key", keys), ("flow", flows)) if each}
+    ranks = {role: Curves([each.knots]) for role, each in (("key", keys), ("flow", flows)) if each}
     for chunk in chunks():
         rows: Rows = {}
         which: Any = shares.at(streams.uniforms(f"{name} class", *chunk)).astype(np.int64) if len(classes) > 1 else 0

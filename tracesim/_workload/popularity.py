@@ -22,7 +22,7 @@ class Popularity(Settings):
     fixes_size: bool = False
 
     @property
-    def _knots(self) -> Knots:
+    def knots(self) -> Knots:
         """A draw's whole part is the rank."""
         ranks = np.unique(np.append(np.geomspace(1, self.count + 1, 4096).astype(np.int64), self.count + 1))
         levels = np.append(0, np.cumsum(_weights(ranks.astype(np.float64), self.exponent)))

@@ -32,7 +32,7 @@ class Profile(Settings):
         return self
 
     @property
-    def _relative(self) -> Floats:
+    def relative(self) -> Floats:
         return self.levels / self.levels.mean()
 
     def _phase(self, of_week: int) -> float:
@@ -41,20 +41,20 @@ class Profile(Settings):
         return of_week % period / SECOND if period in (DAY, WEEK) else 0.0
 
     def _path(self, of_week: int) -> Path:
-        rates = np.tile(self._relative, max(4096 // len(self.levels), 1))
+        rates = np.tile(self.relative, max(4096 // len(self.levels), 1))
         lengths = np.full(len(rates), self.period / len(self.levels))
         first = np.clip(np.cumsum(lengths) - self._phase(of_week), 0, lengths)
         return itertools.chain([(first, rates)], itertools.repeat((lengths, rates)))
 
-    def _steady(self, times: Ints, of_week: int) -> Floats:
+    def steady(self, times: Ints, of_week: int) -> Floats:
         """Seconds on a clock that runs as fast as the rate, and on which the arrivals have no cycle."""
         cycles, rest = np.divmod(times / SECOND + self._phase(of_week), self.period)
-        reach = np.append(0, np.cumsum(self._relative)) / len(self.levels)
+        reach = np.append(0, np.cumsum(self.relative)) / len(self.levels)
         return (cycles + np.interp(rest / self.period, np.linspace(0, 1, len(reach)), reach)) * self.period
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         period = show_duration(self.period * SECOND)
-        return f"{len(self.levels)} levels in {period}, up to {self._relative.max():.3g} times the mean"
+        return f"{len(self.levels)} levels in {period}, up to {self.relative.max():.3g} times the mean"
 
 
 def fit_profile(times: Ints, observed: Observed, period: float, of_week: int) -> Profile:

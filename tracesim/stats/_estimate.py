@@ -63,3 +63,13 @@ def doubted(estimate: Estimate, why: str | None) -> Estimate:
     if not why:
         return estimate
     return dataclasses.replace(estimate, reliable=False, note="; ".join(filter(None, (why, estimate.note))))
+
+
+def unpaired(estimate: Estimate) -> Estimate:
+    """One whose batches pair up with no other's."""
+    return dataclasses.replace(estimate, _pulls=None)
+
+
+def varies(estimate: Estimate) -> bool:
+    """Whether its batches are known to differ."""
+    return estimate._pulls is not None and bool(abs(estimate._pulls).max() > 1e-9 * abs(estimate.value or 0))

@@ -29,7 +29,7 @@ MAX_STATES = 1000
 
 
 @dataclasses.dataclass(frozen=True)
-class _Blocks:
+class _SeriesBlocks:
     """A series with its weights, cut into blocks."""
 
     values: Floats
@@ -68,7 +68,7 @@ def _cut(
     batch_size: int | None = None,
     independent: bool = False,
     weights: ArrayLike | None = None,
-) -> _Blocks:
+) -> _SeriesBlocks:
     named = {name: x for name, x in {"series": series, "weights": weights, "times": times}.items() if x is not None}
     arrays, left_out = usable(**(named or {"series": series}))
     given = dict(zip(named, arrays, strict=True))
@@ -91,7 +91,7 @@ def _cut(
         sums, totals = (np.add.reduceat(x, starts) for x in (values if weights is None else values * weight, weight))
         if cycles := find_cycles(lengths, (sums, totals), (totals, lengths)):
             scheme = by_cycles(cycles, scheme.confidence)
-    return _Blocks(values, weight, starts, scheme, left_out)
+    return _SeriesBlocks(values, weight, starts, scheme, left_out)
 
 
 def mean(
@@ -176,7 +176,7 @@ def distribution(
     }
 
 
-def _held(levels: ArrayLike, durations: ArrayLike, confidence: float) -> _Blocks:
+def _held(levels: ArrayLike, durations: ArrayLike, confidence: float) -> _SeriesBlocks:
     lengths = floats(durations, "durations")
     times = np.cumsum(np.maximum(np.nan_to_num(lengths, posinf=0), 0))
     return _cut(levels, confidence, times, weights=lengths)
@@ -228,7 +228,7 @@ def regenerative(
         return doubted(bare(None, len(path), f"no whole cycle: the state {at:g} must occur at least twice"), left_out)
     cycles, span = len(visits) - 1, slice(visits[0], visits[-1])
     starts = visits[even_starts(cycles, BLOCKS)] - visits[0]
-    blocks = _Blocks(values[span], weight[span], starts, by_regeneration(cycles, confidence), left_out)
+    blocks = _SeriesBlocks(values[span], weight[span], starts, by_regeneration(cycles, confidence), left_out)
     return blocks.average(blocks.values)
 
 

@@ -5,7 +5,7 @@ The objects form a binary heap by `rank`, the position of their next request. An
 
 from ..._base.jit import Handler, Record, helper, inline
 from ..._engine.state import cell_of, integer, sim_at
-from .table import cache_at, create, destroy, entry_of, lacks_room
+from .table import CachePolicy, cache_at, create, destroy, entry_of, lacks_room
 
 
 @Handler
@@ -67,3 +67,6 @@ def _settle(cache: Record, hole: int, index: int) -> None:
         moved = _at(cache, other).value
         _at(cache, hole).value, entry_of(cache, moved).older, hole = moved, hole, other
     _at(cache, hole).value, entry_of(cache, index).older = index, hole
+
+
+POLICIES = {"belady": CachePolicy(touch, admit, forget, looks_ahead=True)}

@@ -1,10 +1,7 @@
-"""Policies with one list: FIFO, LRU, and SIEVE (Zhang and others, 2024).
-
-Each policy has three handlers: `touch` for a hit, `admit` to make room and an entry, and `forget` for one that expired.
-"""
+"""Policies with one list: FIFO, LRU, and SIEVE (Zhang and others, 2024)."""
 
 from ..._base.jit import Handler
-from .table import MAIN, cache_at, create, destroy, entry_of, lacks_room, link, oldest, unlink
+from .table import MAIN, CachePolicy, cache_at, create, destroy, entry_of, lacks_room, link, oldest, unlink
 
 
 @Handler
@@ -60,3 +57,10 @@ def admit_sieve(sim_address: int, address: int, slot: int) -> None:
             destroy(cache, index)
     create(cache)
     link(cache, cache.entry, MAIN)
+
+
+POLICIES = {
+    "lru": CachePolicy(renew, admit, forget),
+    "fifo": CachePolicy(leave_alone, admit, forget),
+    "sieve": CachePolicy(mark, admit_sieve, forget),
+}

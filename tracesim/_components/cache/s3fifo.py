@@ -5,7 +5,20 @@ to three hits buys another round.
 """
 
 from ..._base.jit import Handler, Record, inline
-from .table import GHOST, MAIN, SMALL, cache_at, create, destroy, entry_of, lacks_room, link, oldest, unlink
+from .table import (
+    GHOST,
+    MAIN,
+    SMALL,
+    CachePolicy,
+    cache_at,
+    create,
+    destroy,
+    entry_of,
+    lacks_room,
+    link,
+    oldest,
+    unlink,
+)
 
 _PROMOTED_AT, _MOST_ROUNDS = 2, 3
 
@@ -73,3 +86,6 @@ def _evict_from_main(cache: Record) -> None:
         link(cache, index, MAIN)
         index = oldest(cache, MAIN)
     _remove(cache, index)
+
+
+POLICIES = {"s3fifo": CachePolicy(touch, admit, forget)}

@@ -4,6 +4,7 @@ Entry 0 is none. Entries 1 to 3 are the heads of the lists; a head's `older` is 
 """
 
 import weakref
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -37,6 +38,14 @@ cache_at, _entry, _bucket = record_at(CACHE), element_at(ENTRY), element_at(_BUC
 _Caches = Annotated[NDArray[np.void], array_type(CACHE)]
 _AHEAD, _ENTRY_BYTES = 12, ENTRY.itemsize
 _MOST_ENTRIES = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class CachePolicy:
+    touch: Handler  # for a hit
+    admit: Handler  # for a miss: it makes room, and an entry
+    forget: Handler  # for an object that has expired
+    looks_ahead: bool = False  # whether it reads each request's next use from the cache's `column`
 
 
 @Handler

@@ -4,6 +4,8 @@ Waiting jobs form a list in the order of arrival. A job's visit has its width as
 as `length`, the time that the scheduler expects as `remaining`, and once it runs its expected end as `cutoff`.
 """
 
+from dataclasses import dataclass
+
 from ..._base.jit import Handler, Record, element_at, helper, inline, record_at
 from ..._base.units import NEVER
 from ..._engine.core import adjust, count
@@ -22,6 +24,13 @@ CLUSTER = layout(
 END = layout("time width")
 NO_ESTIMATE = -1
 cluster_at, _end = record_at(CLUSTER), element_at(END)
+
+
+@dataclass(frozen=True)
+class Scheduler:
+    decide: Handler  # starts the jobs that may run now
+    reserve: int  # the most events that one call of it takes
+    plans: bool = True  # whether it uses the estimates
 
 
 @Handler

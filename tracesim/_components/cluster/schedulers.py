@@ -7,10 +7,10 @@ Another may start now if it is expected to end by then, or if it needs no more t
 from ..._base.jit import Handler, Record, helper, inline
 from ..._engine.events import begin_end_of_instant
 from ..._engine.state import NOBODY, job_of, sim_at, visit_of
-from .machine import ask_scheduler, cluster_at, end_of, start
+from .machine import Scheduler, ask_scheduler, cluster_at, end_of, start
 
 _BATCH = 64  # jobs started by one event, which must stay within the room that the engine keeps
-RESERVE = 4 * _BATCH
+_RESERVE = 4 * _BATCH
 
 
 @Handler
@@ -73,3 +73,10 @@ def _reservation(sim: Record, cluster: Record) -> tuple[int, int]:
         index -= 1
         spare, shadow = spare + end_of(cluster, index).width, max(shadow, end_of(cluster, index).time)
     return shadow - sim.now, spare
+
+
+POLICIES = {
+    "easy": Scheduler(easy, _RESERVE),
+    "easy_sjf": Scheduler(easy_shortest, _RESERVE),
+    "fcfs": Scheduler(fcfs, _RESERVE, plans=False),
+}

@@ -1,4 +1,4 @@
-"""Time that passes with no queue: a network's latency, or a wait for a third party."""
+"""How a Delay is put into the engine."""
 
 from typing import Any
 
@@ -11,8 +11,9 @@ from ..._engine.events import COMPLETION, schedule
 from ..._engine.flow import proceed
 from ..._engine.notes import FINISH, note
 from ..._engine.state import job_of, layout, sim_at
-from ..component import TIME, Component, ComponentMetric, Length, may_take_time
+from ..node import TIME, ComponentMetric, Holding, Node, may_take_time
 from ..wiring import OF_JOB, Wiring
+from .settings import Delay
 
 _DELAY = layout("time busy finish next")
 _delay_at = record_at(_DELAY)
@@ -35,23 +36,20 @@ def _finish(sim_address: int, address: int, slot: int) -> None:
     proceed(sim, delay.next, slot)
 
 
-class Delay(Component):
-    """Holds every job for `time`: a duration, a distribution or arithmetic, and by default the job's service time."""
+class DelayNode(Node[Delay], settings=Delay):
+    state = _DELAY
+    arrive = _arrive
 
-    __module__ = "tracesim"
-    _state = _DELAY
-    _arrive = _arrive
+    def takes_time(self) -> bool:
+        return may_take_time(self.settings.time)
 
-    time: Length | None = None
-    next: str | None = None
+    def holding(self, has_patience: bool) -> Holding:
+        return Holding(None, self.settings.time, is_blind=True)
 
-    def _takes_time(self) -> bool:
-        return may_take_time(self.time)
-
-    def _figures(self, alone: bool) -> dict[str, ComponentMetric]:
+    def metrics(self, is_only: bool) -> dict[str, ComponentMetric]:
         return {"population.mean": ComponentMetric(("busy",), TIME, "number")}
 
-    def _wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
-        states["time"] = wiring.length(OF_JOB if self.time is None else self.time, f"{name}.time")
-        states["busy"], states["next"] = wiring.gauge(name, "busy"), wiring.way(name, self.next)
+    def wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
+        states["time"] = wiring.duration(OF_JOB if self.settings.time is None else self.settings.time, f"{name}.time")
+        states["busy"], states["next"] = wiring.gauge(name, "busy"), wiring.route(name, self.settings.next)
         states["finish"] = wiring.engine.add_ports(_finish, states)

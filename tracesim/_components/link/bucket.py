@@ -8,7 +8,7 @@ from ..._engine.core import count, send
 from ..._engine.events import COMPLETION
 from ..._engine.flow import later
 from ..._engine.state import NOBODY, sim_at
-from .state import has_room, link_at, pop, push, queue_of, refuse, size_of
+from .state import LinkPolicy, has_room, link_at, pop, push, queue_of, refuse, size_of
 
 
 @Handler
@@ -53,3 +53,9 @@ def release(sim_address: int, address: int, _: int) -> None:
 def _await_tokens(sim: Record, link: Record) -> None:
     lacking = size_of(sim, link, queue_of(link, 0).first) * link.per_byte - link.tokens
     later(sim, max(-(-lacking // link.divisor), 0), COMPLETION, link.finish, NOBODY)
+
+
+POLICIES = {
+    "shape": LinkPolicy(enqueue, None, uses=("burst",)),
+    "police": LinkPolicy(enqueue, None, buffer=0, uses=("burst",), sheds=True),
+}

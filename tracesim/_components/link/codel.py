@@ -4,7 +4,8 @@ import math
 
 from ..._base.jit import Handler, Record, helper, inline
 from ..._engine.state import NOBODY, sim_at, visit_of
-from .state import doom, link_at, pop, queue_of
+from .fifo import enqueue
+from .state import LinkPolicy, doom, link_at, pop, queue_of
 
 
 @Handler
@@ -49,3 +50,6 @@ def _take(sim: Record, link: Record, queue: Record) -> tuple[int, bool]:
     elif not queue.first_above:
         queue.first_above = sim.now + link.interval
     return slot, 0 < queue.first_above <= sim.now
+
+
+POLICIES = {"codel": LinkPolicy(enqueue, dequeue, uses=("target", "interval"), sheds=True, discards=True)}

@@ -1,9 +1,11 @@
 """Policies with one queue that drop only on arrival: tail drop, and Floyd and Jacobson's random early detection."""
 
+from typing import Any
+
 from ..._base.jit import Handler, Record, inline
 from ..._engine.draws import length_at, uniform_for
 from ..._engine.state import sim_at
-from .state import has_room, link_at, pop, push, queue_of, refuse, rouse, size_of
+from .state import LinkPolicy, has_room, link_at, pop, push, queue_of, refuse, rouse, size_of
 
 
 @inline
@@ -51,3 +53,15 @@ def enqueue_red(sim_address: int, address: int, slot: int) -> None:
         refuse(sim, link, slot)
     else:
         _join(sim, link, slot)
+
+
+def _prepare_red(link: Any, states: Any) -> None:
+    states["low"], states["high"], states["since_drop"] = link.red_min, link.red_max or 3 * link.red_min, -1
+    states["most_chance"], states["weight"] = link.red_chance, link.red_weight
+
+
+_OF_RED = ("red_min", "red_max", "red_chance", "red_weight")
+POLICIES = {
+    "tail_drop": LinkPolicy(enqueue, dequeue),
+    "red": LinkPolicy(enqueue_red, dequeue, uses=_OF_RED, sheds=True, draws=True, prepare=_prepare_red),
+}

@@ -1,17 +1,23 @@
 """Sums for each flow of packets, from where they enter the model to where they leave it."""
 
+import dataclasses
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.jit import Ints, IntsOut, array_type, kernel
+from ..._base.messages import Message
 from ..._base.numbering import Numbering
-from ..._engine.engine import Column, Engine, Observer
+from ..._base.units import show_duration
+from ..._engine.engine import Column, Engine
 from ..._engine.memory import grown
+from ..._engine.recorder import Collected, Collector, Recording
 from ..._engine.state import DONE, OUTSIDE, Jobs, layout
 
+FLOWS = "flows"  # the collector's name
+_MOST_LOST, _MOST_HELD_UP = 0.01, 0.05
 HELD_UP = 20_000_000  # nanoseconds of waiting, which is about a round trip within a country
 # `swing` adds up how much each delay differs from the one before. `row` is that of one of the flow's packets.
 FLOW = layout("row label packets done longest last", "offered bytes delay swing")
@@ -39,9 +45,36 @@ def _add(
             flow.longest, flow.last = max(flow.longest, delay), delay
 
 
-class FlowSums(Observer):
-    """`reactive` counts all packets, those of TCP and QUIC that were lost, and those that were held up."""
+@dataclasses.dataclass(frozen=True)
+class FlowTotals(Collected):
+    """`flows` are those of the first replication. `reactive` counts all packets, those of TCP and QUIC that were
+    lost, and those that were held up."""
 
+    flows: NDArray[Any]
+    reactive: Ints
+
+    def followed_by(self, later: Self) -> Self:
+        return dataclasses.replace(self, reactive=self.reactive + later.reactive)
+
+    def warnings(self) -> list[Message]:
+        packets, lost, held_up = self.reactive.tolist()
+        if lost <= _MOST_LOST * packets and held_up <= _MOST_HELD_UP * packets:
+            return []
+        text = (
+            f"{lost / packets:.0%} of all packets are TCP or QUIC that the replay drops, and {held_up / packets:.0%} "
+            f"such that it holds up for over {show_duration(HELD_UP)}. Real senders would have slowed down, so these "
+            "delays and losses are not what they would see. "
+            "Replay whole flows: tracesim convert --flows, then --policy fair_share."
+        )
+        return [Message("senders_would_react", text)]
+
+
+def flows_of(recording: Recording) -> NDArray[Any] | None:
+    totals = recording.collected.get(FLOWS)
+    return totals.flows if isinstance(totals, FlowTotals) else None
+
+
+class FlowSums(Collector):
     def __init__(self, engine: Engine, column: str | None) -> None:
         """`column` tells the flows apart. The engine needs the columns `size`, `row` and `synthetic`."""
         self._engine, self._column, self._numbering = engine, column, Numbering()
@@ -72,7 +105,7 @@ class FlowSums(Observer):
         self._numbering.of(saved["keys"])
         self._flows, self.reactive[:] = saved["flows"].astype(FLOW), saved["reactive"]
 
-    def flows(self) -> NDArray[Any]:
+    def collected(self) -> FlowTotals:
         """Those with packets in the window, the one that offered most bytes first.
 
         `row` is -1 for a synthetic one, and the further field `number` has its value in the column of flows.
@@ -81,4 +114,4 @@ class FlowSums(Observer):
         flows = np.zeros(len(seen), [*FLOW.descr, ("number", "i8")])
         flows[list(FLOW.names or ())], flows["number"] = self._flows[seen], self._numbering.keys[seen]
         flows["row"] -= 1
-        return flows[np.argsort(-flows["offered"], kind="stable")]
+        return FlowTotals(flows[np.argsort(-flows["offered"], kind="stable")], self.reactive.copy())

@@ -7,7 +7,7 @@ none. Deficit round robin uses only the old list.
 from ..._base.jit import Handler, Record, helper, inline
 from ..._engine.state import NOBODY, cell_of, sim_at
 from .codel import controlled
-from .state import doom, goes_at_once, link_at, pop, push, queue_of, rouse, size_of
+from .state import LinkPolicy, doom, goes_at_once, link_at, pop, push, queue_of, rouse, size_of
 
 _MOST_DROPPED = 64
 
@@ -118,3 +118,18 @@ def _take_first(link: Record, of_new: bool) -> int:
     queue.is_listed = 0
     link.new_first, link.old_first = (queue.behind, link.old_first) if of_new else (link.new_first, queue.behind)
     return number
+
+
+POLICIES = {
+    "fq_codel": LinkPolicy(
+        enqueue_fq_codel,
+        dequeue_fq_codel,
+        queues=1024,
+        by="flow",
+        buffer=10240,
+        uses=("target", "interval", "quantum", "queues"),
+        sheds=True,
+        discards=True,
+    ),
+    "drr": LinkPolicy(enqueue_drr, dequeue_drr, queues=65536, by="flow", uses=("quantum", "queues"), discards=True),
+}

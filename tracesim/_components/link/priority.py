@@ -2,7 +2,7 @@
 
 from ..._base.jit import Handler
 from ..._engine.state import cell_of, sim_at
-from .state import has_room, link_at, pop, push, queue_of, refuse, rouse, size_of
+from .state import LinkPolicy, has_room, link_at, pop, push, queue_of, refuse, rouse, size_of
 
 LEVELS = 64
 
@@ -26,3 +26,6 @@ def dequeue(sim_address: int, address: int, _: int) -> None:
     while link.occupied and not queue_of(link, link.occupied).packets:
         link.occupied -= 1
     link.chosen = pop(sim, link, queue_of(link, link.occupied))
+
+
+POLICIES = {"priority": LinkPolicy(enqueue, dequeue, queues=LEVELS, by="dscp")}

@@ -1,6 +1,11 @@
 """What all links share: their state, their queues of packets, and the way out."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
 from ..._base.jit import Handler, Record, element_at, inline, record_at
+from ..._base.units import NEVER
 from ..._engine.core import adjust, count, send
 from ..._engine.draws import length_at, length_for, uniform_for
 from ..._engine.events import COMPLETION
@@ -23,6 +28,20 @@ LINK = layout(
 QUEUE = layout("first last packets bytes is_listed behind deficit first_above drop_next drops last_drops is_dropping")
 WIRE = layout("size delay chance bits flying lost land next", "loss")
 link_at, _wire_at, _queue = record_at(LINK), record_at(WIRE), element_at(QUEUE)
+
+
+@dataclass(frozen=True)
+class LinkPolicy:
+    enqueue: Handler
+    dequeue: Handler | None
+    queues: int = 1
+    by: str | None = None  # what picks a packet's queue
+    buffer: int = NEVER  # where the settings give none; with 0 it never has one
+    uses: tuple[str, ...] = ()  # of the settings that only some use
+    sheds: bool = False  # whether it drops enough to keep its queue bounded
+    discards: bool = False  # whether it drops packets that it had taken in
+    draws: bool = False  # whether it needs random numbers
+    prepare: Callable[[Any, Any], None] | None = None  # fills in its own fields, from the settings and the record
 
 
 @Handler

@@ -1,17 +1,13 @@
-"""A named part of a network, whose passage times are measured."""
-
-from typing import TYPE_CHECKING
+"""How a Part is put into the engine."""
 
 import numpy as np
 
 from ..._base.jit import Handler, Record, inline, record_at
-from ..._base.settings import Whole
 from ..._engine.flow import hand_on
 from ..._engine.state import ANY, DONE, cell_of, keep_room, layout, passage_of, sim_at, visit_of
-from ..component import Component, Names
-
-if TYPE_CHECKING:
-    from ..wiring import Wiring
+from ..node import Node
+from ..wiring import Wiring
+from .settings import Part
 
 # `since` and `owner` are columns. The owner is the lineage of the job that entered, plus 1: a copy inherits the
 # columns, but its leaving is not the job's.
@@ -46,25 +42,24 @@ def _exit(sim_address: int, address: int, slot: int) -> None:
     hand_on(sim, border.next, slot)
 
 
-class Part(Component):
-    """Measures the time from when a job enters one of the components `of` until it goes on to any other, or leaves.
+class PartNode(Node[Part], settings=Part):
+    def encloses(self) -> tuple[str, ...]:
+        return self.settings.of
 
-    No job is sent to a part. With `client`, only the jobs of the client with that number are measured.
-    """
+    def tagged_client(self) -> int | None:
+        return self.settings.client
 
-    __module__ = "tracesim"
-
-    of: Names
-    client: Whole | None = None
-
-    def _leads_to(self) -> list[str | None]:
+    def leads_to(self) -> list[str | None]:
         return []
 
-    def _splice(self, wiring: "Wiring", name: str, index: int, ports: list[int], entering: bool) -> list[int]:
-        """Ports that cross its border, and then lead to `ports`."""
+    def splice(self, wiring: Wiring, name: str, index: int, ports: list[int], entering: bool) -> list[int]:
         engine, borders = wiring.engine, np.zeros(len(ports), _BORDER)
-        borders["part"], borders["next"], borders["client"] = index, ports, ANY if self.client is None else self.client
+        borders["part"], borders["next"], borders["client"] = (
+            index,
+            ports,
+            ANY if self.settings.client is None else self.settings.client,
+        )
         borders["since"], borders["owner"] = (engine.add_column(f"{each} of {name}") for each in ("since", "owner"))
-        if self.client is not None:
+        if self.settings.client is not None:
             borders["client_column"] = wiring.need("client", f"{name}.client")
         return engine.add_ports(_enter if entering else _exit, borders).tolist()

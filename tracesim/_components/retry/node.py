@@ -1,21 +1,20 @@
-"""A caller that gives up on an attempt after a time-out, and tries again after a back-off."""
+"""How a Retry is put into the engine."""
 
-from typing import Annotated, Any
+from typing import Any
 
 from numpy.typing import NDArray
-from pydantic import Field
 
 from ..._base.jit import Handler, Record, helper, inline, record_at
-from ..._base.settings import Positive, Seconds
 from ..._base.units import NEVER, SECOND
 from ..._engine.core import count, send
 from ..._engine.draws import length_for
 from ..._engine.events import ARRIVAL, TIMEOUT
-from ..._engine.flow import later, leave, make_copy, open_call, proceed
+from ..._engine.flow import later, leave, make_copy, open_call, proceed, take_over
 from ..._engine.state import ABANDONED, DONE, cell_of, job_of, layout, sim_at, visit_of
 from ..._random.streams import tag_of
-from ..component import Component, ComponentMetric, Count, Length
+from ..node import ComponentMetric, Node
 from ..wiring import Wiring
+from .settings import Retry
 
 _RETRY = layout("attempts timeout backoff longest tag tries arrivals sent lost to back expire again next", "factor")
 _retry_at = record_at(_RETRY)
@@ -43,7 +42,7 @@ def _back(sim_address: int, address: int, copy: int) -> None:
         return
     visit = visit_of(sim, slot)
     visit.call = visit.alarm = 0
-    job_of(sim, slot).served += job_of(sim, copy).served
+    take_over(sim, slot, copy)
     proceed(sim, retry.next, slot)
 
 
@@ -80,47 +79,36 @@ def _fail(sim: Record, retry: Record, slot: int, outcome: int) -> None:
     later(sim, int(pause + 0.5) if pause < 9.2e18 else NEVER, ARRIVAL, retry.again, slot)
 
 
-class Retry(Component):
-    """Sends each job to `to`, and tries again if that attempt is lost or takes longer than `timeout`.
+class RetryNode(Node[Retry], settings=Retry):
+    state = _RETRY
+    arrive = _arrive
 
-    The k-th retry waits `backoff` times `factor` ** (k - 1), but at most `max_backoff`. An attempt that was given up
-    stays in the system and is still served. The job's metrics are what the original request saw.
-    """
+    def calls(self) -> list[str]:
+        return [self.settings.to]
 
-    __module__ = "tracesim"
-    _state = _RETRY
-    _arrive = _arrive
+    def remembers(self) -> bool:
+        return self.settings.timeout is not None
 
-    to: str
-    attempts: Annotated[Count, Field(le=1_000_000)] = 3
-    timeout: Length | None = None
-    backoff: Length = Field("0s", validate_default=True)
-    factor: Positive = 2.0
-    max_backoff: Seconds | None = None
-    next: str | None = None
-
-    def _calls(self) -> list[str]:
-        return [self.to]
-
-    def _remembers(self) -> bool:
-        return self.timeout is not None
-
-    def _figures(self, alone: bool) -> dict[str, ComponentMetric]:
+    def metrics(self, is_only: bool) -> dict[str, ComponentMetric]:
         return {
             "attempts.mean": ComponentMetric(("sent",), "arrivals", "number"),
             "loss": ComponentMetric(("lost",), "arrivals", "share", of_time=False),
         }
 
-    def _wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
+    def wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
         engine = wiring.engine
-        states["attempts"], states["factor"], states["tag"] = self.attempts, self.factor, tag_of(name) >> 2
-        states["longest"] = NEVER if self.max_backoff is None else round(self.max_backoff * SECOND)
+        states["attempts"], states["factor"], states["tag"] = (
+            self.settings.attempts,
+            self.settings.factor,
+            tag_of(name) >> 2,
+        )
+        states["longest"] = NEVER if self.settings.max_backoff is None else round(self.settings.max_backoff * SECOND)
         states["timeout"], states["backoff"] = (
-            wiring.length(getattr(self, each), f"{name}.{each}") for each in ("timeout", "backoff")
+            wiring.duration(getattr(self.settings, each), f"{name}.{each}") for each in ("timeout", "backoff")
         )
         states["tries"] = engine.add_column(f"attempts at {name}")
         for counter in ("arrivals", "sent", "lost"):
             states[counter] = wiring.gauge(name, counter)
-        states["to"], states["next"] = wiring.way(name, self.to), wiring.way(name, self.next)
+        states["to"], states["next"] = wiring.route(name, self.settings.to), wiring.route(name, self.settings.next)
         states["back"], states["again"] = (engine.add_ports(each, states) for each in (_back, _again))
         states["expire"] = engine.add_ports(_expire, states, guarded=True)

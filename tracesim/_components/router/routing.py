@@ -104,7 +104,7 @@ class Routing:
     watches: bool = False  # whether it looks at the stations' queues
 
 
-ROUTINGS = {
+POLICIES = {
     "random": Routing(_by_weight, draws=True),
     "weighted": Routing(_by_weight, draws=True),
     "round_robin": Routing(_in_turn),

@@ -50,16 +50,18 @@ def _earliest_deadline(sim_address: int, station_address: int, slot: int) -> Non
 class Discipline:
     rank: Handler | None = None  # with none, all ranks are equal
     role: str | None = None  # the column that it needs
+    draws: bool = False  # whether it needs random numbers
+    can_preempt: bool = True
 
 
-DISCIPLINES = {
-    "fifo": Discipline(),
+POLICIES = {
+    "fifo": Discipline(can_preempt=False),
     "lifo": Discipline(_latest),
-    "random": Discipline(_at_random),
+    "random": Discipline(_at_random, draws=True, can_preempt=False),
     "priority": Discipline(_by_priority, "priority"),
     "sjf": Discipline(_shortest),
     "srpt": Discipline(_least_remaining),
     "edf": Discipline(_earliest_deadline, "deadline"),
-    "round_robin": Discipline(),
+    "round_robin": Discipline(can_preempt=False),
     "ps": Discipline(),
 }

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -10,19 +10,19 @@ import numpy as np
 
 from ..._base import units
 from ..._base.errors import ModelError, counted, quoted
-from ..._trace import shaping
+from ..._base.messages import Message
 from ..._trace.arrays import Ints, as_text
-from ..._trace.cells.zones import phase_of_week
 from ..._trace.formats import open_source
 from ..._trace.inputs import find_inputs
 from ..._trace.options import ReadOptions
 from ..._trace.reading.columns import Columns
 from ..._trace.roles import ROLES
 from ..._trace.writing.export import show_time
+from ..calendar import Calendar
+from .settings import MAX_SERVERS
 
 Entries = tuple[tuple[str, int], ...]  # (from when, servers)
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
-MAX_SERVERS = 1_000_000
 _SERVERS = {"servers", "agents", "workers", "staff", "replicas", "instances", "capacity", "count"}
 _TIMES = {"time", "from", "when", *ROLES["time"].synonyms.split()}
 
@@ -76,25 +76,6 @@ def _positions(columns: Columns) -> tuple[int, int]:
 
 
 @dataclass(frozen=True)
-class Calendar:
-    """How a trace's own times relate to the run's clock. The default suits synthetic work."""
-
-    first: int = 0  # when the run starts
-    has_dates: bool = False
-    options: ReadOptions = field(default_factory=ReadOptions)
-    length: int = 0  # of the trace
-
-    def places(self, texts: list[str]) -> Ints:
-        span = (self.first, self.first + self.length)
-        return np.array(shaping.instants(texts, "The schedule's", span, self.has_dates, self.options)) - self.first
-
-    @property
-    def time_of_day(self) -> int:
-        """At the run's start."""
-        return phase_of_week(self.first, self.has_dates, self.options.timezone) % units.DAY
-
-
-@dataclass(frozen=True)
 class Steps:
     first: int | None  # the servers at the start, if the schedule says
     times: Ints
@@ -102,7 +83,7 @@ class Steps:
     period: int
 
 
-def unused(name: str, given: Entries, found: Steps, servers: int, calendar: Calendar) -> tuple[int, str] | None:
+def unused(name: str, given: Entries, found: Steps, servers: int, calendar: Calendar) -> tuple[int, Message] | None:
     """The time of the first step to come, and the warning for a run that ends before it.
 
     A schedule on another day, year or clock than the trace's changes nothing, and would otherwise go unnoticed.
@@ -116,10 +97,11 @@ def unused(name: str, given: Entries, found: Steps, servers: int, calendar: Cale
     cure = "Check its dates, zone and units."
     if calendar.has_dates and re.fullmatch(r"[34]\d{4}(\.\d+)?", given[0][0]):
         cure = "A bare number is seconds; if these are a spreadsheet's dates, save them like 2024-03-01 09:00."
-    return (
-        int(found.times[0]) if len(found.times) else units.NEVER,
+    return int(found.times[0]) if len(found.times) else units.NEVER, Message(
+        "schedule_unused",
         f"No step of {name}'s schedule falls in the run, so it has {counted(servers, 'server')} throughout. "
         f"The steps go from {quoted(given[0][0])} to {quoted(given[-1][0])}{start}. {cure}",
+        name,
     )
 
 

@@ -21,7 +21,7 @@ _POOL = ("jobs", "visits", "links")
 
 def captured(engine: Engine, fresh: Engine, twin: Engine) -> tuple[dict[str, Any], Arrays]:
     """`fresh` and `twin` are wired like it, and have not run. Where those two differ, a field holds an address."""
-    own = engine._arrays
+    own = engine.arrays
     header = {name: int(engine.record[name]) for name in _COUNTS}
     header |= {"rows_taken": engine.rows_taken}
     names = {"ports": engine.port_names, "gauges": engine.gauge_names, "columns": engine.column_names}
@@ -44,7 +44,7 @@ def restore(engine: Engine, twin: Engine, saved: Checkpoint, keeps_window: bool)
     header, arrays = saved.header, saved.arrays
     size = len(arrays["jobs"])
     for name in _POOL:
-        engine.bind(name, _conformed(arrays[name], engine._arrays[name].dtype))
+        engine.bind(name, _conformed(arrays[name], engine.arrays[name].dtype))
     engine.bind("free", grown(arrays["free"], size))
     engine.bind("departures", np.empty(size, np.int64))
     engine.rows_passed = header["rows_taken"]
@@ -68,7 +68,7 @@ def restore(engine: Engine, twin: Engine, saved: Checkpoint, keeps_window: bool)
         if field in fields:  # else it was a scratch pad of a policy that the model no longer has
             _restore_field(fields[field][0], fields[field][1], now, arrays[f"first/{path}"])
     for path, array in saved.under("grown").items():
-        engine.rebind(path, _conformed(array, engine._arrays[path].dtype))
+        engine.rebind(path, _conformed(array, engine.arrays[path].dtype))
 
 
 def _restore_field(own: NDArray[Any], twin: NDArray[Any], now: NDArray[Any], first: NDArray[Any]) -> None:
@@ -83,6 +83,7 @@ def _restore_field(own: NDArray[Any], twin: NDArray[Any], now: NDArray[Any], fir
 
 def _restore_columns(engine: Engine, saved: Checkpoint) -> None:
     columns = engine.bind("columns", np.zeros((len(engine.column_names), len(engine.jobs)), np.int64))
+    columns[:] = np.array([engine.first_cell(name) for name in engine.column_names], np.int64)[:, None]
     for name, column in zip(saved.header["columns"], saved.arrays["columns"], strict=True):
         if name in engine.column_names:
             columns[engine.column_names.index(name)] = column
@@ -91,7 +92,7 @@ def _restore_columns(engine: Engine, saved: Checkpoint) -> None:
 def _restore_events(engine: Engine, saved: Checkpoint) -> None:
     numbers = {name: number for number, name in enumerate(engine.port_names)}
     ports = np.array([numbers.get(name, -1) for name in saved.header["ports"]])
-    heap = _conformed(saved.arrays["events"], engine._arrays["events"].dtype)
+    heap = _conformed(saved.arrays["events"], engine.arrays["events"].dtype)
     is_copy = (engine.visits["parent"] != NOBODY) & ~np.isin(np.arange(len(engine.jobs)), saved.arrays["free"])
     used = np.concatenate([heap["port"], engine.visits["back"][is_copy]])
     if len(lost := np.unique(used[ports[used] < 0])):

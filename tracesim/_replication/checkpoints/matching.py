@@ -5,22 +5,24 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from ..._base.errors import ModelError, listed
-from ..._base.settings import Settings, is_default
+from ..._base.settings import Settings, is_default, options_of
 from ..._components.wiring import NEXT_USE
 from ..._plan.checkpoint_file import Checkpoint
 from ..._plan.fingerprint import Unknowable, described, in_use, of_trace
+from ..._plan.options import RunOptions
 from ..._random.distributions import Distribution
 
 if TYPE_CHECKING:
     from ..._plan.plan import Plan
 
-_OF_THE_JOBS = ("seed", "initial", "closed")
-_OF_THE_WINDOW = ("metrics", "trajectory", "warmup", "cooldown", "batch_size", "regenerate_at", "start_from")
+_OF_THE_JOBS, _OF_THE_WINDOW = (
+    tuple(name for name, each in options_of(RunOptions).items() if each.decides == what) for what in ("jobs", "window")
+)
 
 
 def identity(plan: "Plan") -> dict[str, Any]:
     """What a checkpoint notes of its run: for each setting its value, and a hash where that does not say all."""
-    options, model = plan.options.model_dump(mode="json"), plan.model._settings()
+    options, model = plan.options.model_dump(mode="json"), plan.model.settings()
     return {
         "workload": _digest([of_trace(plan.workload.trace), plan.workload.synthetic]),
         "options": {name: options[name] for name in (*_OF_THE_JOBS, *_OF_THE_WINDOW, "until")},
@@ -65,7 +67,7 @@ def changed_components(plan: "Plan", saved: Checkpoint, is_what_if: bool) -> lis
             if not is_default(component, key):
                 differing.append(key)
         for key in differing:
-            if not is_what_if or not component._may_change(key, before):
+            if not is_what_if or not plan.model.everything[name].may_change(key, before):
                 cure = (
                     "That cannot change under way" if is_what_if else "To go on with other settings, use --start-from"
                 )

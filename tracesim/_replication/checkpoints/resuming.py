@@ -11,36 +11,37 @@ from . import engine_state
 from .matching import identity
 
 if TYPE_CHECKING:
-    from ..rig import Rig
+    from ..replication import Replication
 
 
-def save(rig: "Rig", path: Any) -> None:
-    engine = rig.engine
-    header, arrays = engine_state.captured(engine, rig.wired().engine, rig.wired().engine)
-    for name, observer in rig.observers.items():
+def save(replication: "Replication", path: Any) -> None:
+    engine = replication.engine
+    header, arrays = engine_state.captured(engine, replication.wired().engine, replication.wired().engine)
+    for name, observer in replication.observers.items():
         arrays |= under(name, observer.state())
     write_checkpoint(
         path,
-        header | {"run": identity(rig.plan), "stage": rig.stage, "switch_is_due": rig.switch_is_due},
+        header
+        | {"run": identity(replication.plan), "stage": replication.stage, "switch_is_due": replication.switch_is_due},
         arrays,
     )
 
 
-def restore_engine(rig: "Rig", saved: Checkpoint, keeps_window: bool) -> None:
-    engine, twin = rig.engine, rig.wired().engine
+def restore_engine(replication: "Replication", saved: Checkpoint, keeps_window: bool) -> None:
+    engine, twin = replication.engine, replication.wired().engine
     with _refusing(saved):
         engine_state.restore(engine, twin, saved, keeps_window)
         engine.rows = _without_first(engine.rows, engine.rows_taken)
-    until = rig.plan.until
-    if until.time < engine.now or until.jobs < rig.arrived:
-        raise ModelError(f"{saved.name} is from after {until}, where this run is to end. Give a later until.")
+    until = replication.plan.until
+    if until.time < engine.now or until.jobs < replication.arrived:
+        raise ModelError(f"{saved.name} is from after {until}, where this run is to end. Give a later --until.")
 
 
-def restore_observers(rig: "Rig", saved: Checkpoint, keeps_window: bool) -> None:
+def restore_observers(replication: "Replication", saved: Checkpoint, keeps_window: bool) -> None:
     with _refusing(saved):
-        for name, observer in rig.observers.items() if keeps_window else ():
+        for name, observer in replication.observers.items() if keeps_window else ():
             observer.restore(saved.under(name))
-        rig.observers["recorder"].restore({"counts": saved.arrays["recorder/counts"]})
+        replication.observers["recorder"].restore({"counts": saved.arrays["recorder/counts"]})
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..._study.finding import Result
+from ..._study.finding import Findings
 from .comparison import comparison_pictures
 from .data import analysis_pictures, fit_pictures, inspection_pictures
 from .drawing import Picture
@@ -21,5 +21,5 @@ _PICTURES: dict[str, Callable[[Any], Iterator[Picture]]] = {
 }
 
 
-def pictures_of(result: Result) -> list[Picture]:
-    return list(_PICTURES[result._kind](result)) if result._kind in _PICTURES else []
+def pictures_of(result: Findings) -> list[Picture]:
+    return list(_PICTURES[result.kind](result)) if result.kind in _PICTURES else []

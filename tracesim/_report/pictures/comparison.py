@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._study.comparing.comparison import Comparison
+from ..._study.comparing.comparison import ComparisonFinding
 from .data import load_pictures
 from .drawing import (
     INK,
@@ -23,8 +23,8 @@ from .drawing import (
 )
 
 
-def comparison_pictures(result: Comparison) -> Iterator[Picture]:
-    question, summaries = result._question, result._summaries
+def comparison_pictures(result: ComparisonFinding) -> Iterator[Picture]:
+    question, summaries = result.question, result.summaries
     metric, about = question.metric, about_intervals(question.confidence)
     units, names = summaries[result.baseline].units, list(summaries)
     if len(names) > MOST_ROWS:
@@ -79,23 +79,23 @@ def comparison_pictures(result: Comparison) -> Iterator[Picture]:
     yield from load_pictures(result)
 
 
-def _curves(result: Comparison) -> Iterator[Picture]:
+def _curves(result: ComparisonFinding) -> Iterator[Picture]:
     """Along the setting of a grid that has the most values, if those are quantities: a miss-ratio curve, say."""
-    settings = {name: dict(part.partition("=")[::2] for part in name.split(", ")) for name in result._summaries}
+    settings = {name: dict(part.partition("=")[::2] for part in name.split(", ")) for name in result.summaries}
     steps = {
         key: list(dict.fromkeys(each.get(key, "") for each in settings.values())) for key in settings[result.baseline]
     }
     along = max(steps, key=lambda key: len(steps[key]) * all(step[:1].isdigit() for step in steps[key]))
-    metric, curves = result._question.metric, dict[str, np.ndarray]()
+    metric, curves = result.question.metric, dict[str, np.ndarray]()
     for name, own in settings.items():
         others = ", ".join(f"{key}={value}".rstrip("=") for key, value in own.items() if key != along)
         curve = curves.setdefault(others, np.full(len(steps[along]), np.nan))
-        curve[steps[along].index(own.get(along, ""))] = float(result._figure(name))
+        curve[steps[along].index(own.get(along, ""))] = float(result.ranked_by(name))
     values = np.nan_to_num(np.array([*curves.values()]))
     if len(steps[along]) < 4 or len(curves) > len(STYLES) or not all(step[:1].isdigit() for step in steps[along]):
         return
     figure, (axes,) = canvas(f"{metric} by {along}", 3.4)
-    unit, is_wide = result._summaries[result.baseline].units[metric], 0 < 50 * values.min() < values.max()
+    unit, is_wide = result.summaries[result.baseline].units[metric], 0 < 50 * values.min() < values.max()
     text, size = (metric, 1) if is_wide else titled(metric, unit, np.abs(values).max())
     for (name, curve), style in zip(curves.items(), STYLES, strict=False):
         axes.plot(curve / size, marker="." * (len(curve) < 40), label=stacked(name), **style)

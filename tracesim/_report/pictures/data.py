@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 
 from ..._base.units import SECOND
 from ..._replication.time_series import arrivals_over_time, steps_for, tail_of
-from ..._study.analysis import Analysis
-from ..._study.finding import Result
-from ..._study.fitting.fit import Fit
+from ..._study.analysis import AnalysisFinding
+from ..._study.finding import Findings
+from ..._study.fitting.fit import FitFinding
 from ..._study.fitting.scoring import LOADS
-from ..._study.inspection import Inspection
+from ..._study.inspection import InspectionFinding
 from ..._workload.gaps import as_plain, survey
 from ...stats._correlation import first_lags
 from ...stats._formulas import Floats
@@ -20,13 +20,13 @@ from .drawing import BLUE, INK, STYLES, Curve, Picture, canvas, legend, logarith
 _OF_COUNTS = "variance over mean of the counts"
 
 
-def load_pictures(result: Result) -> Iterator[Picture]:
-    if (trace := result._trace) and trace._has_times and trace._rows.last > trace._rows.first:
+def load_pictures(result: Findings) -> Iterator[Picture]:
+    if (trace := result.trace) and trace.has_times and trace.rows.last > trace.rows.first:
         first, edges, counts = arrivals_over_time(trace)
         panel = ("arrivals", "rate", {"": counts / np.diff(edges) * SECOND})
-        gaps = result._coverage.get("gaps") or as_plain(trace, survey(trace).gaps)
+        gaps = result.coverage.get("gaps") or as_plain(trace, survey(trace).gaps)
         shaded = {
-            "gap, filled" if trace._marks else "gap": [
+            "gap, filled" if trace.marks else "gap": [
                 (each["start_ns"] - first, each["end_ns"] - first) for each in gaps
             ]
         }
@@ -42,11 +42,11 @@ def tail_of_values(values: Floats) -> Curve:
     return picked, 1 - np.searchsorted(ordered, picked) / count
 
 
-def inspection_pictures(result: Inspection) -> Iterator[Picture]:
-    trace = result._trace
+def inspection_pictures(result: InspectionFinding) -> Iterator[Picture]:
+    trace = result.trace
     assert trace is not None
     yield from load_pictures(result)
-    if (burstiness := result._content()["burstiness"]) and len(found := burstiness["dispersion"]) > 1:
+    if (burstiness := result.content()["burstiness"]) and len(found := burstiness["dispersion"]) > 1:
         curves = {"the trace": [each["index"] for each in found], "Poisson": [1.0] * len(found)}
         figure = _against(
             "Burstiness", [each["window"] for each in found], curves, ("window", "duration"), (_OF_COUNTS, "number")
@@ -58,7 +58,7 @@ def inspection_pictures(result: Inspection) -> Iterator[Picture]:
         ("durations", "duration", ("service", "measured_response", "measured_wait")),
         ("bytes", "number", ("size",)),
     ):
-        found = {role: tail_of(trace, role) for role in roles if role in trace._roles}
+        found = {role: tail_of(trace, role) for role in roles if role in trace.roles}
         scaled = {
             role: (values / (SECOND if unit == "duration" else 1), shares)
             for role, (values, shares) in found.items()
@@ -71,15 +71,15 @@ def inspection_pictures(result: Inspection) -> Iterator[Picture]:
             yield Picture(name, figure, "A straight line on these scales is a heavy tail.")
 
 
-def analysis_pictures(result: Analysis) -> Iterator[Picture]:
-    values, whole = result._values[np.isfinite(result._values)], result._whole
+def analysis_pictures(result: AnalysisFinding) -> Iterator[Picture]:
+    values, whole = result.values[np.isfinite(result.values)], result.whole
     if len(values) < 2 or np.abs(values).max() > 1e150:
         return
     edges = np.linspace(0, len(whole), min(steps_for(len(whole)), len(whole)) + 1).astype(np.int64)
     counts, sums = (np.add.reduceat(np.where(np.abs(whole) < 1e150, each, 0), edges[:-1]) for each in (1, whole))
-    first, last = result._dropped["warmup"], len(whole) - result._dropped["cooldown"]
+    first, last = result.dropped["warmup"], len(whole) - result.dropped["cooldown"]
     outside = [(start, end) for start, end in ((0, first), (last, len(whole))) if start < end]
-    panel = (f"mean {result._column}", "number", {"": sums / np.where(counts, counts, np.nan)})
+    panel = (f"mean {result.column}", "number", {"": sums / np.where(counts, counts, np.nan)})
     figure = over_time(
         "The series", edges.astype(np.float64), [panel], {"gap": [], "left out": outside}, is_timed=False
     )
@@ -89,7 +89,7 @@ def analysis_pictures(result: Analysis) -> Iterator[Picture]:
     if values.max() > 0:
         yield Picture(
             "tail",
-            tails("The tail", result._column, "number", {"": tail_of_values(values)})[0],
+            tails("The tail", result.column, "number", {"": tail_of_values(values)})[0],
             "Values up to 0 are counted, but not drawn.",
         )
     if values.min() < values.max() and len(values) >= 20:
@@ -104,10 +104,10 @@ def analysis_pictures(result: Analysis) -> Iterator[Picture]:
         )
 
 
-def fit_pictures(result: Fit) -> Iterator[Picture]:
+def fit_pictures(result: FitFinding) -> Iterator[Picture]:
     yardstick, scores = (
-        result._yardstick,
-        dict(sorted(result._scores.items(), key=lambda each: each[0] != result.recommended)),
+        result.yardstick,
+        dict(sorted(result.by_family.items(), key=lambda each: each[0] != result.recommended)),
     )
     waits = {"the trace": yardstick.waits} | {family: score.waits for family, score in scores.items()}
     figure = _against(

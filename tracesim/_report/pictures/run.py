@@ -6,18 +6,17 @@ import numpy as np
 
 from ..._base.units import SECOND
 from ..._replication.time_series import Course
-from ..._study.run import RunResult
+from ..._study.run import RunFinding
 from ..._workload.gaps import survey
 from .drawing import BLUE, MOST_ROWS, Picture, about_intervals, canvas, intervals, label, over_time, tails, titled
 
-_PANELS = {"utilization": "utilization", "queue.mean": "jobs waiting", "miss_ratio": "miss ratio"}
 _MOST_SERIES = 4
 
 
-def run_pictures(result: RunResult) -> Iterator[Picture]:
+def run_pictures(result: RunFinding) -> Iterator[Picture]:
     confidence, curves = (
-        result._plan.options.confidence,
-        {name: tail for name, tail in result._summary.tails.items() if tail[0]},
+        result.plan.options.confidence,
+        {name: tail for name, tail in result.summary.tails.items() if tail[0]},
     )
     yield _course(result)
     if "response" in curves:
@@ -32,13 +31,13 @@ def run_pictures(result: RunResult) -> Iterator[Picture]:
             "are reliable.",
         )
     if "response" in curves and len(result.classes) > 1:
-        largest = sorted(result.classes, key=lambda name: -result._class_counts[name]["arrived"])[:MOST_ROWS]
+        largest = sorted(result.classes, key=lambda name: -result.class_counts[name]["arrived"])[:MOST_ROWS]
         series = {
             each: {name: result.classes[name][f"response.{each}"] for name in largest} for each in ("mean", "p99")
         }
         figure = intervals("Response by class, the commonest first", "response", "duration", series)[0]
         yield Picture("classes", figure, about_intervals(confidence, len(result.classes)))
-    for metric in result._plan.trajectories[:_MOST_SERIES]:
+    for metric in result.plan.trajectories[:_MOST_SERIES]:
         places, estimates = zip(*result.trajectories[metric.name], strict=True)
         values, low, high = (
             np.array([getattr(each, part) for each in estimates], np.float64) for part in ("value", "low", "high")
@@ -55,24 +54,22 @@ def run_pictures(result: RunResult) -> Iterator[Picture]:
         )
 
 
-def _course(result: RunResult) -> Picture:
-    plan, (start, end) = result._plan, result._span
-    workload, figures = plan.workload, plan.model._figures()
+def _course(result: RunFinding) -> Picture:
+    plan, (start, end) = result.plan, result.span
+    workload, figures = plan.workload, plan.model.metrics()
     course = Course(plan, end, result.counts["arrived"] // plan.options.replications)
-    edges, is_timed = course.edges, workload.trace is None or workload.trace._has_times
+    edges, is_timed = course.edges, workload.trace is None or workload.trace.has_times
     panels = [("arrivals", "rate", {"": course.arrivals / np.diff(edges) * SECOND})] * (
         is_timed and not workload.is_empty
     )
-    for suffix, what in _PANELS.items():
-        names = [name for name in plan.model._nodes if f"{name}.{suffix}" in result.metrics]
-        if names := sorted(names, key=lambda name: -(result.metrics[f"{name}.{suffix}"].value or 0))[:_MOST_SERIES]:
-            panels.append(
-                (
-                    what,
-                    result._units[f"{names[0]}.{suffix}"],
-                    {name: course.of_component(f"{name}.{suffix}") for name in names},
-                )
-            )
+    by_panel: dict[str, dict[str, str]] = {}
+    for name, (component, own) in figures.items():
+        if own.panel and name in result.metrics:
+            by_panel.setdefault(own.panel, {})[component] = name
+    for title, names in by_panel.items():
+        largest = sorted(names.items(), key=lambda each: -(result.metrics[each[1]].value or 0))[:_MOST_SERIES]
+        series = {component: course.of_component(name) for component, name in largest}
+        panels.append((title, result.units[largest[0][1]], series))
     for metric, (_, figure) in [each for each in figures.items() if each[1][1].count][:_MOST_SERIES]:
         panels.append(
             (metric, figure.unit, {"": course.of_component(metric) / (SECOND if figure.unit == "duration" else 1)})

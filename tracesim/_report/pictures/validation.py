@@ -7,8 +7,8 @@ import numpy as np
 from ..._base.units import SECOND
 from ..._replication.time_series import steps_for
 from ..._study.validating.diagnosis import Diagnosis
-from ..._study.validating.validation import Validation
-from ..._study.validating.verdicts import Agreement
+from ..._study.validating.validation import ValidationFinding
+from ..._study.validating.verdicts import Match
 from .data import load_pictures, tail_of_values
 from .drawing import (
     BLUE,
@@ -28,35 +28,35 @@ from .drawing import (
 _POINTS = 1500
 
 
-def validation_pictures(result: Validation) -> Iterator[Picture]:
+def validation_pictures(result: ValidationFinding) -> Iterator[Picture]:
     agreements = {
         f"{workload} {name}": one for workload, each in result.workloads.items() for name, one in each.metrics.items()
     }
-    by_unit: dict[str, dict[str, Agreement]] = {}
+    by_unit: dict[str, dict[str, Match]] = {}
     for name, one in (agreements or result.metrics).items():
-        by_unit.setdefault("relative" if one._tolerance.is_relative else one._unit, {})[name] = one
+        by_unit.setdefault("relative" if one.tolerance.is_relative else one.unit, {})[name] = one
     for unit, named in by_unit.items():
         errors = {name: one.error for name, one in named.items()}
         figure, axes, size = intervals(
             "The model's error", "simulated less measured", "share" if unit == "relative" else unit, {"": errors}
         )
-        limits = np.array([one._tolerance.limit / size for one in named.values()])[:MOST_ROWS]
+        limits = np.array([one.tolerance.limit / size for one in named.values()])[:MOST_ROWS]
         axes.barh(range(len(limits)), 2 * limits, 0.8, -limits, color=SHADE, label="tolerance", zorder=0)
         axes.use_sticky_edges = False
         legend(figure)
-        caption = f"{about_intervals(result._confidence, len(named))} A match takes an interval inside the tolerance."
+        caption = f"{about_intervals(result.confidence, len(named))} A match takes an interval inside the tolerance."
         yield Picture("errors" if len(by_unit) == 1 else f"errors, {unit}", figure, caption)
-    if result._diagnosis:
-        yield from _job_by_job(result._diagnosis)
+    if result.diagnosis:
+        yield from _job_by_job(result.diagnosis)
     elif not result.workloads:
         for name, one in list(result.metrics.items())[:4]:
-            figure = intervals(name, name, one._unit, {"": {"simulated": one.simulated, "measured": one.measured}})[0]
-            yield Picture(name, figure, about_intervals(result._confidence))
+            figure = intervals(name, name, one.unit, {"": {"simulated": one.simulated, "measured": one.measured}})[0]
+            yield Picture(name, figure, about_intervals(result.confidence))
     yield from load_pictures(result)
 
 
 def _job_by_job(found: Diagnosis) -> Iterator[Picture]:
-    jobs, quantity = found._jobs, found.quantity
+    jobs, quantity = found.jobs, found.quantity
     sides = {"measured": jobs.measured, "simulated": jobs.simulated}
     if curves := {name: tail_of_values(values) for name, values in sides.items() if values.max() > 0}:
         yield Picture(
@@ -90,4 +90,4 @@ def _job_by_job(found: Diagnosis) -> Iterator[Picture]:
     if len(found.by_class) > 1:
         errors = {str(each.start): each.error for each in found.by_class}
         figure = intervals("The error by class", f"mean {quantity}, less measured", "duration", {"": errors})[0]
-        yield Picture("classes", figure, about_intervals(found._blocks.scheme.confidence, len(errors)))
+        yield Picture("classes", figure, about_intervals(found.blocks.scheme.confidence, len(errors)))

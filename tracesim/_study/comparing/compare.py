@@ -5,59 +5,39 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..._base.errors import ModelError, counted, quoted
+from ..._base.errors import ModelError, counted
 from ..._base.expression import Call, names
-from ..._base.settings import Settings
+from ..._base.settings import refuse
 from ..._base.units import fraction
-from ..._components.model import Model
+from ..._components.network import Network
 from ..._plan.alternatives import Overrides, check_size, grid
 from ..._plan.arrivals import Workload
-from ..._plan.metrics import ExpressionMetric, Metric, usual_metric
-from ..._plan.options import Names, RunOptions
+from ..._plan.metrics import ExpressionMetric, Metric, headline_names, usual_metric
+from ..._plan.options import COMPARED, SELECTED, RunOptions
 from ..._plan.overrides import overridden
 from ..._plan.plan import Plan, make_plan
 from ..._runner.result_cache import ResultCache
 from ..._runner.workers import Workers, workers
-from ..._trace.trace import Trace
-from .comparison import Comparison, Question, across
+from ..._trace.data import TraceData
+from ..options import CompareOptions
+from .comparison import ComparisonFinding, Question, across
 from .contest import FIRST_STAGE, Contest
 from .requirements import Requirement, amount
 
 # An alternative, once it is given one of the workloads: its model, that workload as it wants it, and its run's options.
-Alternative = Callable[[Any], tuple[Model, Any, Mapping[str, Any]]]
+Alternative = Callable[[Any], tuple[Network, Any, Mapping[str, Any]]]
 _HIGHER_IS_BETTER = ("throughput", "utilization", "bit_rate", "fairness")
 
 
-class CompareOptions(Settings):
-    metric: str = ""
-    higher_is_better: bool | None = None
-    require: Names = ()
-    indifference: Any = None
-    out: Any = None
-    cores: Any = None
-    scheduler: Any = None
-
-
 def compare(
-    models: Mapping[str, Model] | Model,
+    named: Mapping[str, Network],
     workload: Any = None,
     *,
     vary: Mapping[str, Any] | None = None,
     workloads: Mapping[str, Any] | None = None,
     **options: Any,
-) -> Comparison:
-    """Run each model on the same jobs, with the same random draws. The first is the baseline.
-
-    `vary` gives values by a setting's path, like {"servers": range(4, 9), "speedup": [1, 2]}, and each model is run
-    with each combination. `workloads`, in place of `workload`, names several independent ones. `metric` is the one to
-    rank by. docs/comparing.md has the other options; those of `run` apply too.
-    """
-    named = {"": models} if isinstance(models, Model) else models
-    if not isinstance(named, Mapping) or not named or not all(isinstance(model, Model) for model in named.values()):
-        raise ModelError(
-            f"{quoted(models)} is not a dict of models. Call compare({{'today': model, 'bigger': other}}, trace)."
-        )
-    is_scripted = all(model._script for model in named.values()) and workload is None
+) -> ComparisonFinding:
+    is_scripted = all(model.script for model in named.values()) and workload is None
     if ((workload is None) == (not workloads) and not is_scripted) or not isinstance(workloads or {}, Mapping):
         raise ModelError("compare takes either a workload, or several as workloads={'monday': trace, ...}.")
     check_size(len(named))
@@ -68,13 +48,13 @@ def compare(
     )
 
 
-def _varied(chosen: Overrides, parts: Any) -> tuple[Model, Any, Mapping[str, Any]]:
+def _varied(chosen: Overrides, parts: Any) -> tuple[Network, Any, Mapping[str, Any]]:
     return *overridden(chosen[""], parts, {path: value for path, value in chosen.items() if path}), {}
 
 
 def compare_alternatives(
     alternatives: Mapping[str, Alternative], workloads: Mapping[str, Any], given: Mapping[str, Any]
-) -> Comparison:
+) -> ComparisonFinding:
     if len(alternatives) < 2 and not given.get("require"):
         raise ModelError(
             "A comparison needs two alternatives. Give them like --vary servers=4,5,6, or as variants of a scenario."
@@ -82,7 +62,7 @@ def compare_alternatives(
     own = {name: value for name, value in given.items() if name in CompareOptions.model_fields}
     options, running = CompareOptions(**own), {name: value for name, value in given.items() if name not in own}
     cache, requirements = ResultCache(options.out), [Requirement.parse(text) for text in options.require]
-    with workers(RunOptions(**running | {"cores": options.cores}).cores, options.scheduler) as pool:
+    with workers(RunOptions(**running).cores, running.get("scheduler")) as pool:
         found = {
             str(name): _on_one_workload(alternatives, each, running, options, requirements, pool, cache)
             for name, each in workloads.items()
@@ -105,20 +85,15 @@ def _on_one_workload(
     requirements: list[Requirement],
     pool: Workers,
     cache: ResultCache,
-) -> Comparison:
+) -> ComparisonFinding:
     notes: list[str] = []
     metrics: list[str] = []  # the first alternative's decides
 
     def planned(alternative: Alternative) -> Plan:
         model, parts, own = alternative(workload)
         checked = RunOptions(**{**own, **running})
-        for refused in ("precision", "regenerate_at", "trajectory"):
-            if getattr(checked, refused) not in (None, ()):
-                raise ModelError(
-                    f"{refused} is for a single run. Leave it out; to spend replications where they count, see "
-                    "indifference."
-                )
-        metrics.append(options.metric or usual_metric(model, not parts))
+        refuse(checked, COMPARED)
+        metrics.append(options.metric or usual_metric(model, has_workload=bool(parts)))
         judged = [metrics[0], *(each.metric for each in requirements)]
         wanted = tuple(dict.fromkeys([*judged, *checked.metrics]))
         checked = checked.model_copy(update={"metrics": wanted, "cores": None, "scheduler": None})
@@ -147,14 +122,17 @@ def _on_one_workload(
         chosen = contest.select(options.metric, -1 if higher else 1, zone)
         selected = chosen.contenders[0] if len(chosen.contenders) == 1 else None
         selection = {"selected": selected, "indifference": zone, "replications": chosen.rounds}
-    trace: Trace | None = plan.workload.trace
+    trace: TraceData | None = plan.workload.trace
     question = Question(options.metric, higher, requirements, plan.options.confidence)
-    result = Comparison(question, {name: summaries[name] for name in contest.plans}, contest.failed, trace, settings)
-    result.selection, result._coverage = (
+    result = ComparisonFinding(
+        question, {name: summaries[name] for name in contest.plans}, contest.failed, trace, settings
+    )
+    result.headlines = [*headline_names(plan.model), *plan.model.usual_metrics, "fairness"]
+    result.selection, result.coverage = (
         selection,
         plan.workload.coverage(next(iter(summaries.values())).invented.get("", [0, 0])),
     )
-    if selection and result._is_cut_off(options.metric, *contest.plans):
+    if selection and result.is_cut_off(options.metric, *contest.plans):
         selection["selected"] = None
         result.warnings.append("None is selected, since the runs leave jobs unfinished. Pass --cooldown auto.")
     result.notes[:0] = dict.fromkeys([*(trace.notes if trace else ()), *notes, *contest.notes])
@@ -173,9 +151,10 @@ def _is_higher_better(metric: Metric) -> bool:
 
 
 def _indifference(given: Any, unit: Any, baseline: float | None, plan: Plan) -> float:
-    """A share is one of the baseline's value, unless the metric is a share itself."""
-    if plan.options.antithetic or plan.workload.fills:
-        raise ModelError("A selection takes independent replications of one trace. Leave out antithetic and fill_gaps.")
+    """A percentage is relative to the baseline, unless the metric is a share itself."""
+    refuse(plan.options, SELECTED)
+    if plan.workload.fills:
+        raise ModelError(f"{SELECTED} Leave out --fill-gaps.")
     try:
         is_share = str(given).strip().endswith("%") and unit != "share"
         zone = fraction(given) * abs(baseline or 0) if is_share else amount(given, unit)

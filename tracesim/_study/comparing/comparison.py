@@ -8,13 +8,14 @@ import numpy as np
 
 from ..._base.errors import ModelError, listed, quoted, suggest
 from ..._estimation.summary import Estimates, Summary
-from ..._trace.trace import Trace
+from ..._trace.data import TraceData
 from ...stats import Estimate
 from ...stats._batches import Scheme
+from ...stats._estimate import unpaired
 from ...stats._formulas import student
 from ...stats._paired import bounded, difference, is_below, pairing_gain
 from ..across_workloads import gather_remarks, mean_of_workloads
-from ..finding import Result
+from ..finding import Findings
 from .requirements import Requirement, Verdict, hides_loss, overall
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Question:
 
 
 @dataclasses.dataclass(frozen=True)
-class Figures:
+class PolicyEstimates:
     """By metric: the estimates, and their differences from the baseline's, absolute and as a share of those."""
 
     metrics: Estimates
@@ -41,38 +42,30 @@ class Figures:
     relative: Estimates
 
     def to_dict(self) -> dict[str, Any]:
+        """The three dicts as plain data."""
         return {kind: {name: each.to_dict() for name, each in named.items()} for kind, named in vars(self).items()}
 
 
-class Comparison(Result):
-    """`comparison["bigger"]` has that policy's `metrics`, `difference` and `relative`, each a dict of Estimates, and
-    `comparison["bigger", "read"]` those of a class.
-
-    `ranking` goes from the best value to the worst. `contenders` are those that no other is shown to beat, and `best`
-    is the one that beats all others, or None. With requirements there are `verdicts` and the `smallest` that meets
-    them. `failed` says why each missing alternative is missing. With several workloads, `workloads` has the comparison
-    on each, and `holds_on_all` whether they name the same best.
-    """
-
-    __module__ = "tracesim"
-    _kind = "compare"
+class ComparisonFinding(Findings):
+    kind = "compare"
 
     def __init__(
         self,
         question: Question,
         summaries: Mapping[str, Summary],
         failed: Mapping[str, str],
-        trace: Trace | None,
+        trace: TraceData | None,
         settings: dict[str, Any],
     ) -> None:
         super().__init__([], [], trace, settings)
-        self._question, self._summaries, self.failed = question, dict(summaries), dict(failed)
+        self.question, self.summaries, self.failed = question, dict(summaries), dict(failed)
         self.baseline = next(iter(summaries))
         self.selection: dict[str, Any] | None = None
-        self.workloads: dict[str, Comparison] = {}
+        self.headlines: list[str] = []  # the metrics that its kind of model is judged by
+        self.workloads: dict[str, ComparisonFinding] = {}
         self.holds_on_all: bool | None = None
         sign = -1 if question.higher_is_better else 1
-        self.ranking = sorted(summaries, key=lambda name: np.nan_to_num(sign * float(self._figure(name)), nan=np.inf))
+        self.ranking = sorted(summaries, key=lambda name: np.nan_to_num(sign * float(self.ranked_by(name)), nan=np.inf))
         self.contenders = [
             name
             for place, name in enumerate(self.ranking)
@@ -80,28 +73,28 @@ class Comparison(Result):
         ]
         leader, *others = self.ranking
         self.best = leader if others and all(self._beats(leader, other) for other in others) else None
-        self._policies = {name: self._figures(name, None) for name in summaries}
-        self._classes = {
+        self.policies = {name: self._figures(name, None) for name in summaries}
+        self.classes = {
             name: {label: self._figures(name, label) for label in each.classes} for name, each in summaries.items()
         }
         self.verdicts = {name: self._verdict(name) for name in summaries if question.requirements}
         self._warn()
 
-    def __getitem__(self, key: str | tuple[str, str]) -> Figures:
+    def __getitem__(self, key: str | tuple[str, str]) -> PolicyEstimates:
         name, label = key if isinstance(key, tuple) else (key, None)
-        if name not in self._policies:
+        if name not in self.policies:
             raise ModelError(
-                f"{quoted(name)} is not among the policies. {self.failed.get(name) or suggest(name, self._policies)}"
+                f"{quoted(name)} is not among the policies. {self.failed.get(name) or suggest(name, self.policies)}"
             )
-        if label is not None and label not in self._classes[name]:
-            raise ModelError(f"{quoted(label)} is not a class of the workload. {suggest(label, self._classes[name])}")
-        return self._policies[name] if label is None else self._classes[name][label]
+        if label is not None and label not in self.classes[name]:
+            raise ModelError(f"{quoted(label)} is not a class of the workload. {suggest(label, self.classes[name])}")
+        return self.policies[name] if label is None else self.classes[name][label]
 
     @property
     def smallest(self) -> str | None:
         """By the mean number of servers, each counted by its speed; among equals, the first listed."""
         meeting = [name for name, verdict in self.verdicts.items() if verdict == "meets"]
-        return min(meeting, key=lambda name: round(self._summaries[name].size, 6), default=None)
+        return min(meeting, key=lambda name: round(self.summaries[name].size, 6), default=None)
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each policy, class, metric and kind of figure; with several workloads, for each of those too."""
@@ -111,18 +104,18 @@ class Comparison(Result):
             {"workload": workload, "policy": name, "job_class": label, "metric": metric, "kind": kind}
             | estimate.to_dict()
             for workload, each in [(None, self), *self.workloads.items()]
-            for name in each._policies
-            for label, figures in [(None, each._policies[name]), *each._classes[name].items()]
+            for name in each.policies
+            for label, figures in [(None, each.policies[name]), *each.classes[name].items()]
             for kind, named in vars(figures).items()
             for metric, estimate in named.items()
         ]
         return pd.DataFrame(rows).drop(columns=[] if self.workloads else ["workload"])
 
-    def _figure(self, name: str) -> Estimate:
-        return self._summaries[name].metrics[self._question.metric]
+    def ranked_by(self, name: str) -> Estimate:
+        return self.summaries[name].metrics[self.question.metric]
 
     def _verdict(self, name: str) -> Verdict:
-        requirements, summary = self._question.requirements, self._summaries[name]
+        requirements, summary = self.question.requirements, self.summaries[name]
         verdict = overall([requirement.verdict(summary) for requirement in requirements])
         if verdict != "meets" or not hides_loss(requirements, summary):
             return verdict
@@ -132,45 +125,45 @@ class Comparison(Result):
         )
         return "undecided"
 
-    def _is_cut_off(self, metric: str, *names: str) -> bool:
+    def is_cut_off(self, metric: str, *names: str) -> bool:
         """Policies leave different jobs unfinished, and the one that leaves its slowest would win."""
-        summaries = [self._summaries[name] for name in names]
+        summaries = [self.summaries[name] for name in names]
         return any(each.is_of_delay(metric) and each.share("unfinished") > _MOST_UNFINISHED for each in summaries)
 
     def _scheme(self, first: str, second: str, metric: str, of_class: bool = False) -> Scheme:
         """By Bonferroni's rule, the intervals of all policies against one hold together."""
         own, other = (
-            self._summaries[name].class_scheme if of_class else self._summaries[name].scheme for name in (first, second)
+            self.summaries[name].class_scheme if of_class else self.summaries[name].scheme for name in (first, second)
         )
         cut_off = "the jobs that had not finished could explain it; see --cooldown"
         return dataclasses.replace(
             own if own.unit else other,
             confidence=self._joint_confidence,
             unsteady=own.unsteady or other.unsteady,
-            doubt=own.doubt or other.doubt or (cut_off if self._is_cut_off(metric, first, second) else None),
+            doubt=own.doubt or other.doubt or (cut_off if self.is_cut_off(metric, first, second) else None),
         )
 
     @property
     def _joint_confidence(self) -> float:
-        return 1 - (1 - self._question.confidence) / max(len(self._summaries) - 1, 1)
+        return 1 - (1 - self.question.confidence) / max(len(self.summaries) - 1, 1)
 
     def _beats(self, winner: str, loser: str) -> bool:
-        metric, higher = self._question.metric, self._question.higher_is_better
-        if self._figure(loser).value is None:
-            return self._figure(winner).value is not None
-        if self._summaries[loser].grows(metric) and not higher and not self._summaries[winner].is_overloaded:
-            return float(self._figure(winner)) < float(self._figure(loser))
+        metric, higher = self.question.metric, self.question.higher_is_better
+        if self.ranked_by(loser).value is None:
+            return self.ranked_by(winner).value is not None
+        if self.summaries[loser].grows(metric) and not higher and not self.summaries[winner].is_overloaded:
+            return float(self.ranked_by(winner)) < float(self.ranked_by(loser))
         low, high = (loser, winner) if higher else (winner, loser)
-        return is_below(self._figure(low), self._figure(high), self._scheme(low, high, metric))
+        return is_below(self.ranked_by(low), self.ranked_by(high), self._scheme(low, high, metric))
 
-    def _figures(self, name: str, label: str | None) -> Figures:
+    def _figures(self, name: str, label: str | None) -> PolicyEstimates:
         base, own = (
             each.metrics if label is None else each.classes.get(label, {})
-            for each in (self._summaries[self.baseline], self._summaries[name])
+            for each in (self.summaries[self.baseline], self.summaries[name])
         )
         # A higher confidence lengthens an arm at most as an exponential tail would: by the square of the normal factor.
-        stretch = (student(self._joint_confidence, 30) / student(self._question.confidence, 30)) ** 2
-        figures = Figures(own, {}, {})
+        stretch = (student(self._joint_confidence, 30) / student(self.question.confidence, 30)) ** 2
+        figures = PolicyEstimates(own, {}, {})
         for metric in (metric for metric in own if metric in base):
             pair, scheme = (base[metric], own[metric]), self._scheme(self.baseline, name, metric, label is not None)
             for relative, found in enumerate((figures.difference, figures.relative)):
@@ -179,28 +172,28 @@ class Comparison(Result):
 
     def _warn(self) -> None:
         by_warning: dict[str, list[str]] = {}
-        for name, summary in self._summaries.items():
+        for name, summary in self.summaries.items():
             for warning in summary.warnings:
                 by_warning.setdefault(warning, []).append(name)
         self.warnings += [
-            text if len(names) == len(self._summaries) else f"{listed(names, 5)}: {text}"
+            text if len(names) == len(self.summaries) else f"{listed(names, 5)}: {text}"
             for text, names in by_warning.items()
         ]
-        if self._summaries[self.baseline].is_of_delay(self._question.metric):
+        if self.summaries[self.baseline].is_of_delay(self.question.metric):
             pairs = [
                 sorted((self.baseline, name), key=self.ranking.index)
-                for name in self._summaries
+                for name in self.summaries
                 if name != self.baseline
             ]
             for faster, slower in dict.fromkeys(map(tuple, [*pairs, self.ranking[:2]] if pairs else [])):
-                if float(self._figure(faster)) != float(self._figure(slower)) and (
+                if float(self.ranked_by(faster)) != float(self.ranked_by(slower)) and (
                     cost := self._hidden_cost(faster, slower)
                 ):
                     self.warnings.append(f"{faster} looks faster than {slower}, but {cost}.")
         self.warnings += [f"{name} failed: {why}" for name, why in self.failed.items()]
 
     def _hidden_cost(self, faster: str, slower: str) -> str | None:
-        quick, slow = self._summaries[faster], self._summaries[slower]
+        quick, slow = self.summaries[faster], self.summaries[slower]
         quick_share, slow_share = (1 - each.share("done") for each in (quick, slow))
         if quick_share > 1.1 * slow_share + 1e-4:
             return (
@@ -223,25 +216,25 @@ class Comparison(Result):
             else None
         )
 
-    def _content(self) -> dict[str, Any]:
+    def content(self) -> dict[str, Any]:
         policies = {
-            name: self._policies[name].to_dict()
+            name: self.policies[name].to_dict()
             | {
                 "jobs": summary.counts,
-                "classes": {label: each.to_dict() for label, each in self._classes[name].items()},
+                "classes": {label: each.to_dict() for label, each in self.classes[name].items()},
             }
             | {
-                "pairing_gain": pairing_gain(self._figure(self.baseline), self._figure(name)),
+                "pairing_gain": pairing_gain(self.ranked_by(self.baseline), self.ranked_by(name)),
                 "verdict": self.verdicts.get(name),
             }
-            for name, summary in self._summaries.items()
+            for name, summary in self.summaries.items()
         }
-        question = self._question
+        question = self.question
         return {
             "metric": question.metric,
             "higher_is_better": question.higher_is_better,
             "confidence": question.confidence,
-            "meaning": self._summaries[self.baseline].meaning,
+            "meaning": self.summaries[self.baseline].meaning,
             "baseline": self.baseline,
             "policies": policies,
             "ranking": self.ranking,
@@ -256,14 +249,14 @@ class Comparison(Result):
         }
 
 
-def across(found: Mapping[str, Comparison]) -> Comparison:
+def across(found: Mapping[str, ComparisonFinding]) -> ComparisonFinding:
     """Workloads are the units: each figure is the mean of theirs. A conclusion counts only if it holds on each."""
     first, each_one = next(iter(found.values())), list(found.values())
     failed = {name: f"on {workload}: {why}" for workload, each in found.items() for name, why in each.failed.items()}
-    question, summaries = first._question, {}
+    question, summaries = first.question, {}
     scheme = Scheme(question.confidence, "workloads", "workload", independent=True)
-    for name in (name for name in first._summaries if name not in failed):
-        own = [each._summaries[name] for each in each_one]
+    for name in (name for name in first.summaries if name not in failed):
+        own = [each.summaries[name] for each in each_one]
         shared = [
             metric
             for metric in own[0].metrics
@@ -288,7 +281,7 @@ def across(found: Mapping[str, Comparison]) -> Comparison:
         raise ModelError(
             "No alternative ran on every workload. " + " ".join(f"{name} failed {why}" for name, why in failed.items())
         )
-    result = Comparison(question, summaries, failed, None, first._settings)
+    result = ComparisonFinding(question, summaries, failed, None, first.settings)
     result.workloads, result.holds_on_all = (
         dict(found),
         len({each.best for each in each_one}) == 1 and first.best in summaries,
@@ -302,5 +295,5 @@ def across(found: Mapping[str, Comparison]) -> Comparison:
 
 def _mean_of(values: list[float], scheme: Scheme) -> Estimate:
     estimate = mean_of_workloads(values, scheme.confidence)
-    pulls = estimate._pulls if estimate.n == len(values) else None
-    return dataclasses.replace(estimate, method=scheme.method if estimate.low is not None else "none", _pulls=pulls)
+    estimate = dataclasses.replace(estimate, method=scheme.method if estimate.low is not None else "none")
+    return estimate if estimate.n == len(values) else unpaired(estimate)

@@ -13,14 +13,14 @@ from ..._base.errors import ModelError, TracesimError, counted, printable
 from ..._estimation.batching import judge
 from ..._estimation.estimates import Estimator
 from ..._estimation.fills import combined
-from ..._estimation.summarising import start_summary, unheard
 from ..._estimation.summary import Summary
 from ..._plan.options import Point
 from ..._plan.plan import Plan
-from ..._replication.replication import Replication
+from ..._replication.replication import OnProgress, Replication
 from ..._runner.result_cache import ResultCache
 from ..._runner.runner import find_warmup_of
-from ..._runner.workers import OnProgress, Workers
+from ..._runner.summaries import start_summary, unheard
+from ..._runner.workers import Workers
 from ...stats._paired import Selection
 
 T = TypeVar("T")
@@ -110,7 +110,7 @@ class Contest:
                 list,
             )
 
-        found = self._for_each("Finding the warm-up", pilot)
+        found = self._for_each("Findings the warm-up", pilot)
         drop = max((drop for drop, doubt in found.values() if not doubt), default=0)
         self.notes.append(f"the warm-up is {counted(drop, 'job')}, the longest that an alternative needs")
         self.warnings += [f"{name}: in finding its warm-up, {doubt}." for name, (_, doubt) in found.items() if doubt]

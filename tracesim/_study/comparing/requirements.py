@@ -8,9 +8,10 @@ from typing import Literal
 
 from ..._base import units
 from ..._base.errors import ModelError, quoted
+from ..._components.node import Unit
 from ..._estimation.summary import Summary
-from ..._plan.metrics import Unit
 from ...stats._batches import FEWEST_VALUES
+from ...stats._estimate import varies
 
 Verdict = Literal["meets", "fails", "undecided"]
 _MOST_LOST = 0.001
@@ -64,7 +65,7 @@ class Requirement:
             return "meets" if inside else "fails"
         if estimate.low is None or estimate.high is None:  # it never varied, or there is no steady state
             constant = not (summary.scheme.unsteady or summary.scheme.doubt) and estimate.n >= 10 * FEWEST_VALUES
-            constant &= estimate._pulls is None or not abs(estimate._pulls).max() > 1e-9 * abs(estimate.value)
+            constant &= not varies(estimate)
             return "undecided" if not constant else "meets" if inside else "fails"
         near, far = sorted((sign * estimate.low, sign * estimate.high))
         if not is_within(near, sign * limit):

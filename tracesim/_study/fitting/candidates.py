@@ -14,13 +14,13 @@ from ..._workload.arrivals.on_off_fit import fit_on_off
 from ..._workload.arrivals.process import ArrivalProcess
 from ..._workload.arrivals.renewal import Poisson, Renewal
 from ..._workload.columns import mapped
+from ..._workload.fitting.marks import Marks
+from ..._workload.fitting.sample import Sample
+from ..._workload.generator import JobGenerator, Parts
 from ..._workload.marginals import ranked
 from ..._workload.marks import Recorded
-from ..._workload.marks_fit import Marks
-from ..._workload.model import Parts, WorkloadModel
 from ..._workload.observed import Observed
 from ..._workload.profile import Profile, fit_profile
-from ..._workload.sample import Sample
 from ..._workload.stored import Check, Unfit, rounded
 from .scoring import Yardstick
 
@@ -40,28 +40,28 @@ class Candidates:
         """From the fewest parameters to the most. A cycle is in all but the first."""
         return list(dict.fromkeys(["poisson", *["varying_poisson"] * bool(self._sample.cycle), *FAMILIES]))
 
-    def variants(self, family: str) -> list[Callable[[], WorkloadModel]]:
+    def variants(self, family: str) -> list[Callable[[], JobGenerator]]:
         """Each may raise Unfit."""
         if family == "mmpp":
             return [functools.partial(self._mmpp, share) for share in thinnings(len(self._sample))]
         return [getattr(self, f"_{family}")]
 
-    def _model(self, arrivals: ArrivalProcess, cycle: Profile | None) -> WorkloadModel:
+    def _model(self, arrivals: ArrivalProcess, cycle: Profile | None) -> JobGenerator:
         marks = self._marks
-        return WorkloadModel(
+        return JobGenerator(
             Parts(arrivals=arrivals, cycle=cycle, classes=marks.classes, keys=marks.keys, flows=marks.flows)
         )
 
-    def _poisson(self) -> WorkloadModel:
+    def _poisson(self) -> JobGenerator:
         return self._model(Poisson(rate=rounded(1 / self._sample.gaps.mean())), None)
 
-    def _renewal(self) -> WorkloadModel:
+    def _renewal(self) -> JobGenerator:
         gaps = self._sample.steady
         return self._model(
             Renewal(rate=rounded(1 / gaps.mean()), gaps=ranked(gaps, check=self._check)[0]), self._sample.cycle
         )
 
-    def _varying_poisson(self) -> WorkloadModel:
+    def _varying_poisson(self) -> JobGenerator:
         """With no cycle, the whole trace is taken for one."""
         sample = self._sample
         if sample.cycle:
@@ -72,10 +72,10 @@ class Candidates:
             raise Unfit("no change of rate over time was found")
         return self._model(Poisson(rate=rounded(1 / sample.gaps.mean())), course)
 
-    def _mmpp(self, share: float) -> WorkloadModel:
+    def _mmpp(self, share: float) -> JobGenerator:
         return self._model(fit_markov(self._many_gaps(), share, self._streams, self._check), self._sample.cycle)
 
-    def _on_off(self) -> WorkloadModel:
+    def _on_off(self) -> JobGenerator:
         return self._model(fit_on_off(self._many_gaps(), self._streams, self._check), self._sample.cycle)
 
     def _many_gaps(self) -> Floats:
@@ -83,15 +83,15 @@ class Candidates:
             raise Unfit(f"it takes at least {_FEWEST_FOR_BURSTS} rows")
         return self._sample.steady
 
-    def _blocks(self) -> WorkloadModel:
+    def _blocks(self) -> JobGenerator:
         """The shortest blocks whose cuts cost little, since shorter ones give more variety."""
         sample, gaps = self._sample, mapped(lambda gaps: np.rint(gaps * SECOND), self._sample.steady, np.int64)
         rows = {
             role: Recorded(values=values, labels=sample.labels.get(role)) for role, values in sample.columns.items()
         }
 
-        def model(kind: type[Blocks], length: int) -> WorkloadModel:
-            return WorkloadModel(
+        def model(kind: type[Blocks], length: int) -> JobGenerator:
+            return JobGenerator(
                 Parts(
                     arrivals=kind(length=length, gaps_ns=gaps, stretches=sample.stretches),
                     cycle=sample.cycle,

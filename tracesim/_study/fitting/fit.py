@@ -8,40 +8,28 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._base import DEFAULT_SEED, progress
+from ..._base import progress
 from ..._base.errors import ModelError, TraceError, TracesimError, quoted, suggest
-from ..._base.settings import Settings, Whole
-from ..._components.component import Count
-from ..._plan.options import Names
 from ..._random.streams import Streams
 from ..._runner.workers import all_cores
-from ..._trace.trace import Trace, read_trace
-from ..._workload.marks_fit import Marks
-from ..._workload.model import WorkloadModel
-from ..._workload.sample import Sample
+from ..._trace.data import TraceData, open_trace
+from ..._workload.fitting.marks import Marks
+from ..._workload.fitting.sample import Sample
+from ..._workload.generator import JobGenerator
 from ..._workload.stored import Unfit
-from ..finding import Result
+from ..finding import Findings
+from ..options import FitOptions
 from .candidates import FAMILIES, Candidates
 from .scoring import LOADS, Score, Yardstick
 
 T = TypeVar("T")
 _POOR = 0.4  # a score: off by a factor of 1.5
 _SHORT = 2000  # rows
-_Scored = tuple[WorkloadModel, Score]
+_Scored = tuple[JobGenerator, Score]
 
 
-class FitOptions(Settings):
-    families: Names = ()
-    seed: Whole = DEFAULT_SEED
-    cores: Count | None = None
-
-
-def fit(trace: Any, **options: Any) -> "Fit":
-    """Fit each family of workload models to a trace, or to anything that `read_trace` takes, and recommend one.
-
-    The options are `families` (by default all; "parametric" stands for all but blocks), `seed` and `cores`.
-    """
-    checked, recorded = FitOptions(**options), read_trace(trace)
+def fit(trace: Any, **options: Any) -> "FitFinding":
+    checked, recorded = FitOptions(**options), open_trace(trace)
     for wrong in set(checked.families) - {*FAMILIES, "parametric"}:
         raise ModelError(f"{quoted(wrong)} is not a family of arrivals. {suggest(wrong, [*FAMILIES, 'parametric'])}")
     streams = Streams(checked.seed)
@@ -61,7 +49,7 @@ def fit(trace: Any, **options: Any) -> "Fit":
         if family in (checked.families or FAMILIES) or ("parametric" in checked.families and family != "blocks")
     ]
 
-    def attempt(make: Callable[[], WorkloadModel]) -> _Scored | str:
+    def attempt(make: Callable[[], JobGenerator]) -> _Scored | str:
         try:
             return (model := make()), yardstick.score(model, check)
         except Unfit as why:
@@ -89,8 +77,8 @@ def fit(trace: Any, **options: Any) -> "Fit":
     failed = {family: str(tried[family][0]) for family in wanted if family not in found}
     if not found:
         why = "; ".join(f"{family}: {text}" for family, text in failed.items())
-        raise TraceError(f"No model could be fitted to {recorded._name} ({why}). Try another family.")
-    return Fit(
+        raise TraceError(f"No model could be fitted to {recorded.name} ({why}). Try another family.")
+    return FitFinding(
         recorded, sample, marks, yardstick, found, failed, {"run": checked.model_dump(exclude={"cores"}, mode="json")}
     )
 
@@ -101,19 +89,12 @@ def _plainest(scores: Mapping[T, Score]) -> T:
     return next(name for name, score in scores.items() if score.is_within_noise or score.error <= best + 0.02)
 
 
-class Fit(Result):
-    """`model` is the WorkloadModel of the family that is `recommended`, and `fit["mmpp"]` that of any other.
-
-    `parametric` names the best family that holds no rows of the trace. `scores` has each one's error, of which 0.1 is
-    about 10%, and `failed` why a family has none.
-    """
-
-    __module__ = "tracesim"
-    _kind = "fit"
+class FitFinding(Findings):
+    kind = "fit"
 
     def __init__(
         self,
-        trace: Trace,
+        trace: TraceData,
         sample: Sample,
         marks: Marks,
         yardstick: Yardstick,
@@ -123,11 +104,11 @@ class Fit(Result):
     ) -> None:
         super().__init__([*trace.notes, *sample.notes], [*trace.warnings, *sample.warnings], trace, settings)
         self._models = {family: model for family, (model, _) in found.items()}
-        self._scores = {family: score for family, (_, score) in found.items()}
-        self._rows, self._cycle, self._marks, self._yardstick = len(sample), sample.cycle, marks, yardstick
-        self.scores, self.failed = {family: score.error for family, score in self._scores.items()}, failed
-        shareable = {family: score for family, score in self._scores.items() if family != "blocks"}
-        self.recommended, self.parametric = _plainest(self._scores), _plainest(shareable) if shareable else None
+        self.by_family = {family: score for family, (_, score) in found.items()}
+        self._rows, self.cycle, self._marks, self.yardstick = len(sample), sample.cycle, marks, yardstick
+        self.scores, self.failed = {family: score.error for family, score in self.by_family.items()}, failed
+        shareable = {family: score for family, score in self.by_family.items() if family != "blocks"}
+        self.recommended, self.parametric = _plainest(self.by_family), _plainest(shareable) if shareable else None
         self.model = self._models[self.recommended]
         self.warnings += marks.warnings if shareable else []
         for family in dict.fromkeys(filter(None, (self.recommended, self.parametric))):
@@ -141,7 +122,7 @@ class Fit(Result):
                 f"{len(sample):,} rows say little about bursts, and a longer run of any model will lack the rare ones."
             )
 
-    def __getitem__(self, family: str) -> WorkloadModel:
+    def __getitem__(self, family: str) -> JobGenerator:
         if family not in self._models:
             why = (
                 f"was not fitted: {self.failed[family]}."
@@ -151,11 +132,11 @@ class Fit(Result):
             raise ModelError(f"{quoted(family)} {why}")
         return self._models[family]
 
-    def _content(self) -> dict[str, Any]:
-        marks, yardstick = self._marks, self._yardstick
+    def content(self) -> dict[str, Any]:
+        marks, yardstick = self._marks, self.yardstick
 
-        def arrivals(model: WorkloadModel) -> dict[str, Any]:
-            return model._parts.arrivals.model_dump(mode="json", exclude={"gaps_ns", "stretches"}, exclude_none=True)
+        def arrivals(model: JobGenerator) -> dict[str, Any]:
+            return model.parts.arrivals.model_dump(mode="json", exclude={"gaps_ns", "stretches"}, exclude_none=True)
 
         return {
             "rows": self._rows,
@@ -165,11 +146,11 @@ class Fit(Result):
             "windows": yardstick.windows,
             "trace": {"waits": yardstick.waits, "dispersion": yardstick.dispersion},
             "models": {
-                family: dataclasses.asdict(self._scores[family]) | {"rate": model.rate, "arrivals": arrivals(model)}
+                family: dataclasses.asdict(self.by_family[family]) | {"rate": model.rate, "arrivals": arrivals(model)}
                 for family, model in self._models.items()
             },
             "failed": self.failed,
-            "cycle": self._cycle and self._cycle.model_dump(mode="json"),
+            "cycle": self.cycle and self.cycle.model_dump(mode="json"),
             "distributions": {
                 role: [
                     {
@@ -183,7 +164,7 @@ class Fit(Result):
                 for role, ranking in marks.ranking.items()
             },
             "classes": [
-                {"name": each.name, "share": each.share} | {role: getattr(each, role).text for role in each._roles}
+                {"name": each.name, "share": each.share} | {role: getattr(each, role).text for role in each.roles}
                 for each in marks.classes
             ],
             "keys": marks.keys and marks.keys.model_dump() | {"distance": marks.key_distance},

@@ -11,8 +11,8 @@ from ..._estimation.estimates import Floats
 from ..._random.streams import Streams
 from ..._trace.arrays import Ints
 from ..._workload.columns import slices
-from ..._workload.model import WorkloadModel
-from ..._workload.sample import Sample
+from ..._workload.fitting.sample import Sample
+from ..._workload.generator import JobGenerator
 from ..._workload.stored import Check
 from .measures import RunMeasures
 
@@ -47,14 +47,14 @@ class Yardstick:
         services = sample.columns.get("service")
         self._has_service = services is not None and bool(services.any())
         mean = float(services.mean()) if services is not None and self._has_service else 1.0
-        peak = float(sample.cycle._relative.max()) if sample.cycle else 1.0
+        peak = float(sample.cycle.relative.max()) if sample.cycle else 1.0
         self._scales = [load * gap / peak * SECOND / mean for load in LOADS]
         self.windows: list[float] = (gap * np.unique(np.geomspace(2, max(len(sample) / 50, 2), _WINDOWS))).tolist()
         self._floors = np.array([0.01 * scale * mean / SECOND for scale in self._scales] + [0.05] * len(self.windows))
         self._own = self._of_trace()
         self.waits, self.dispersion = self._own[: len(LOADS)].tolist(), self._own[len(LOADS) :].tolist()
 
-    def score(self, model: WorkloadModel, check: Check) -> Score:
+    def score(self, model: JobGenerator, check: Check) -> Score:
         count = len(self._sample)
         runs = np.array([self._run(model, run, check) for run in range(min(max(_DRAWN // count, 3), 20))])
         mean = runs.mean(axis=0)
@@ -77,9 +77,9 @@ class Yardstick:
                 advance(len(clock))
         return figures.values()
 
-    def _run(self, model: WorkloadModel, run: int, check: Check) -> Floats:
+    def _run(self, model: JobGenerator, run: int, check: Check) -> Floats:
         figures, left = RunMeasures(self._scales, self.windows), len(self._sample)
-        for rows in model._rows(Streams(self._seed, run), "score", of_week=self._sample.of_week):
+        for rows in model.rows(Streams(self._seed, run), "score", of_week=self._sample.of_week):
             check()
             times = rows["time"][:left]
             figures.add(times, rows["service"][:left] if self._has_service else _alike(len(times)))

@@ -62,8 +62,8 @@ def local_load(arrival: Floats, work: Floats) -> Floats:
 
 class Diagnosis:
     def __init__(self, quantity: str, jobs: Jobs, tolerance: Tolerance, scheme: Scheme) -> None:
-        self.quantity, self.load_is_share, self._jobs, self._tolerance = quantity, jobs.load_is_share, jobs, tolerance
-        self._blocks, count = JobBlocks(jobs.arrival, jobs.measured, scheme), len(jobs.arrival)
+        self.quantity, self.load_is_share, self.jobs, self._tolerance = quantity, jobs.load_is_share, jobs, tolerance
+        self.blocks, count = JobBlocks(jobs.arrival, jobs.measured, scheme), len(jobs.arrival)
         places, starts = np.arange(count), even_starts(count, _STRETCHES)
         self.over_time = self._slices(
             {
@@ -116,7 +116,7 @@ class Diagnosis:
         return f"{load:.0%} load" if self.load_is_share else f"{show_number(load)} jobs/s"
 
     def _slices(self, masks: Mapping[Any, Mask]) -> list[Slice]:
-        jobs, blocks, slices = self._jobs, self._blocks, []
+        jobs, blocks, slices = self.jobs, self.blocks, []
         for start, mask in ((start, mask) for start, mask in masks.items() if mask.any()):
             sums, counts = blocks.sums((jobs.simulated - jobs.measured) * mask), blocks.sums(mask.astype(np.float64))
             error = ratio_estimate(sums[counts > 0], counts[counts > 0], int(mask.sum()), blocks.plain)
@@ -126,7 +126,7 @@ class Diagnosis:
 
     def _offset(self) -> str | None:
         """Jobs that do not queue show what is wrong with the service itself: short and long ones alike, or to scale."""
-        own, real = (side[self._jobs.unqueued] for side in (self._jobs.simulated, self._jobs.measured))
+        own, real = (side[self.jobs.unqueued] for side in (self.jobs.simulated, self.jobs.measured))
         if self.quantity != "response" or len(own) < 2 * FEWEST_VALUES:
             return None
         errors, halves = own - real, np.array_split(np.argsort(own), 2)

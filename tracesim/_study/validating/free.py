@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._base.errors import ModelError, quoted
-from ..._components.model import Model
+from ..._components.network import Network
 from ..._plan.alternatives import values_of
 from ..._plan.overrides import locate, overridden
 
@@ -27,12 +27,12 @@ class Freedom:
     ranges: dict[str, tuple[float, float]]
 
 
-def freedom(model: Model, free: Any, typical: float) -> Freedom:
+def freedom(model: Network, free: Any, typical: float) -> Freedom:
     """`free` gives, by path, a pair (least, most), text like `1..16`, a list, or None for the usual values."""
     given = free if isinstance(free, Mapping) else dict.fromkeys([free] if isinstance(free, str) else free or ())
     if not given:
         raise ModelError("No setting is free. Name some, like --free servers=1..16 --free overhead.")
-    owners = {name: each._setting_names() for name, each in model.components.items()}
+    owners = {name: each.setting_names() for name, each in model.everything.items()}
     found = Freedom({}, {})
     for short, values in given.items():
         owner, setting = locate(short, owners, owners)
@@ -63,7 +63,7 @@ def _is_float(annotation: Any) -> bool:
     return annotation is float or any(map(_is_float, getattr(annotation, "__args__", ())))
 
 
-def _held(model: Model, owner: str, setting: str, value: Any, *otherwise: Any) -> Any:
+def _held(model: Network, owner: str, setting: str, value: Any, *otherwise: Any) -> Any:
     """Numbers and None as the model holds them; anything else as it was given."""
     changed = overridden(model, {}, {f"{owner}.{setting}": value})[0]
     held = getattr(changed.components[owner], setting)

@@ -7,30 +7,31 @@ import numpy as np
 
 from ..._base import progress
 from ..._base.errors import ModelError, TraceError, listed
-from ..._components.model import Model
+from ..._components.network import Network
+from ..._components.node import Unit
 from ..._plan.arrivals import Workload
-from ..._plan.metrics import Unit, parse_metric
+from ..._plan.metrics import parse_metric
 from ..._plan.options import RunOptions
 from ..._trace.arrays import values_of
-from ..._trace.trace import Trace, read_trace
+from ..._trace.data import TraceData, open_trace
 from ...stats import Estimate
 from ...stats._batches import Scheme
-from ..run import RunResult, run
+from ..run import RunFinding, run
 from . import paired, unpaired
 from .log import Log
 from .safeguards import refuse_circle, weigh_losses
-from .validation import Validation
+from .validation import ValidationFinding
 from .verdicts import tolerances
 
 
 def against_log(
-    model: Model, workload: Workload, measured: Any, tolerance: Any, options: Mapping[str, Any]
-) -> Validation:
+    model: Network, workload: Workload, measured: Any, tolerance: Any, options: Mapping[str, Any]
+) -> ValidationFinding:
     try:
-        log = Log(other := read_trace(measured))
+        log = Log(other := open_trace(measured), model.job_values())
     except TraceError as error:
         raise TraceError(f"{error} (If it holds figures and is no log, head its columns metric and value.)") from None
-    if workload.trace is not None and workload.trace._is_recovered and _overlap(other, workload.trace):
+    if workload.trace is not None and workload.trace.is_recovered and _overlap(other, workload.trace):
         refuse_circle(workload.trace)
     checked = RunOptions(**options)
     names = checked.metrics or paired.default_metrics(log, model)
@@ -44,17 +45,17 @@ def against_log(
         {**options, "metrics": names},
         lambda name, *_: unpaired.from_log(name, log, Scheme(checked.confidence)),
     )
-    result._settings["measured"] = other._inputs
+    result.settings["measured"] = other.inputs
     result.notes += [f"measured: {note}" for note in other.notes]
     result.warnings = list(dict.fromkeys(result.warnings + other.warnings))
-    result.counts["unmeasured"] = int(np.isnan(log.measured[names[0].partition(".")[0]]).sum())
+    result.counts["unmeasured"] = int(np.isnan(log.measured[paired.quantity_of(names[0], log)]).sum())
     _weigh_unpaired_losses(result, simulated, result.counts["unmeasured"] / len(log.rows))
     return result
 
 
 def against_figures(
-    model: Model, workload: Workload, figures: Mapping[str, Any], tolerance: Any, options: Mapping[str, Any]
-) -> Validation:
+    model: Network, workload: Workload, figures: Mapping[str, Any], tolerance: Any, options: Mapping[str, Any]
+) -> ValidationFinding:
     checked = RunOptions(**options)
     names = checked.metrics or list(figures)
     units = {name: parse_metric(name, model).unit for name in names}
@@ -67,48 +68,48 @@ def against_figures(
         {**options, "metrics": names},
         lambda name, unit, own: unpaired.from_figure(name, figures[name], unit, own, checked.confidence),
     )
-    result._settings["measured"] = {
+    result.settings["measured"] = {
         name: {key: str(value) for key, value in fields.items()} for name, fields in figures.items()
     }
     _weigh_unpaired_losses(result, simulated, 0)
     bare = [name for name in names if units[name] == "duration" and str(figures[name]["value"])[-1].isdigit()]
     result.notes += [f"no unit is given for the measured {listed(bare)}, so it is seconds"] * bool(bare)
-    if workload.trace is not None and workload.trace._is_recovered:
+    if workload.trace is not None and workload.trace.is_recovered:
         result.warnings.append("The service times are recovered. Figures from the same recording would prove nothing.")
     return result
 
 
 def _against_run(
-    model: Model,
+    model: Network,
     workload: Workload,
     tolerance: Any,
     options: Mapping[str, Any],
     measured: Callable[[str, Unit, Estimate], Any],
-) -> tuple[Validation, RunResult]:
+) -> tuple[ValidationFinding, RunFinding]:
     """`measured` gives the other side of each metric, from its name, its unit and its simulated value."""
     units = {name: parse_metric(name, model).unit for name in options["metrics"]}
     limits, simulated = tolerances(tolerance, units), run(model, workload.parts, **options)
     agreements = {}
     with progress.task("Comparing with the measurements", None):
         for name, unit in units.items():
-            own, grows = simulated[name], simulated._summary.grows(name)
+            own, grows = simulated[name], simulated.summary.grows(name)
             agreements[name] = unpaired.agreement(own, measured(name, unit, own), limits[name], unit, grows)
-    result = Validation(agreements, simulated._plan.options.confidence, workload.trace, dict(simulated._settings))
-    result.counts, result._coverage = {"arrived": simulated.counts["arrived"]}, simulated._coverage
+    result = ValidationFinding(agreements, simulated.plan.options.confidence, workload.trace, dict(simulated.settings))
+    result.counts, result.coverage = {"arrived": simulated.counts["arrived"]}, simulated.coverage
     result.notes, result.warnings = simulated.notes, simulated.warnings
     return result, simulated
 
 
-def _weigh_unpaired_losses(result: Validation, simulated: RunResult, missing: float) -> None:
-    if "loss" not in result.metrics and any(map(simulated._summary.is_of_delay, result.metrics)):
-        weigh_losses(result, result.warnings, simulated._summary.share("dropped", "abandoned"), missing, None)
+def _weigh_unpaired_losses(result: ValidationFinding, simulated: RunFinding, missing: float) -> None:
+    if "loss" not in result.metrics and any(map(simulated.summary.is_of_delay, result.metrics)):
+        weigh_losses(result, result.warnings, simulated.summary.share("dropped", "abandoned"), missing, None)
 
 
-def _overlap(first: Trace, second: Trace) -> bool:
+def _overlap(first: TraceData, second: TraceData) -> bool:
     """Whether most of one's arrivals are also the other's, as in a file and its conversion."""
     own, other = (
-        np.concatenate([values_of(batch["time"]) for batch in each._rows.batches(False)]) for each in (first, second)
+        np.concatenate([values_of(batch["time"]) for batch in each.rows.batches(False)]) for each in (first, second)
     )
     return len(np.intersect1d(own, other)) > 0.5 * min(len(own), len(other)) or (
-        first._inputs == second._inputs and own[0] <= other[-1] and other[0] <= own[-1]
+        first.inputs == second.inputs and own[0] <= other[-1] and other[0] <= own[-1]
     )

@@ -1,14 +1,16 @@
 """The error of a model on the very jobs that were measured. Cycles and bursts are on both sides, and drop out."""
 
 import dataclasses
+import re
 
 import numpy as np
 
 from ..._base.errors import ModelError, counted, quoted
 from ..._base.units import SECOND
-from ..._components.model import Model
+from ..._components.network import Network
+from ..._components.node import Unit
 from ..._engine.recorder import BLOCKS
-from ..._plan.metrics import BOUNDED_SLOWDOWN, Unit, percentile
+from ..._plan.metrics import BOUNDED_SLOWDOWN, percentile
 from ...stats import Estimate
 from ...stats._batches import FEWEST_VALUES, Scheme, by_cycles, ratio_estimate
 from ...stats._estimate import bare, doubted
@@ -16,40 +18,45 @@ from ...stats._formulas import Floats, even_starts
 from ...stats._paired import difference
 from ...stats._percentiles import ExactValues, quantile_estimate
 from ...stats._steadiness import find_cycles
-from .log import Log
-from .verdicts import Agreement, Tolerance
+from .log import Log, measured_name
+from .verdicts import Match, Tolerance
 
 _STRETCHES = 16
 _FEWEST_BEYOND = 30  # jobs beyond a percentile
 ZERO = "the measured value is 0; give an absolute tolerance, like 5ms"
 
 
-def default_metrics(log: Log, model: Model) -> list[str]:
-    """A cluster's responses are mostly run time, which any model gets right."""
-    if model._has_cluster and "bounded_slowdown" in log.measured:
-        return [*["wait.mean"] * ("wait" in log.measured), BOUNDED_SLOWDOWN]
+def default_metrics(log: Log, model: Network) -> list[str]:
+    """Where jobs are judged by their slowdown, responses are mostly run time, which any model gets right."""
+    own = [f"{value}.{statistic}" for value in log.values for statistic in ("mean", "p95")]
+    if BOUNDED_SLOWDOWN in model.usual_metrics and "bounded_slowdown" in log.measured:
+        return ["wait.mean", BOUNDED_SLOWDOWN, *own] if "wait" in log.measured else [BOUNDED_SLOWDOWN, *own]
     quantity = next(iter(log.measured))
-    return [f"{quantity}.mean", f"{quantity}.p95"]
+    return list(dict.fromkeys([f"{quantity}.mean", f"{quantity}.p95", *own]))
+
+
+def split(metric: str) -> tuple[str, str]:
+    """Into the quantity and its statistic. Both may have points in them, as in own.delay.p99.9."""
+    found = re.fullmatch(r"(.*?)\.(mean|p[\d.]+)", metric)
+    return (found[1], found[2]) if found else (metric, "")
 
 
 def quantity_of(metric: str, log: Log) -> str:
-    quantity, _, statistic = metric.partition(".")
+    quantity, statistic = split(metric)
+    is_statistic = statistic == "mean" or percentile(statistic)
     if metric == BOUNDED_SLOWDOWN:
         if quantity not in log.measured:
             raise ModelError(f"{metric} needs each job's run time. Name its column with --service.")
-    elif quantity not in ("response", "wait") or not (statistic == "mean" or percentile(statistic)):
+    elif is_statistic and quantity in log.unmeasured:
+        raise ModelError(f"{metric} needs each job's measured value, in a column named {measured_name(quantity)}.")
+    elif quantity not in ("response", "wait", *log.values) or not is_statistic:
         raise ModelError(
             f"A log gives the mean and the percentiles of response and wait, and {BOUNDED_SLOWDOWN}, but not "
-            f"{quoted(metric)}. "
-            "Put its measured value in a file for --measured."
+            f"{quoted(metric)}. Put its measured value in a file for --measured."
         )
     if quantity not in log.measured:
         raise ModelError(f"{metric} needs each job's measured {quantity}. Name its column with --measured-{quantity}.")
     return quantity
-
-
-def unit_of(metric: str) -> Unit:
-    return "number" if metric == BOUNDED_SLOWDOWN else "duration"
 
 
 class JobBlocks:
@@ -66,18 +73,18 @@ class JobBlocks:
         return np.add.reduceat(values, self.starts, dtype=np.float64)
 
     def estimate(self, values: Floats, metric: str) -> Estimate:
-        if p := percentile(metric.partition(".")[2]):
+        if p := percentile(split(metric)[1]):
             return quantile_estimate(ExactValues(values, self.starts), p, self.scheme)
-        return ratio_estimate(self.sums(values), self.counts, self.n, self.scheme, 0)
+        return ratio_estimate(self.sums(values), self.counts, self.n, self.scheme, 0 if values.min() >= 0 else -np.inf)
 
 
 def agreement(
-    metric: str, arrival: Floats, simulated: Floats, measured: Floats, tolerance: Tolerance, plain: Scheme
-) -> Agreement:
+    metric: str, unit: Unit, arrival: Floats, simulated: Floats, measured: Floats, tolerance: Tolerance, plain: Scheme
+) -> Match:
     if not len(arrival):
         nothing = bare(None, 0, "no job was both measured and finished by the model")
-        return Agreement(nothing, nothing, nothing, tolerance, unit_of(metric))
-    blocks, p = JobBlocks(arrival, measured, plain), percentile(metric.partition(".")[2])
+        return Match(nothing, nothing, nothing, tolerance, unit)
+    blocks, p = JobBlocks(arrival, measured, plain), percentile(split(metric)[1])
     sides = [blocks.estimate(values, metric) for values in (measured, simulated)]
     first, second = (dataclasses.replace(side, reliable=True) for side in sides)  # only the error has to be reliable
     error = difference(first, second, plain, tolerance.is_relative)
@@ -93,7 +100,7 @@ def agreement(
         error = doubted(error, f"only {counted(int(beyond), 'job')} lie beyond it; {_FEWEST_BEYOND} are needed")
     enough = blocks.n >= _STRETCHES * FEWEST_VALUES and beyond >= _STRETCHES * 5 and not plain.doubt
     throughout = _by_stretch(simulated, measured, p, tolerance.is_relative) if enough else None
-    return Agreement(sides[1], sides[0], error, tolerance, unit_of(metric), throughout)
+    return Match(sides[1], sides[0], error, tolerance, unit, throughout)
 
 
 def _by_stretch(simulated: Floats, measured: Floats, p: float | None, relative: bool) -> Floats:

@@ -1,27 +1,29 @@
 """Two ways in which a model can seem to match, and does not."""
 
 from ..._base.errors import ModelError
-from ..._trace.trace import Trace
-from .validation import Validation
+from ..._trace.data import TraceData
+from .validation import ValidationFinding
 
 _MOST_LOST = 0.02  # of the jobs, beyond those that the log has no measurement for
 
 
-def refuse_circle(trace: Trace) -> None:
-    if trace._is_recovered:
+def refuse_circle(trace: TraceData) -> None:
+    if trace.is_recovered:
         raise ModelError(
             "These service times were recovered from the measurements, so a replay reproduces those by construction "
             "and proves nothing. Hold the model against another recording, with --measured."
         )
 
 
-def weigh_losses(result: Validation, warnings: list[str], lost: float, missing: float, both: float | None) -> None:
+def weigh_losses(
+    result: ValidationFinding, warnings: list[str], lost: float, missing: float, both: float | None
+) -> None:
     """In shares of the jobs. Missing measurements excuse lost jobs only if those coincide more than by chance."""
     is_excused = lost - missing <= _MOST_LOST and (both is None or both > 1.2 * lost * missing)
     if lost > _MOST_LOST and not is_excused:
         result.verdict = "inconclusive" if result.verdict == "matches" else result.verdict
         warnings.append(
-            f"The model lost {lost:.1%} of the jobs, which the measurements do not show. Agreement on the rest does "
+            f"The model lost {lost:.1%} of the jobs, which the measurements do not show. Match on the rest does "
             "not count as a match."
         )
     elif missing - lost > 5 * _MOST_LOST:

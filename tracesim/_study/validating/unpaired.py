@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import TraceError, counted, listed, printable, quoted
-from ..._plan.metrics import Unit
+from ..._components.node import Unit
 from ..._trace.inputs import find_inputs
 from ..._trace.text import whole_text
 from ...stats import Estimate
@@ -22,7 +22,7 @@ from ...stats._formulas import clopper_pearson
 from ..comparing.requirements import amount
 from .log import Log
 from .paired import ZERO, JobBlocks, quantity_of
-from .verdicts import Agreement, Tolerance
+from .verdicts import Match, Tolerance
 
 VERSION = 1  # of a file of figures
 _FIELDS = ("value", "low", "high", "n")
@@ -175,11 +175,11 @@ def independent_error(simulated: Estimate, measured: Estimate, relative: bool) -
     return error
 
 
-def agreement(simulated: Estimate, measured: Estimate, tolerance: Tolerance, unit: Unit, grows: bool) -> Agreement:
+def agreement(simulated: Estimate, measured: Estimate, tolerance: Tolerance, unit: Unit, grows: bool) -> Match:
     """A figure that `grows` without end, under overload, is beyond any tolerance once it has passed it."""
     error = independent_error(simulated, measured, tolerance.is_relative)
     if grows and measured.high is not None and float(simulated) > measured.high + tolerance.around(measured.high):
-        return Agreement(simulated, measured, error, tolerance, unit, np.array([np.inf]))
-    return Agreement(
+        return Match(simulated, measured, error, tolerance, unit, np.array([np.inf]))
+    return Match(
         simulated, measured, dataclasses.replace(error, n=min(error.n, measured.n or error.n)), tolerance, unit
     )

@@ -6,48 +6,41 @@ from typing import Any
 import numpy as np
 
 from ..._base import progress
-from ..._base.errors import ModelError, counted, quoted
+from ..._base.errors import ModelError, counted
+from ..._base.settings import refuse
 from ..._base.units import SECOND, show_duration
-from ..._components.model import Model
+from ..._components.network import Network
 from ..._estimation.batching import doubts_of_components, judge
 from ..._estimation.fills import doubt_of, shares
 from ..._plan.arrivals import Workload
-from ..._plan.options import RunOptions
+from ..._plan.options import PAIRED, RunOptions
 from ..._plan.plan import Plan, make_plan
+from ..._replication.invented import invented_in
 from ..._runner.runner import settled
-from ..._trace.trace import Trace
+from ..._trace.data import TraceData
 from ...stats._batches import FEWEST_VALUES, Scheme
 from ...stats._formulas import Floats
 from . import paired, unpaired
 from .diagnosis import Diagnosis, Jobs, local_load
 from .independent import against_figures, against_log
-from .log import Log, Replayed, replayed
+from .log import Log, Replayed, log_of, replayed
 from .safeguards import refuse_circle, weigh_losses
-from .validation import Validation, together
-from .verdicts import Agreement, Tolerance, over_fills, tolerances
+from .validation import ValidationFinding, together
+from .verdicts import Match, Tolerance, over_fills, tolerances
 
-_NOT_FOR_PAIRING = ("replications", "precision", "batch_size", "regenerate_at", "trajectory", "start_from")
 _MOST_FILLED_CELLS = 0.01  # of the jobs
 
 
 def validate(
-    model: Model,
+    model: Network,
     workload: Any = None,
     *,
     tolerance: Any = 0.1,
     measured: Any = None,
     workloads: Mapping[str, Any] | None = None,
     **options: Any,
-) -> Validation:
-    """Replay a trace through `model`, and hold `metrics` against its measured columns.
-
-    `tolerance` is a share, a duration like "5ms", or a dict of those by metric. `measured` replaces the trace's own
-    measurements: another log, or figures like {"response.p95": "70ms"}, or their file. `workloads`, in place of
-    `workload`, names several traces. The options of `run` apply too.
-    """
-    if not isinstance(model, Model):
-        raise ModelError(f"{quoted(model)} is not a model. Call validate(Model(web=Station(servers=4)), trace).")
-    is_scripted = model._script and workload is None and measured is not None
+) -> ValidationFinding:
+    is_scripted = model.script and workload is None and measured is not None
     if ((workload is None) == (not workloads) and not is_scripted) or not isinstance(workloads or {}, Mapping):
         raise ModelError("validate takes either a trace, or several as workloads={'monday': trace, ...}.")
     if workloads:
@@ -67,55 +60,57 @@ def validate(
         return result
     notes: list[str] = []
     plan = plan_for_pairing(model, workload, options, notes)
-    assert plan.workload.trace is not None
-    return against_own(plan, Log(plan.workload.trace), tolerance, notes)
+    return against_own(plan, log_of(plan), tolerance, notes)
 
 
-def plan_for_pairing(model: Model, given: Any, options: Mapping[str, Any], notes: list[str]) -> Plan:
+def plan_for_pairing(model: Network, given: Any, options: Mapping[str, Any], notes: list[str]) -> Plan:
     checked = RunOptions(**options)
     parts = Workload(given, checked.closed).parts.items()
     workload = Workload(
-        {name: each._as_received() if isinstance(each, Trace) else each for name, each in parts}, checked.closed
+        {name: each.as_received() if isinstance(each, TraceData) else each for name, each in parts}, checked.closed
     )
     if workload.trace is None:
         raise ModelError("A synthetic workload has no measurements of its own. Name a file of them with --measured.")
     refuse_circle(workload.trace)
-    if workload.trace._options.speedup != 1:
-        raise ModelError("The log's measurements are of its own load, not of a faster one. Leave out speedup.")
-    for name in (name for name in _NOT_FOR_PAIRING if name in checked.model_dump(exclude_defaults=True)):
-        raise ModelError(f"A log is held against one replay, job by job, so {name} has no use here. Leave it out.")
+    if workload.trace.options.speedup != 1:
+        raise ModelError("The log's measurements are of its own load, not of a faster one. Leave out --speedup.")
+    refuse(checked, PAIRED)
     return make_plan(model, workload, checked, notes.append)
 
 
-def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Validation:
+def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> ValidationFinding:
     trace, warnings = plan.workload.trace, list(plan.workload.warnings)
     assert trace is not None
     quantities = {
         name: paired.quantity_of(name, log) for name in plan.options.metrics or paired.default_metrics(log, plan.model)
     }
-    limits, settings = tolerances(tolerance, {name: paired.unit_of(name) for name in quantities}), _settings(plan)
+    limits, settings = (
+        tolerances(tolerance, {name: log.unit_of(quantity) for name, quantity in quantities.items()}),
+        _settings(plan),
+    )
     plan = settled(plan, notes, warnings)
     with progress.task("Simulating", len(trace)) as advance:
         replay = replayed(plan, log, advance)
     with progress.task("Comparing with the measurements", None) as advance:
-        scheme, done = Scheme(plan.options.confidence, doubt=trace._coarse), ~np.isnan(replay.simulated["response"])
+        scheme, done = Scheme(plan.options.confidence, doubt=trace.coarse), ~np.isnan(replay.simulated["response"])
 
-        def agreements(log: Log, replay: Replayed) -> dict[str, Agreement]:
+        def agreements(log: Log, replay: Replayed) -> dict[str, Match]:
             return {
-                name: paired.agreement(name, *replay.sides(log, each), limits[name], scheme)
+                name: paired.agreement(name, log.unit_of(each), *replay.sides(log, each), limits[name], scheme)
                 for name, each in quantities.items()
             }
 
-        by_fill, invented_by_fill = [agreements(log, replay)], [shares(replay.recording.invented)]
+        by_fill, invented_by_fill = [agreements(log, replay)], [shares(invented_in(replay.recording))]
         for fill in plan.by_fill()[1:]:
-            assert fill.workload.trace
-            by_fill.append(agreements(own := Log(fill.workload.trace), again := replayed(fill, own, advance)))
-            invented_by_fill.append(shares(again.recording.invented))
+            by_fill.append(
+                agreements(own := log_of(fill, plan.workload.recorded), again := replayed(fill, own, advance))
+            )
+            invented_by_fill.append(shares(invented_in(again.recording)))
     invented = np.mean(invented_by_fill, axis=0).tolist()
     doubt = doubt_of(invented) if len(by_fill) > 1 else None
     pooled = {name: over_fills([each[name] for each in by_fill], scheme.confidence, doubt) for name in quantities}
-    result = Validation(pooled, plan.options.confidence, trace, settings)
-    result._coverage = plan.workload.coverage(invented)
+    result = ValidationFinding(pooled, plan.options.confidence, trace, settings)
+    result.coverage = plan.workload.coverage(invented)
     first, quantity = next(iter(quantities.items()))
     total, compared = int(replay.in_window.sum()), int(replay.compared(log, quantity).sum())
     missing, lost = (int((replay.in_window & mask).sum()) for mask in (np.isnan(log.measured[quantity]), ~done))
@@ -127,17 +122,17 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Valid
         )
     both = missing + lost + compared - total
     weigh_losses(result, warnings, lost / (total or 1), missing / (total or 1), both / (total or 1))
-    if quantity == "bounded_slowdown":  # the diagnosis is in time
+    if log.unit_of(quantity) != "duration":  # the diagnosis is in time
         quantity, limits[first] = (
             "wait" if "wait" in log.measured else "response",
             limits[first] if limits[first].is_relative else Tolerance(0.1, True),
         )
     if invented[1] > _MOST_FILLED_CELLS:
         notes.append("there is no diagnosis, since the filled cells also move the waits of the jobs around them")
-    elif compared >= FEWEST_VALUES:
+    elif compared >= FEWEST_VALUES and quantity in log.measured:
         with progress.task("Looking for where they differ", None):
             kept = replay.compared(log, quantity)
-            result._diagnosis = _diagnose(plan, log, replay, quantity, kept, limits[first], scheme)
+            result.diagnosis = _diagnose(plan, log, replay, quantity, kept, limits[first], scheme)
             warnings += _doubts_of_log(*replay.sides(log, quantity)[1:], limits[first])
     judgement = judge(plan, replay.recording)
     result.notes = [*trace.notes, *notes]
@@ -172,12 +167,10 @@ def _settings(plan: Plan) -> dict[str, Any]:
 def _diagnose(
     plan: Plan, log: Log, replay: Replayed, quantity: str, kept: Any, tolerance: Tolerance, scheme: Scheme
 ) -> Diagnosis:
-    station = (
-        next(iter(plan.model._stations.values())) if len(plan.model._nodes) == len(plan.model._stations) == 1 else None
-    )
+    pool = plan.model.only_pool
     work, is_share = np.ones(len(log.arrival)), False
-    if station and not station._is_elastic and station.service is None and log.service is not None:
-        work, is_share = (log.service / station.speed + station.overhead) / station.servers, True
+    if pool and not pool.is_elastic and pool.service is None and log.service is not None:
+        work, is_share = (log.service / pool.speed + pool.overhead) / pool.servers, True
     jobs = Jobs(
         log.arrival[kept],
         replay.simulated[quantity][kept],

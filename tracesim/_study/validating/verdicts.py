@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base import units
 from ..._base.errors import ModelError, quoted, suggest
-from ..._plan.metrics import Unit
+from ..._components.node import Unit
 from ...stats import Estimate
 from ...stats._estimate import doubted
 from ...stats._formulas import Floats, student
@@ -60,30 +60,30 @@ def _tolerance(given: Any, metric: str, unit: Unit) -> Tolerance:
 
 
 @dataclasses.dataclass(frozen=True)
-class Agreement:
+class Match:
     """`error` is the simulated less the measured value; under a relative tolerance, as a share of the measured."""
 
     simulated: Estimate
     measured: Estimate
     error: Estimate
-    _tolerance: Tolerance
-    _unit: Unit
+    tolerance: Tolerance
+    unit: Unit
     # The error in each stretch of the recording, which can decide where the interval cannot.
-    _throughout: Floats | None = dataclasses.field(default=None, repr=False)
+    throughout: Floats | None = dataclasses.field(default=None, repr=False)
 
     @property
     def verdict(self) -> Verdict:
-        error, limit, throughout = self.error, self._tolerance.limit, self._throughout
-        if self._differs(1):
+        error, limit, throughout = self.error, self.tolerance.limit, self.throughout
+        if self.differs(1):
             return "differs"
         if error.reliable and error.low is not None and error.high is not None:
             return "matches" if -limit <= error.low and error.high <= limit else "inconclusive"
         within = throughout is not None and bool((np.abs(np.append(throughout, float(error))) <= limit).all())
         return "matches" if within else "inconclusive"
 
-    def _differs(self, stretch: float) -> bool:
+    def differs(self, stretch: float) -> bool:
         """An unreliable interval still shows an error that lies twice its arm beyond the tolerance."""
-        error, limit = self.error, self._tolerance.limit
+        error, limit = self.error, self.tolerance.limit
         if error.value is None or abs(error.value) <= limit:
             return False
         near = error.low if error.value > 0 else error.high
@@ -91,20 +91,20 @@ class Agreement:
             arm = abs(error.value - near) * stretch * (1 if error.reliable else 2)
             if abs(error.value) - arm > limit:
                 return True
-        if error.reliable or self._throughout is None:
+        if error.reliable or self.throughout is None:
             return False
-        return bool((np.sign(error.value) * self._throughout > limit).mean() >= 7 / 8)
+        return bool((np.sign(error.value) * self.throughout > limit).mean() >= 7 / 8)
 
     def to_dict(self) -> dict[str, Any]:
         estimates = {name: getattr(self, name).to_dict() for name in ("simulated", "measured", "error")}
         return estimates | {
             "verdict": self.verdict,
-            "tolerance": self._tolerance.limit,
-            "relative": self._tolerance.is_relative,
+            "tolerance": self.tolerance.limit,
+            "relative": self.tolerance.is_relative,
         }
 
 
-def over_fills(fills: Sequence[Agreement], confidence: float, doubt: str | None) -> Agreement:
+def over_fills(fills: Sequence[Match], confidence: float, doubt: str | None) -> Match:
     """The measured jobs are the same in each. The stretches of all fills count."""
     if len(fills) == 1:
         return fills[0]
@@ -112,14 +112,14 @@ def over_fills(fills: Sequence[Agreement], confidence: float, doubt: str | None)
         pooled([each.simulated for each in fills], confidence, 0),
         pooled([each.error for each in fills], confidence),
     )
-    stretches = [each._throughout for each in fills if each._throughout is not None]
+    stretches = [each.throughout for each in fills if each.throughout is not None]
     throughout = np.concatenate(stretches) if len(stretches) == len(fills) and not doubt else None
-    return dataclasses.replace(fills[0], simulated=simulated, error=doubted(error, doubt), _throughout=throughout)
+    return dataclasses.replace(fills[0], simulated=simulated, error=doubted(error, doubt), throughout=throughout)
 
 
-def overall(agreements: Sequence[Agreement], confidence: float) -> Verdict:
+def overall(agreements: Sequence[Match], confidence: float) -> Verdict:
     """Each figure is one more chance of a false `differs`, so Bonferroni's rule applies. `matches` needs them all."""
     stretch = student(1 - (1 - confidence) / len(agreements), 30) / student(confidence, 30)
-    if any(each._differs(stretch) for each in agreements):
+    if any(each.differs(stretch) for each in agreements):
         return "differs"
     return "matches" if all(each.verdict == "matches" for each in agreements) else "inconclusive"

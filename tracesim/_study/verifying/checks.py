@@ -11,14 +11,11 @@ import pyarrow.compute as pc
 from ... import theory
 from ..._base.errors import ModelError
 from ..._base.units import NEVER, SECOND
-from ..._components.fan_out.node import FanOut
-from ..._components.retry.node import Retry
 from ..._components.wiring import NEXT_USE
 from ..._plan.overrides import overridden
 from ..._plan.sources import Clients
 from ..._random.distributions import Distribution, distribution
-from ..._replication import job_table
-from ..._trace.trace import Trace, read_trace
+from ..._trace.data import TraceData, open_trace
 from .subject import RESPONSE, Check, Subject, are_apart, is_lower, judged, scaled, shown
 
 _WATCHED = (RESPONSE, "loss")
@@ -29,17 +26,15 @@ _NOT_POISSON = Check("skipped", "it takes one Poisson source, or a trace of whic
 def conservation(subject: Subject) -> Check:
     """Little's law is exact for a run from empty to empty: the area under the population is the sum of the stays."""
     whole = subject.run(until="20000jobs", warmup=None, cooldown=None, initial=0, replications=1, antithetic=False)
-    fields, batches = job_table.schema(whole._plan), list[pa.RecordBatch]()
-    job_table.stream(whole._plan, fields, batches.append)
-    jobs, counts = pa.Table.from_batches(batches, fields), whole.counts
+    jobs, counts = whole.job_table(), whole.counts
     if len(jobs) != counts["arrived"] or len(jobs) - jobs["response_ns"].null_count != counts["done"]:
         return Check("failed", f"{counts['arrived']:,} jobs arrived, but the table of jobs has {len(jobs):,}")
     accounted = f"all {len(jobs):,} jobs are accounted for"
-    places = [name for name in subject.model._figures() if name.endswith(".population.mean")]
-    holders = [name for name, each in subject.model._nodes.items() if each._takes_time()]
-    if any(isinstance(each, FanOut | Retry) for each in subject.model._nodes.values()) or len(places) < len(holders):
+    places = [name for name in subject.model.metrics() if name.endswith(".population.mean")]
+    holders = [name for name, each in subject.model.nodes.items() if each.takes_time()]
+    if any(each.calls() for each in subject.model.nodes.values()) or len(places) < len(holders):
         return Check("passed", f"{accounted}; Little's law needs a model with no copies or rate limits")
-    area = sum(float(whole[name]) for name in places if whole[name].value) * whole._window["length"]
+    area = sum(float(whole[name]) for name in places if whole[name].value) * whole.window["length"]
     stays = (pc.sum(jobs["response_ns"].cast(pa.float64(), safe=False)).as_py() or 0) / SECOND
     # The table has no stay for a job that was lost, so then the area may be the larger.
     if stays > area * (1 + 1e-6) + 1e-6 or (counts["done"] == len(jobs) and area > stays * (1 + 1e-6) + 1e-6):
@@ -48,7 +43,7 @@ def conservation(subject: Subject) -> Check:
 
 
 def degenerate_loads(subject: Subject) -> Check:
-    span = subject.trace._rows.last - subject.trace._rows.first if subject.trace else 0
+    span = subject.trace.rows.last - subject.trace.rows.first if subject.trace else 0
     short = {"until": "1000jobs", "warmup": None, "cooldown": None, "initial": 0}
     light, heavy = (subject.at_load(factor, **short) for factor in (max(0.01, 4 * span / NEVER), 100))
     problems = []
@@ -57,7 +52,7 @@ def degenerate_loads(subject: Subject) -> Check:
             problems.append(f"at a hundredth of the load most jobs still wait, typically {shown(light['wait.p50'])}")
         if float(light["loss"]) > 0.25:
             problems.append(f"at a hundredth of the load {shown(light['loss'], 'loss')} of the jobs are still lost")
-    for name in (f"{name}.utilization" for name, each in subject.model._stations.items() if not each._is_elastic):
+    for name in (f"{name}.utilization" for name, each in subject.model.pools.items() if not each.is_elastic):
         problems += [f"under overload {name} passes 100%"] * (float(heavy[name]) > 1 + 1e-9)
     return judged(problems, "at a hundredth of the load few wait, and at 100 times no server does more than it can")
 
@@ -76,7 +71,7 @@ def monotony(subject: Subject) -> Check:
 
 
 def continuity(subject: Subject) -> Check:
-    if subject.base._summary.is_overloaded:
+    if subject.base.summary.is_overloaded:
         return _OVERLOADED
     less, more = (subject.at_load(factor) for factor in (0.995, 1.005))
     change = f"1% more load takes {RESPONSE} from {shown(less[RESPONSE])} to {shown(more[RESPONSE])}"
@@ -88,7 +83,7 @@ def consistency(subject: Subject) -> Check:
         return _NOT_POISSON
     assert source.arrivals
     one, half = subject.run(parts={"one": source}), source.model_copy(update={"arrivals": scaled(source.arrivals, 2)})
-    if one._summary.is_overloaded:
+    if one.summary.is_overloaded:
         return _OVERLOADED
     two = subject.run(parts={"first": half, "second": half})
     problems = [
@@ -102,11 +97,11 @@ def consistency(subject: Subject) -> Check:
 
 
 def seed_independence(subject: Subject) -> Check:
-    if not subject.base._plan.is_random:
+    if not subject.base.plan.is_random:
         return Check("skipped", "nothing in this replay is random")
-    if subject.base._summary.is_overloaded:
+    if subject.base.summary.is_overloaded:
         return _OVERLOADED
-    seeds = range(subject.base._plan.options.seed + 1, subject.base._plan.options.seed + 5)
+    seeds = range(subject.base.plan.options.seed + 1, subject.base.plan.options.seed + 5)
     figures = sorted(
         (each[RESPONSE] for each in [subject.base, *(subject.run(seed=seed) for seed in seeds)]), key=float
     )
@@ -118,13 +113,13 @@ def seed_independence(subject: Subject) -> Check:
 
 def starting_state(subject: Subject) -> Check:
     """A burst at the start must be forgotten by the second half."""
-    if subject.base._summary.is_overloaded:
+    if subject.base.summary.is_overloaded:
         return _OVERLOADED
-    if subject.base._plan.workload.has_loops:
+    if subject.base.plan.workload.has_loops:
         return Check("skipped", "a closed loop has no jobs but its clients' own")
-    if NEXT_USE in subject.base._plan.workload.needs:
+    if NEXT_USE in subject.base.plan.workload.needs:
         return Check("skipped", "the model must know all requests beforehand, so it takes no jobs at the start")
-    count = subject.base.counts["arrived"] // subject.base._plan.options.replications
+    count = subject.base.counts["arrived"] // subject.base.plan.options.replications
     if count < 1000:
         return Check("skipped", "it takes a run of 1,000 jobs")
     burst = min(count // 200, 200)
@@ -141,7 +136,8 @@ def starting_state(subject: Subject) -> Check:
 def sensitivity(subject: Subject) -> Check:
     """Each number is raised by a tenth, or by one. More servers or speed must do no harm."""
     base, effects, problems = subject.base, {}, []
-    for name, component in subject.model._nodes.items():
+    for name in subject.model.nodes:
+        component = subject.model.components[name]
         for setting, value in component:
             is_capacity = setting in ("servers", "speed")
             if type(value) not in (int, float) or not (is_capacity or setting in component.model_fields_set):
@@ -161,13 +157,13 @@ def sensitivity(subject: Subject) -> Check:
 
 
 def order_of_ties(subject: Subject) -> Check:
-    if subject.trace is None or not subject.trace._rows.ties:
+    if subject.trace is None or not subject.trace.rows.ties:
         return Check("skipped", "no two rows have one timestamp")
     backwards = subject.trace.to_arrow()[::-1]  # sorting it again leaves the tied rows reversed
-    roles = {role: role for role in subject.trace._roles}
-    other = read_trace(backwards, timezone=subject.trace._options.timezone, gaps="none", **roles)
+    roles = {role: role for role in subject.trace.roles}
+    other = open_trace(backwards, timezone=subject.trace.options.timezone, gaps="none", **roles)
     turned = subject.run(
-        parts={name: other if isinstance(part, Trace) else part for name, part in subject.parts.items()}
+        parts={name: other if isinstance(part, TraceData) else part for name, part in subject.parts.items()}
     )
     own, reverse = (each[RESPONSE] for each in (subject.base, turned))
     detail = f"{RESPONSE} is {shown(own)}, and {shown(reverse)} with tied rows in reverse"
@@ -196,16 +192,9 @@ def queueing_theory(subject: Subject) -> Check:
 
 def _closed_form(subject: Subject, source: Any) -> tuple[str, Any, theory.SteadyState] | None:
     """With the source that it holds for: where the workload's own service fits no form, an exponential one."""
-    station, *others = subject.model._nodes.values()
-    simple = {"servers", "discipline", "buffer", "speed", "overhead", "service"}
-    if (
-        others
-        or not subject.model._stations
-        or source.patience
-        or station.model_dump(exclude_defaults=True).keys() - simple
-    ):
+    station = subject.model.only_pool
+    if station is None or not station.is_textbook or source.patience:
         return None
-    (station,) = subject.model._stations.values()
     service = station.service or source.service
     if not isinstance(service, Distribution) or station.discipline not in ("fifo", "lifo", "random", "ps"):
         return None

@@ -8,16 +8,17 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._base.units import SECOND, show_duration
-from ..._components.model import Model
+from ..._components.network import Network
 from ..._plan.arrivals import Workload
+from ..._plan.source_rows import is_poisson
 from ..._plan.sources import Clients, Source
 from ..._random.distributions import Distribution
 from ..._trace.arrays import values_of
-from ..._trace.trace import Trace
+from ..._trace.data import TraceData
 from ...stats import Estimate
 from ...stats._batches import Scheme
 from ...stats._paired import is_below
-from ..run import RunResult, run
+from ..run import RunFinding, run
 
 CONFIDENCE = 0.999  # there are many checks, and a false alarm costs trust
 RESPONSE = "response.mean"
@@ -25,6 +26,8 @@ RESPONSE = "response.mean"
 
 @dataclasses.dataclass(frozen=True)
 class Check:
+    """One check of `verify`: its `outcome` is passed, failed or skipped, and `detail` says what it found."""
+
     outcome: Literal["passed", "failed", "skipped"]
     detail: str
 
@@ -34,19 +37,19 @@ def judged(problems: list[str], otherwise: str) -> Check:
 
 
 class Subject:
-    def __init__(self, model: Model, workload: Any, options: Mapping[str, Any]) -> None:
+    def __init__(self, model: Network, workload: Any, options: Mapping[str, Any]) -> None:
         # The checks are of the model, and Little's law needs all of the time.
         parts = Workload(workload).parts.items()
         self.model = model
-        self.parts = {name: part._without_gaps() if isinstance(part, Trace) else part for name, part in parts}
+        self.parts = {name: part.without_gaps() if isinstance(part, TraceData) else part for name, part in parts}
         self.options = {**options, "confidence": CONFIDENCE}
-        self.trace = next((part for part in self.parts.values() if isinstance(part, Trace)), None)
+        self.trace = next((part for part in self.parts.values() if isinstance(part, TraceData)), None)
         self.base = self.run()
 
-    def run(self, model: Model | None = None, parts: Mapping[str, Any] | None = None, **options: Any) -> RunResult:
+    def run(self, model: Network | None = None, parts: Mapping[str, Any] | None = None, **options: Any) -> RunFinding:
         return run(model or self.model, dict(parts or self.parts), **self.options | options)
 
-    def at_load(self, factor: float, **options: Any) -> RunResult:
+    def at_load(self, factor: float, **options: Any) -> RunFinding:
         """The same jobs, `factor` times as often. Clients think for that much less."""
         if factor == 1 and not options:
             return self.base
@@ -59,19 +62,19 @@ class Subject:
         if others or isinstance(part, Clients) or self.options.get("closed"):
             return None
         if isinstance(part, Source):
-            return part if part._is_poisson else None
-        rows = part._rows
-        if rows.last == rows.first or self.base._plan.workload.needs.keys() - {"service"}:
+            return part if is_poisson(part) else None
+        rows = part.rows
+        if rows.last == rows.first or self.base.plan.workload.needs.keys() - {"service"}:
             return None
         gap, first = (rows.last - rows.first) / (len(part) - 1) / SECOND, next(iter(rows.batches(False)))
-        service: Any = values_of(first["service"]) / SECOND if self.base._plan.workload.needs else None
+        service: Any = values_of(first["service"]) / SECOND if self.base.plan.workload.needs else None
         arrivals: Any = f"exponential(mean={gap!r})"
         return Source(arrivals=arrivals, service=service)
 
 
 def _faster(part: Any, factor: float) -> Any:
-    if isinstance(part, Trace):
-        return part._sped_up(max(part._options.speedup * factor, 1e-6))
+    if isinstance(part, TraceData):
+        return part.sped_up(max(part.options.speedup * factor, 1e-6))
     if isinstance(part, Source) and part.model:
         return part.model_copy(update={"load": part.load * factor})
     setting = "think" if isinstance(part, Clients) else "arrivals"
@@ -83,7 +86,7 @@ def scaled(gaps: Distribution, factor: float) -> Distribution:
     return dataclasses.replace(gaps, inverse=lambda u: gaps.inverse(u) * factor, mean=gaps.mean * factor, atoms=atoms)
 
 
-def is_lower(first: RunResult, second: RunResult, metric: str, by: float = 0.02) -> bool:
+def is_lower(first: RunFinding, second: RunFinding, metric: str, by: float = 0.02) -> bool:
     """Whether `first`, a run with the same draws, is clearly lower, and by more than that share."""
     own, other = first[metric], second[metric]
     return float(own) < (1 - by) * float(other) and is_below(own, other, Scheme(CONFIDENCE))

@@ -3,35 +3,28 @@
 from typing import Any
 
 from ..._base import progress
-from ..._base.errors import ModelError, quoted
-from ..._components.model import Model
-from ..finding import Result
+from ..._base.errors import ModelError
+from ..._base.settings import refuse
+from ..._components.network import Network
+from ..._plan.options import VERIFIED, RunOptions
+from ..finding import Findings
 from .checks import CHECKS
 from .subject import Check, Subject
 
 
-class Verification(Result):
-    """`passed` is whether no check failed. `checks` has each one's `outcome` and `detail`, by its name."""
-
-    __module__ = "tracesim"
-    _kind = "verify"
+class VerificationFinding(Findings):
+    kind = "verify"
 
     def __init__(self, subject: Subject, checks: dict[str, Check]) -> None:
-        super().__init__(subject.base.notes, subject.base.warnings, subject.trace, subject.base._settings)
+        super().__init__(subject.base.notes, subject.base.warnings, subject.trace, subject.base.settings)
         self.checks, self.passed = checks, all(check.outcome != "failed" for check in checks.values())
 
-    def _content(self) -> dict[str, Any]:
+    def content(self) -> dict[str, Any]:
         return {"passed": self.passed, "checks": {name: dict(vars(check)) for name, check in self.checks.items()}}
 
 
-def verify(model: Model, workload: Any, **options: Any) -> Verification:
-    """Run `model` some 25 times, with one thing changed each time. The options are those of `run`."""
-    if not isinstance(model, Model):
-        raise ModelError(f"{quoted(model)} is not a model. Call verify(Model(web=Station(servers=4)), trace).")
-    if options.get("scheduler") or options.get("precision"):
-        raise ModelError(
-            "verify runs on this machine, and each run to the same end. Leave out scheduler and precision."
-        )
+def verify(model: Network, workload: Any, **options: Any) -> VerificationFinding:
+    refuse(RunOptions(**{name: options[name] for name in options.keys() & RunOptions.model_fields}), VERIFIED)
     checks = {}
     with progress.task("Verifying", len(CHECKS)) as advance:
         subject = Subject(model, workload, options)
@@ -41,4 +34,4 @@ def verify(model: Model, workload: Any, **options: Any) -> Verification:
             except ModelError as error:  # such as a storm of retries that passes max_population
                 checks[check.__name__] = Check("failed", f"a run ended with an error: {error}")
             advance(1)
-    return Verification(subject, checks)
+    return VerificationFinding(subject, checks)

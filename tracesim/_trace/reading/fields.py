@@ -22,14 +22,13 @@ from ..cells.durations import Durations
 from ..cells.instants import Instants
 from ..cells.numbers import has_codes, rounded, with_suffixes
 from ..formats.format import Chunk
-from ..roles import ROLES, flag, unit_size
+from ..roles import ROLES, flag, roles_for, unit_size
 from .columns import Columns, Positions
 from .faults import Faults, cell_text
 from .mapping import holds_clock, holds_date
 from .scope import ChunkScope, compile_expression, positions_in, with_units
 
-_SIGNED = ("time", "deadline", "priority", "value", "span")
-MEASURED = ("measured_wait", "measured_response")
+MEASURED = roles_for("measured")
 
 
 @dataclass(frozen=True)
@@ -246,7 +245,7 @@ class Field:
             )
             total = self._add(total, np.where(values == OUT_OF_RANGE, MISSING, values), 1, faults)
         assert total is not None
-        if self.role not in _SIGNED and self.role not in MEASURED and len(total) and total.min() < 0:
+        if not ROLES[self.role].is_signed and self.role not in MEASURED and len(total) and total.min() < 0:
             faults.add(
                 (total < 0) & (total != MISSING),
                 lambda at: f"{self.show(chunk, at)} is negative, which no {self.role} can be",

@@ -8,7 +8,7 @@ import pyarrow as pa
 from ..._base.errors import TraceError, listed
 from ..arrays import as_text, matches
 from ..cells.instants import present
-from ..roles import ROLES, flag
+from ..roles import ROLES, TRACE_ROLES, flag
 from .columns import Columns
 
 
@@ -58,8 +58,8 @@ class _Guesser:
         start, end = (self._moment(moment) for moment in ("start", "end"))
         if "time" not in given and "gap" not in given:
             self._guess_time(start, end)
-        for role in ROLES:
-            if role not in ("time", "gap", "value", "span", *given):
+        for role in TRACE_ROLES:
+            if ROLES[role].use != "arrival" and role not in given:
                 self._guess(role)
         self._from_moments(start, end)
 

@@ -18,7 +18,7 @@ from ..arrays import Ints, Mask, arrow, as_text, composed, values_of
 from ..cells.instants import EARLIEST_EPOCH
 from ..formats.format import Chunk, Format
 from ..options import ReadOptions
-from ..roles import ROLES, flag
+from ..roles import ROLES, TRACE_ROLES, flag
 from .columns import Columns
 from .faults import Faults
 from .fields import MEASURED, Field
@@ -26,7 +26,7 @@ from .mapping import choose
 from .scope import ChunkScope, compile_expression, positions_in, with_units
 
 T = TypeVar("T")
-_RESERVED = ROLES.keys() - {"gap", "value", "span"} | {"row", "stamp"}
+_RESERVED = {*TRACE_ROLES, "row", "stamp"} - {"gap"}
 MEND = "Mend the row, or pass --bad-rows skip."
 
 
@@ -351,7 +351,8 @@ class Reader:
             )
         if row_counts.out_of_order:
             warnings.append(
-                f"{name}: {counted(row_counts.out_of_order, 'row')} out of order; sorted by time, with ties kept in order."
+                f"{name}: {counted(row_counts.out_of_order, 'row')} out of order; "
+                "sorted by time, with ties kept in order."
             )
         for role, count in (+row_counts.negative).items():
             warnings.append(f"{name}: {counted(count, 'negative value')} of {role} taken as missing.")

@@ -88,7 +88,7 @@ class Blocks(ArrivalProcess):
             ranks = np.repeat(np.array(held) - blocks * self.length, sizes) + np.arange(first, first + size)
             yield ranks if ranks.max() < count else ranks % count
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"runs of {self.length:,} recorded rows"
 
 

@@ -67,7 +67,7 @@ class Markov(ArrivalProcess):
             state = _walk(state, reach, len(leaving), streams.uniforms(f"{purpose} states", *chunk), states)
             yield stays / leaving[states], self.rates[states]
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         if len(self.rates) > 2:
             return (
                 f"{len(self.rates)} states, from {show_number(self.rates.min())} to {show_number(self.rates.max())} /s"

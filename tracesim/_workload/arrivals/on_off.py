@@ -80,6 +80,6 @@ class OnOff(ArrivalProcess):
             _switch(periods, self.on, self.off, left, is_on, lengths, active)
             yield lengths, active.astype(np.float64) * self.rate
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         on, off = (show_duration(period * SECOND) for period in (self.on, self.off))
         return f"{self.sources} × {show_number(self.rate)} /s, on {on}, off {off}, tail {self.shape:.2f}"

@@ -27,7 +27,7 @@ class ArrivalProcess(Settings):
         """In seconds, without end, in the sizes of `chunks`. Blocks give rows instead."""
         raise NotImplementedError
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         raise NotImplementedError
 
 

@@ -24,7 +24,7 @@ class Poisson(ArrivalProcess):
     def _gaps(self, streams: Streams, purpose: str) -> Iterator[Floats]:
         return (gaps / self.rate for gaps in unit_gaps(streams, purpose))
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"{show_number(self.rate)} /s"
 
 
@@ -36,7 +36,7 @@ class Renewal(ArrivalProcess):
 
     @model_validator(mode="after")
     def _takes_time(self) -> "Renewal":
-        if self.gaps._knots[1][0] < 0 or not self.gaps._moments[0] > 0 or self.gaps.missing:
+        if self.gaps.knots[1][0] < 0 or not self.gaps._moments[0] > 0 or self.gaps.missing:
             raise ValueError("gaps can be neither negative nor missing, and their mean must be above 0")
         return self
 
@@ -45,9 +45,9 @@ class Renewal(ArrivalProcess):
         return self.rate
 
     def _gaps(self, streams: Streams, purpose: str) -> Iterator[Floats]:
-        levels, values = self.gaps._knots
+        levels, values = self.gaps.knots
         curve = Curves([(levels, values / self.gaps._moments[0] / self.rate)])
         return (curve.at(streams.uniforms(purpose, *chunk)) for chunk in chunks())
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"gaps: {self.gaps.text}"

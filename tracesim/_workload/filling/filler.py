@@ -15,15 +15,17 @@ from ..._base.settings import Settings, Whole
 from ..._base.units import MISSING, SECOND, show_duration
 from ..._random.streams import Streams
 from ..._trace.arrays import Ints, arrow, as_text, texts, values_of
+from ..._trace.data import TraceData, from_table, open_trace
 from ..._trace.formats.streamed import Streamed
 from ..._trace.options import ReadOptions
 from ..._trace.ordering import joined, merged
 from ..._trace.reading.fields import MEASURED
-from ..._trace.trace import Trace, from_table, read_trace
 from ..._trace.writing import export
 from ..columns import as_cells, conformed, slices, whole_columns
 from ..gaps import Stretch, describe, survey
-from ..model import Modelled, WorkloadModel
+from ..generator import JobGenerator
+from ..model import generator_of
+from ..modelled import Modelled
 from .donors import Donors, Unsupported
 from .like_rows import like_rows
 
@@ -38,60 +40,56 @@ class FillOptions(Settings):
     model: Modelled | None = None
 
 
-def fill_gaps(trace: Any, *, seed: int = DEFAULT_SEED, model: Any = None) -> Trace:
-    """A trace with rows invented in its gaps, and marked `synthetic`, and with missing services and sizes filled in.
-
-    The rows are copies of recorded ones, or else are drawn from `model`, a workload model or its file. `notes` says
-    what was filled, and `warnings` what stays open. For intervals, pass `fill_gaps=True` to `run` instead.
-    """
-    options, recorded = FillOptions(seed=seed, model=model), read_trace(trace)
+def filled_trace(trace: Any, seed: int = DEFAULT_SEED, model: Any = None) -> TraceData:
+    """One fill, as a trace of its own."""
+    options, recorded = FillOptions(seed=seed, model=model), open_trace(trace)
     if not len(recorded):
-        raise TraceError(f"{recorded._name} has no rows, so there is nothing to fill it from.")
-    filler = filler_of(recorded, options.model)
+        raise TraceError(f"{recorded.name} has no rows, so there is nothing to fill it from.")
+    filler = filler_of(recorded, options.model and generator_of(options.model))
     filled = filler.fill(options.seed, 0)
-    still_open = [(recorded._rows.first + start, recorded._rows.first + end) for start, end in filler.open]
-    layout = dataclasses.replace(filled._layout(), gaps=still_open if recorded._declared else ())
+    still_open = [(recorded.rows.first + start, recorded.rows.first + end) for start, end in filler.open]
+    layout = dataclasses.replace(filled.layout(), gaps=still_open if recorded.declared else ())
     with progress.task("Checking the filled rows", 2) as advance:
-        if len(filled) <= _MOST_HELD or recorded._readers[0].source.is_held:
+        if len(filled) <= _MOST_HELD or recorded.is_held:
             rows = filled.to_arrow()
         else:
-            rows = Streamed(export.in_batches(filled._with_others, layout), len(filled))
+            rows = Streamed(export.in_batches(filled.with_others, layout), len(filled))
         advance(1)
-        result = from_table(rows, f"{recorded._name}, filled", layout, ReadOptions(timezone=recorded._options.timezone))
+        result = from_table(rows, f"{recorded.name}, filled", layout, ReadOptions(timezone=recorded.options.timezone))
         advance(1)
     result.notes = [*recorded.notes, *filler.notes([filled])]
     result.warnings = [*filled.warnings, *filler.warnings]
     return result
 
 
-def filler_of(trace: Trace, model: WorkloadModel | None) -> "Filler":
+def filler_of(trace: TraceData, model: JobGenerator | None) -> "Filler":
     """The alternatives of a comparison share one, and with it their fills."""
-    if (key := f"filler {model and model._sha256}") not in trace._derived:
-        trace._derived[key] = Filler(trace, model)
-    return trace._derived[key]
+    if (key := f"filler {model and model.sha256}") not in trace.derived:
+        trace.derived[key] = Filler(trace, model)
+    return trace.derived[key]
 
 
 class Filler:
     """`open` has the gaps that the data cannot support, counted from the first row."""
 
-    def __init__(self, trace: Trace, model: WorkloadModel | None) -> None:
+    def __init__(self, trace: TraceData, model: JobGenerator | None) -> None:
         self._trace, self.model, self._survey = trace, model, survey(trace)
         self._donors: dict[Stretch, Donors] = {}
         self.open: list[Stretch] = []
         self.warnings: list[str] = []
         for gap in self._survey.gaps:
             try:
-                self._donors[gap] = Donors(trace._rows.timeline, self._survey, gap)
+                self._donors[gap] = Donors(trace.rows.timeline, self._survey, gap)
             except Unsupported as why:
                 self.open.append(gap)
-                self.warnings.append(f"{trace._name}: {describe(trace, [gap])} stays open, since {why}.")
-        self._lacking = [role for role in _ALIKE if role in trace._roles and trace._missing()[role]]
-        traits = (role for lacking in self._lacking for role in (lacking, *_ALIKE[lacking]) if role in trace._roles)
+                self.warnings.append(f"{trace.name}: {describe(trace, [gap])} stays open, since {why}.")
+        self._lacking = [role for role in _ALIKE if role in trace.roles and trace.missing()[role]]
+        traits = (role for lacking in self._lacking for role in (lacking, *_ALIKE[lacking]) if role in trace.roles)
         self._columns, labels = whole_columns(trace, ["time", *traits] if self._donors and not model else traits)
         self._lacking = [role for role in self._lacking if 0 < (self._columns[role] == MISSING).sum() < len(trace)]
         self._clock = self._columns.pop("time", np.empty(0, np.int64))  # each row's observed time, to copy rows by
         for rows in slices(len(self._clock)):
-            self._clock[rows] = self._survey.observed.until(self._clock[rows] - trace._rows.first)
+            self._clock[rows] = self._survey.observed.until(self._clock[rows] - trace.rows.first)
         self.fill = functools.cache(self._fill)
         for role in self._lacking if "job_class" in labels else ():
             classes = self._columns["job_class"]
@@ -100,24 +98,24 @@ class Filler:
             )
             names = listed(labels["job_class"][code] for code in blind)
             self.warnings += [
-                f"{trace._name}: no {role} was recorded for the class {names}, so it gets those of other classes."
+                f"{trace.name}: no {role} was recorded for the class {names}, so it gets those of other classes."
             ] * bool(names)
         if model:
             self._check(model)
 
-    def _check(self, model: WorkloadModel) -> None:
-        trace, drawn = self._trace, itertools.islice(model._rows(Streams(0), "check"), 3)
-        if "service" in model._roles and (own := trace._rows.mean_service):
+    def _check(self, model: JobGenerator) -> None:
+        trace, drawn = self._trace, itertools.islice(model.rows(Streams(0), "check"), 3)
+        if "service" in model.roles and (own := trace.rows.mean_service):
             mean = float(np.concatenate([rows["service"] for rows in drawn]).mean())
             self.warnings += [
-                f"The workload model's jobs take {show_duration(mean)} on average, but those of {trace._name} "
+                f"The workload model's jobs take {show_duration(mean)} on average, but those of {trace.name} "
                 f"{show_duration(own)}. "
                 "Is it a model of this trace?"
             ] * (not own / 1.5 < mean < own * 1.5)
-        named = set(model._labels("job_class") or ()) if "job_class" in model._roles else set()
-        if "job_class" in trace._roles and (strange := named - {None, *trace._rows.classes.ranked()[0].to_pylist()}):
+        named = set(model.labels("job_class") or ()) if "job_class" in model.roles else set()
+        if "job_class" in trace.roles and (strange := named - {None, *trace.rows.classes.ranked()[0].to_pylist()}):
             raise ModelError(
-                f"The workload model has classes that {trace._name} lacks: {listed(sorted(map(str, strange)))}. "
+                f"The workload model has classes that {trace.name} lacks: {listed(sorted(map(str, strange)))}. "
                 "Fit one to this trace."
             )
 
@@ -125,7 +123,7 @@ class Filler:
     def has_work(self) -> bool:
         return bool(self._donors or self._lacking)
 
-    def notes(self, fills: list[Trace]) -> list[str]:
+    def notes(self, fills: list[TraceData]) -> list[str]:
         trace, notes = self._trace, []
         if self._donors:
             rows = round(sum(map(len, fills)) / len(fills)) - len(trace)
@@ -137,7 +135,7 @@ class Filler:
             notes.append(f"filled the missing {role} of {counted(count, 'row')} from like rows")
         return notes or ["found no gap that can be filled, and no missing cell"]
 
-    def _fill(self, seed: int, index: int) -> Trace:
+    def _fill(self, seed: int, index: int) -> TraceData:
         streams, patches = Streams(seed, index), Patches()
         with progress.task("Filling", len(self._lacking) + 1) as advance:
             for role in self._lacking:
@@ -147,18 +145,18 @@ class Filler:
             advance(1)
         return filled
 
-    def _filled(self, streams: Streams, patches: Patches) -> Trace:
+    def _filled(self, streams: Streams, patches: Patches) -> TraceData:
         trace = self._trace
         marks = dict.fromkeys(["synthetic", *["synthetic_cells"] * bool(patches)], "filling")
 
         @functools.cache
         def invented(with_others: bool) -> list[pa.RecordBatch]:
-            return self._invented(streams, _marked(trace._rows.batches(with_others), patches))
+            return self._invented(streams, _marked(trace.rows.batches(with_others), patches))
 
         def passes(with_others: bool) -> Iterator[pa.RecordBatch]:
-            return merged([_marked(trace._rows.batches(with_others), patches), iter(invented(with_others))], "time")
+            return merged([_marked(trace.rows.batches(with_others), patches), iter(invented(with_others))], "time")
 
-        filled = trace._with_rows(passes, marks)
+        filled = trace.with_rows(passes, marks)
         filled.warnings = [
             text for text in trace.warnings if "the service is missing" not in text or "service" not in patches
         ]
@@ -183,11 +181,11 @@ class Filler:
         if not drawn or not len(rows["time"]):
             return []
         copies, count = _taken(recorded, rows.pop("row")), len(rows["time"])
-        times, tick = rows.pop("time") + trace._rows.first, trace._rows.tick
+        times, tick = rows.pop("time") + trace.rows.first, trace.rows.tick
         stale = {*MEASURED, "synthetic_cells", "stamp", *self._stale_columns(copies.schema)}
         columns = {name: copies[name] for name in copies.schema.names if name not in stale}
         for role, values in rows.items() if self.model else ():
-            columns[role] = as_cells(role, self.model._labels(role) if self.model else None)(values)
+            columns[role] = as_cells(role, self.model.labels(role) if self.model else None)(values)
             if role in copies.schema.names and not _converts(columns[role], copies[role].type):
                 columns[role] = copies[role]
         columns |= {
@@ -199,12 +197,12 @@ class Filler:
             columns["stamp"] = columns["time"]
         return [conformed(columns, copies.schema, count)]
 
-    def _from_model(self, model: WorkloadModel, donors: Donors, streams: Streams, purpose: str) -> dict[str, Ints]:
+    def _from_model(self, model: JobGenerator, donors: Donors, streams: Streams, purpose: str) -> dict[str, Ints]:
         """Its steady arrivals, bent to the rate that the gap should have. Roles that it lacks come from any row."""
         edges, expected = donors.expected(streams, purpose)
         reach, parts = np.append(0, np.cumsum(expected)) / model.rate * SECOND, []
-        steady = WorkloadModel(model._parts.model_copy(update={"cycle": None}))
-        for rows in steady._rows(streams, purpose):
+        steady = JobGenerator(model.parts.model_copy(update={"cycle": None}))
+        for rows in steady.rows(streams, purpose):
             parts.append({name: column[rows["time"] < reach[-1]] for name, column in rows.items()})
             if rows["time"][-1] >= reach[-1]:
                 break
@@ -215,7 +213,7 @@ class Filler:
 
     def _stale_columns(self, schema: pa.Schema) -> Iterator[str]:
         """The source's other columns that hold times or measurements; under a model, all of them."""
-        for reader in self._trace._readers:
+        for reader in self._trace.readers:
             timed = {
                 at
                 for role in ("time", "gap", *MEASURED)

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base import progress
-from .._base.errors import counted, listed
-from .._base.jit import Ints
-from .._base.units import MISSING
-from .filling.like_rows import changes
-from .marginals import Marginal, Ranked, frequencies, ranked
-from .marks import DRAWN_ROLES, JobClass, unit_of
-from .popularity import Popularity, fit_flows, fit_popularity
+from ..._base import progress
+from ..._base.errors import counted, listed
+from ..._base.jit import Ints
+from ..._base.units import MISSING
+from ..filling.like_rows import changes
+from ..marginals import Marginal, Ranked, frequencies, ranked
+from ..marks import DRAWN_ROLES, JobClass, unit_of
+from ..popularity import Popularity, fit_flows, fit_popularity
+from ..stored import rounded
 from .sample import Sample
-from .stored import rounded
 
 _MOST_CLASSES = 64
 _OTHERS = "(other)"
@@ -34,9 +34,9 @@ class Marks:
         self.flow_distance: float | None = None
         self.ranking: dict[str, list[Ranked]] = {}
         self.overall: dict[str, Any] = {}
-        self._roles = [role for role in sample.columns if role in DRAWN_ROLES]
-        with progress.task("Fitting the distributions", len(self._roles) + 1) as advance:
-            for role in self._roles:
+        self.roles = [role for role in sample.columns if role in DRAWN_ROLES]
+        with progress.task("Fitting the distributions", len(self.roles) + 1) as advance:
+            for role in self.roles:
                 self.overall[role], self.ranking[role] = _fitted(role, sample.columns[role], True)
                 advance(1)
             self._fit_labels()
@@ -101,7 +101,7 @@ class Marks:
                         or (count < _FEWEST_OWN and role != "priority")
                         or (role == "size" and self.keys and self.keys.fixes_size)
                         else _fitted(role, self._sample.columns[role][own], 0 <= code < _RANKED_CLASSES)[0]
-                        for role in self._roles
+                        for role in self.roles
                     }
                     classes.append(JobClass(name=name, share=rounded(count / len(codes)), **marginals))
                     advance(count)

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from .._base import progress
-from .._base.errors import TraceError, counted
-from .._base.jit import Floats, Ints
-from .._base.units import MISSING, SECOND
-from .._random.streams import Streams
-from .._trace.audit import bulk
-from .._trace.trace import Trace
-from .columns import mapped, whole_columns
-from .filling.like_rows import like_rows
-from .gaps import Survey, describe, survey
-from .model import KEPT_ROLES
-from .observed import Observed
-from .profile import Profile, fit_profile
+from ..._base import progress
+from ..._base.errors import TraceError, counted
+from ..._base.jit import Floats, Ints
+from ..._base.units import MISSING, SECOND
+from ..._random.streams import Streams
+from ..._trace.audit import bulk
+from ..._trace.data import TraceData
+from ..columns import mapped, whole_columns
+from ..filling.like_rows import like_rows
+from ..gaps import Survey, describe, survey
+from ..generator import KEPT_ROLES
+from ..observed import Observed
+from ..profile import Profile, fit_profile
 
 FEWEST_ROWS = 100
 _MOST_ROWS = 5_000_000
@@ -24,20 +24,20 @@ class Sample:
     """`times` count from its first row. `gaps` are the observed seconds before each row, and `steady` the same
     on a clock that takes the cycle out. The first row gets the mean of the others."""
 
-    def __init__(self, trace: Trace, streams: Streams) -> None:
+    def __init__(self, trace: TraceData, streams: Streams) -> None:
         if len(trace) < FEWEST_ROWS:
             raise TraceError(
-                f"{trace._name} has {counted(len(trace), 'row')}, too few to fit a model to. Record at least "
+                f"{trace.name} has {counted(len(trace), 'row')}, too few to fit a model to. Record at least "
                 f"{FEWEST_ROWS}, and some thousands if bursts matter."
             )
-        if not trace._has_times:
+        if not trace.has_times:
             raise TraceError(
-                f"{trace._name} has no times to fit arrivals to. Name them with --time, or give a pace like --gap 1ms."
+                f"{trace.name} has no times to fit arrivals to. Name them with --time, or give a pace like --gap 1ms."
             )
         self.notes: list[str] = []
         self.warnings: list[str] = []
         found, (start, end, stray) = survey(trace), bulk(trace)
-        roles = ["time", *(role for role in KEPT_ROLES if role in trace._roles)]
+        roles = ["time", *(role for role in KEPT_ROLES if role in trace.roles)]
         self.columns, self.labels = whole_columns(trace, roles, stray + _MOST_ROWS)
         first, last = np.searchsorted(self.columns["time"], [start, end + 1]).tolist()
         self.columns = {role: values[first : min(last, first + _MOST_ROWS)] for role, values in self.columns.items()}
@@ -51,16 +51,16 @@ class Sample:
     def __len__(self) -> int:
         return len(self.times)
 
-    def _set_clocks(self, trace: Trace, found: Survey, start: int) -> None:
-        self.times, self.of_week = self.columns.pop("time"), trace._phase_of_week + start - trace._rows.first
+    def _set_clocks(self, trace: TraceData, found: Survey, start: int) -> None:
+        self.times, self.of_week = self.columns.pop("time"), trace.phase_of_week + start - trace.rows.first
         self.times -= start
-        skipped, span = start - trace._rows.first, int(self.times[-1])
+        skipped, span = start - trace.rows.first, int(self.times[-1])
         self._inside = [gap for gap in found.gaps if skipped <= gap[0] and gap[1] <= skipped + span]
         holes = [(begin - skipped, finish - skipped) for begin, finish in self._inside]
         self.observed = Observed(span, holes)
         self.gaps = self._gaps(mapped(self.observed.until, self.times, np.int64) / SECOND)
         if np.count_nonzero(self.gaps) < FEWEST_ROWS // 10:
-            raise TraceError(f"{trace._name}: nearly all rows have the same time. Check --time, or pass --spread-ties.")
+            raise TraceError(f"{trace.name}: nearly all rows have the same time. Check --time, or pass --spread-ties.")
         self.cycle: Profile | None = None
         wall = self.times
         if found.cycle:  # by the clock on the wall, which waits out an hour that it has to repeat
@@ -81,21 +81,21 @@ class Sample:
             (self.gaps, None) if self.cycle is None else self._without_cycle(self.cycle, wall, holes)
         )
 
-    def _tell(self, trace: Trace, stray: int) -> None:
+    def _tell(self, trace: TraceData, stray: int) -> None:
         self.notes += [f"left {describe(trace, self._inside)} out of the rates"] * bool(self._inside)
         self.warnings += [f"Left out {counted(stray, 'stray time')} far from the rest."] * bool(stray)
         self.warnings += [f"Only the first {_MOST_ROWS:,} rows are fitted. Choose others with --from."] * (
             len(trace) - stray > _MOST_ROWS
         )
-        if 0 < trace._rows.synthetic < len(trace):
+        if 0 < trace.rows.synthetic < len(trace):
             self.warnings.append(
-                f"{counted(trace._rows.synthetic, 'row')} are synthetic, and count as if recorded. "
+                f"{counted(trace.rows.synthetic, 'row')} are synthetic, and count as if recorded. "
                 "Fit the unfilled trace."
             )
         if (
             (ties := float((self.gaps == 0).mean())) > 0.2
-            and not trace._coarse
-            and trace._recorded.tick > self.gaps.mean() * SECOND / 2
+            and not trace.coarse
+            and trace.recorded.tick > self.gaps.mean() * SECOND / 2
         ):
             self.warnings.append(
                 f"{ties:.0%} of the rows have the stamp of the one before, and the models take that for bursts. "
@@ -110,11 +110,11 @@ class Sample:
 
     def _without_cycle(self, cycle: Profile, times: Ints, holes: list[tuple[int, int]]) -> tuple[Floats, Floats]:
         """The gaps, and the first row and its time for each stretch between two holes."""
-        clock = mapped(lambda part: cycle._steady(part, self.of_week), times, np.float64)
+        clock = mapped(lambda part: cycle.steady(part, self.of_week), times, np.float64)
         firsts = np.unique(np.searchsorted(times, [0, *(end for _, end in holes)]))
         stretches = np.stack([firsts, clock[firsts]], axis=1)
         for hole in holes:
-            start, end = cycle._steady(np.array(hole), self.of_week)
+            start, end = cycle.steady(np.array(hole), self.of_week)
             clock[np.searchsorted(times, hole[1]) :] -= end - start
         gaps = self._gaps(clock)
         return np.maximum(gaps, 0, out=gaps), stretches
