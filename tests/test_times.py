@@ -67,7 +67,7 @@ def test_the_unit_is_stated_and_can_be_given():
     assert times(5, units={"time": "ms"}) == ns(ts.read_trace({"time_ms": [5]})) == [5_000_000]
     assert times("133548987060000000", units={"time": "filetime"}) == [T]
     assert ns(ts.read_trace({"t": [1710425106123456789]}, time="t / 1e9")) == [T + 123456789]
-    with pytest.raises(ts.TraceError, match='units={"time"'):
+    with pytest.raises(ts.TraceError, match=r'units=\{"time"'):
         times(5 * 10**10)
 
 

@@ -672,10 +672,23 @@ class Scenario(_Scenario):
         """
 
 class Simulation(_Simulation):
-    """A clock and its list of events, for a model in plain Python. docs/scripting.md shows the three styles.
+    """A clock and its list of events, for a model in plain Python: with callbacks, processes or activities.
 
     Times are seconds, or text like "5ms". Events at one instant come in the order in which they were scheduled.
-    `components` are those that `submit` can hand jobs to. With `log`, `events()` lists all that happened.
+
+    Args:
+        seed: The seed of its streams and its components' draws.
+        log: Whether to keep all that happens, for `events()`.
+        **components: Compiled components by name, which `submit` can hand jobs to.
+
+    Example:
+        >>> sim = ts.Simulation()
+        >>> def visit():
+        ...     yield 2
+        ...     print(sim.now)
+        >>> _ = sim.process(visit())
+        >>> sim.run()
+        2.0
     """
     def events(
         self,

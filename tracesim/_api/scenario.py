@@ -47,7 +47,7 @@ class Scenario:
 
     @property
     def model(self) -> Model:
-        """Its Model."""
+        """The system that it describes."""
         return Model(**self._setup.model.components)
 
     @model.setter

@@ -142,7 +142,7 @@ class _Consultant:
             inspect.signature(function).bind(None, None)
         except (TypeError, ValueError):
             raise ModelError(
-                f"{setting}: {self._name} must take two arguments: job and station{'s' * bool(targets)}."
+                f"{setting}: {self._name} must take two arguments: job and {'stations' if targets else 'station'}."
             ) from None
         self._policy = policy = np.zeros(1, _POLICY)
         used, offer, keep = set(_names_in(function, set())), wiring.offer, wiring.engine.keep

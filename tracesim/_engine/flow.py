@@ -66,7 +66,7 @@ def later(sim: Record, delay: int, phase: int, port: int, slot: int) -> int:
 
 @inline
 def leave(sim: Record, slot: int, outcome: int) -> None:
-    """The end of a job's way. A copy reports to the job that made it, if that still waits in the same call."""
+    """The end of a job's route. A copy reports to the job that made it, if that still waits in the same call."""
     note(sim, outcome, slot)
     visit = visit_of(sim, slot)
     if visit.parent == NOBODY:

@@ -171,7 +171,8 @@ class Memory:
         if self.record["free_count"] < jobs + spare:
             old = len(self.jobs)
             size = old + max(jobs + 2 * spare, old // 2)
-            for name in ("jobs", "free", "columns", "departures", *["visits", "links"] * self.has_visits):
+            of_visits = ("visits", "links") if self.has_visits else ()
+            for name in ("jobs", "free", "columns", "departures", *of_visits):
                 self.bind(name, grown(self._arrays[name], size))
             self.release(np.arange(old, size))
         if self.record["events_length"] - self.record["heaped"] < events + spare:

@@ -42,8 +42,8 @@ class Filter(Settings):
     )
 
     def check(self, names: list[str]) -> None:
-        for wrong in (name for name in self.component if name.partition("[")[0] not in names):
-            raise ModelError(f"{quoted(wrong)} is not a component. {suggest(wrong, names)}")
+        if wrong := [name for name in self.component if name.partition("[")[0] not in names]:
+            raise ModelError(f"{quoted(wrong[0])} is not a component. {suggest(wrong[0], names)}")
 
     def of(self, events: pa.RecordBatch) -> pa.RecordBatch:
         times, places = values_of(events["time_ns"]), events["component"].dictionary_encode()

@@ -78,13 +78,15 @@ class Tally(Measure):
 
     @property
     def values(self) -> Floats:
-        """In the order in which they came, for anything in `tracesim.stats`."""
+        """All its values, in the order in which they came, for anything in `tracesim.stats`."""
         return np.array(self._values)
 
     def mean(self, confidence: float = 0.95) -> Estimate:
+        """Estimate the mean of its values, with an interval of this `confidence`."""
         return stats.mean(self.values, confidence, times=np.array(self._times) / SECOND)
 
     def quantile(self, p: float, confidence: float = 0.95) -> Estimate:
+        """Estimate the percentile `p` of its values, like 0.99, with an interval of this `confidence`."""
         return stats.quantile(self.values, p, confidence, times=np.array(self._times) / SECOND)
 
     def _sums(self, edges: Floats) -> tuple[Floats, Floats]:
@@ -104,7 +106,7 @@ class Tally(Measure):
 
 
 class Monitor(Measure):
-    """A `level` that holds until it is changed, such as the length of a queue."""
+    """A level that holds until it is changed, such as the length of a queue. Make one with `sim.monitor`."""
 
     def __init__(self, callbacks: Callbacks, name: str, level: float) -> None:
         super().__init__(callbacks, name, "number")
@@ -112,16 +114,19 @@ class Monitor(Measure):
 
     @property
     def level(self) -> float:
+        """The present level."""
         return self._values[-1]
 
     def set(self, level: float) -> None:
+        """Let it have this `level` from now on."""
         self._note(level)
 
     def add(self, change: float) -> None:
+        """Raise its level by `change`, which may be negative."""
         self._note(self._values[-1] + change)
 
     def mean(self, confidence: float = 0.95) -> Estimate:
-        """Over the time up to now."""
+        """Estimate its mean over the time up to now, with an interval of this `confidence`."""
         return stats.time_average(
             np.array(self._values), np.diff(self._times, append=self._callbacks.now) / SECOND, confidence
         )

@@ -39,7 +39,7 @@ class Waitable:
 
 
 class Process(Waitable):
-    """Yielding it waits for its end, and gives what it returned, which is then also its `value`."""
+    """A running generator. Yielding it waits for its end, and gives what it returned, which is also its `value`."""
 
     __slots__ = (
         "_awaited",
@@ -64,13 +64,14 @@ class Process(Waitable):
 
     @property
     def name(self) -> str:
+        """What the log and errors call it."""
         return self._name or f"{getattr(self._generator, '__name__', 'process')} {self._number}"
 
     def __repr__(self) -> str:
         return f"the process {quoted(self.name)}"
 
     def interrupt(self, cause: Any = None) -> None:
-        """Raise Interrupt in it, once the caller has paused. If it has ended by then, nothing happens."""
+        """Raise Interrupt with this `cause` inside it, where it waits."""
         self._sim._ready.append((self._interrupt, (cause,)))
 
     def _interrupt(self, cause: Any) -> None:
@@ -143,13 +144,16 @@ class Resource:
 
     @property
     def waiting(self) -> int:
+        """How many processes wait for a unit."""
         return len(self._queue)
 
     def request(self) -> "_Claim":
+        """Ask for a unit. Yield this to wait until it is granted."""
         self._sim._asked = request = _Claim(self)
         return request
 
     def release(self) -> None:
+        """Give a unit back, to the process that has waited longest."""
         if not self.busy:
             raise ModelError(f"{self} is released, but none of it is taken. Take it with: yield resource.request()")
         if self._queue:
@@ -204,11 +208,12 @@ class Store(Waitable):
         return f"an item of the store {quoted(self._name)}"
 
     def get(self) -> Waitable:
+        """Ask for the oldest item. Yield this to wait for it."""
         self._sim._asked = self
         return self
 
     def put(self, item: Any) -> Waitable:
-        """The item goes in at once if there is room, and else when there is, so a callback can use this too."""
+        """Add `item`. Yield this to wait until there is room."""
         put = _Put(self, item)
         if self._getters:
             self._getters.popleft()._wake(item)

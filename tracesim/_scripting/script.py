@@ -65,8 +65,7 @@ class Script(Component):
         >>> def shop(sim, tills):
         ...     till = sim.resource(tills)
         ...     def customer(job):
-        ...         with till.request() as turn:
-        ...             yield turn
+        ...         with (yield till.request()):
         ...             yield job.service
         ...     return customer
         >>> ts.run(ts.Model(shop=ts.Script(shop, tills=1)), {"time": [0, 0], "service": [2, 2]})["wait.mean"].value
@@ -182,7 +181,7 @@ class Running:
         states["python"], states["held"] = self.callbacks.port, wiring.gauge(name, "held")
         states["next"], self.release = wiring.route(name, script.next), int(self.engine.add_ports(_release, states)[0])
         self.roles = [role for role in BROUGHT if role in wiring.offer.roles and role != "service"]
-        for column in [*self.roles, *["label"] * bool(self.labels)]:
+        for column in [*self.roles, "label"] if self.labels else self.roles:
             wiring.need(column, name)
         self.engine.add_column("row")
         self.engine.add_column("synthetic")
@@ -306,7 +305,7 @@ class Job:
             raise AttributeError(str(error)) from None
 
     def finish(self) -> None:
-        """It goes on to the Script's `next`, or leaves."""
+        """End its stay here. It goes on to the Script's `next`, or leaves."""
         self._leave(DONE)
 
     def drop(self) -> None:

@@ -43,7 +43,7 @@ class SimulationOptions(Settings):
 
 
 class Event:
-    """A callback that is scheduled."""
+    """A callback that is scheduled. `after` and `at` give one."""
 
     __slots__ = ("_pending", "_token")
 
@@ -51,15 +51,28 @@ class Event:
         self._pending, self._token = pending, token
 
     def cancel(self) -> bool:
-        """Says whether it was still to come."""
+        """Call it off. Says whether it was still to come."""
         return self._pending.pop(self._token, None) is not None
 
 
 class Simulation:
-    """A clock and its list of events, for a model in plain Python. docs/scripting.md shows the three styles.
+    """A clock and its list of events, for a model in plain Python: with callbacks, processes or activities.
 
     Times are seconds, or text like "5ms". Events at one instant come in the order in which they were scheduled.
-    `components` are those that `submit` can hand jobs to. With `log`, `events()` lists all that happened.
+
+    Args:
+        seed: The seed of its streams and its components' draws.
+        log: Whether to keep all that happens, for `events()`.
+        **components: Compiled components by name, which `submit` can hand jobs to.
+
+    Example:
+        >>> sim = ts.Simulation()
+        >>> def visit():
+        ...     yield 2
+        ...     print(sim.now)
+        >>> _ = sim.process(visit())
+        >>> sim.run()
+        2.0
     """
 
     __module__ = "tracesim"
@@ -98,18 +111,24 @@ class Simulation:
 
     @property
     def now(self) -> float:
+        """The time on its clock, in seconds."""
         return self._callbacks.now / SECOND
 
     # Events
 
     def after(self, delay: Any, callback: Callable[..., Any], *arguments: Any) -> Event:
+        """Schedule `callback(*arguments)` for `delay` from now."""
         return self._schedule(self._time_after(delay), callback, arguments)
 
     def at(self, time: Any, callback: Callable[..., Any], *arguments: Any) -> Event:
+        """Schedule `callback(*arguments)` for the instant `time`."""
         return self._schedule(self._time_at(time), callback, arguments)
 
     def post(self, callback: Callable[..., Any], *arguments: Any) -> None:
-        """The one method that other threads may call. Under a pace it comes at the present time, and else at once."""
+        """Have `callback(*arguments)` called, from any thread; no other method is safe there.
+
+        Under a pace it comes at the wall clock's present time, and else at once.
+        """
         self._callbacks.post((callback, arguments))
 
     def peek(self) -> float | None:
@@ -125,10 +144,12 @@ class Simulation:
         return True
 
     def run(self, until: Any = None, *, pace: float | None = None, max_lateness: Any = None) -> None:
-        """Up to and with the time `until`, or until that function is true, `stop` is called, or nothing is left to do.
+        """Handle events until `stop` is called, nothing is left to do, or an end is reached.
 
-        With a `pace` it follows the wall clock, so many times as fast, and `lateness` then says how well. Falling more
-        than `max_lateness` behind raises TooLate.
+        Args:
+            until: A time, whose own events still happen; or a function that says when to end.
+            pace: Follow the wall clock, so many times as fast. `lateness` then says how well that went.
+            max_lateness: Raise TooLate on falling further behind than this.
         """
         self._engine.pacer = pacer = Pace(pace=pace, max_lateness=max_lateness).pacer(self._callbacks.alarm)
         try:
@@ -148,8 +169,13 @@ class Simulation:
     # Processes and activities
 
     def process(self, generator: Generator[Any, Any, Any], name: str | None = None, *, daemon: bool = False) -> Process:
-        """Start it, once the caller has paused. It yields a time to wait for, a process, or what a resource, a store or
-        `submit` gives. Unless it is a `daemon`, its waiting when nothing else can happen is a deadlock."""
+        """Start a process, once the caller has paused.
+
+        Args:
+            generator: It yields a time to wait for, a process, or what a resource, a store or `submit` gives.
+            name: What the log and errors call it.
+            daemon: Whether it may wait for ever. Otherwise its waiting when nothing else can happen is a deadlock.
+        """
         if not inspect.isgenerator(generator):
             raise ModelError(
                 f"{quoted(generator)} is no generator. Call a function that yields, like sim.process(customer())."
@@ -161,19 +187,24 @@ class Simulation:
         return process
 
     def resource(self, capacity: int = 1, name: str = "resource") -> Resource:
+        """Make a resource with `capacity` equal units that processes queue for. Errors call it by its `name`."""
         return Resource(self, SimulationOptions(capacity=capacity).capacity or 1, name)
 
     def store(self, capacity: int | None = None, name: str = "store") -> Store:
+        """Make a store that passes items between processes, and holds at most `capacity`. Errors use its `name`."""
         return Store(self, SimulationOptions(capacity=capacity).capacity, name)
 
     def activity(self, condition: Callable[[], Any], action: Callable[[], Any]) -> None:
-        """After each instant's events, the first activity whose condition holds is done, until none holds."""
+        """Add an activity: after each instant's events, the `action` of the first whose `condition` holds is done.
+
+        That repeats until none holds.
+        """
         self._activities.append((condition, action))
         self._callbacks.after_event = self._after_event
         self._plan_trial()
 
     def feed(self, trace: Any, function: Callable[[Any], Any]) -> None:
-        """Call `function` with each row at its time, counted from now. One that yields runs as a process."""
+        """Call `function` with each row of `trace` at its time, counted from now. One that yields runs as a process."""
         start, rows = self._callbacks.now, rows_of(open_trace(trace))
 
         def next_row() -> None:
@@ -189,9 +220,12 @@ class Simulation:
         next_row()
 
     def submit(self, component: str, job: "Job | None" = None, **roles: Any) -> Waitable:
-        """To be yielded: hand a job with these roles, or else with those of `job`, to a compiled component.
+        """Hand a job to a compiled component. Yield this for its `outcome`, `response` and `wait` at the route's end.
 
-        The process goes on at the end of the job's way, and gets its `outcome`, `response` and `wait`.
+        Args:
+            component: The component's name.
+            job: A job of the workload, whose roles it is to have.
+            **roles: What it brings, like service="5ms" or job_class="read".
         """
         self._asked = Submission(self._dispatcher, component, self._dispatcher.cells(roles), job)
         return self._asked
@@ -199,18 +233,19 @@ class Simulation:
     # Numbers in and out
 
     def stream(self, name: str) -> Stream:
-        """Random numbers of their own for each name, seed and replication."""
+        """The stream of random numbers with this `name`. It differs for each name, seed and replication."""
         if name not in self._named_streams:
             self._named_streams[name] = stream_of(self._streams, name)
         return self._named_streams[name]
 
     def tally(self, name: str, unit: Unit = "number") -> Tally:
-        """With the unit "duration", results show its values as seconds."""
+        """The tally of this `name`, made on first use. With the `unit` "duration" its values are seconds."""
         if unit not in ("number", "duration"):
             raise ModelError(f'A tally\'s unit is "number" or "duration", not {quoted(unit)}.')
         return self._measure(name, Tally, unit)
 
     def monitor(self, name: str, level: float = 0) -> Monitor:
+        """The monitor of this `name`, made on first use at this `level`."""
         return self._measure(name, Monitor, level)
 
     @takes(Filter)

@@ -1,6 +1,6 @@
 """Estimates with confidence intervals for correlated, skewed series: arrays in, Estimates out.
 
-The same code stands behind every metric of a run. docs/statistics.md gives the methods and their measured coverage.
+The same code stands behind every metric of a run.
 """
 
 from ._correlation import autocorrelation, correlation, effective_size

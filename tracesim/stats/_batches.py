@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.errors import counted
+from .._base.messages import Message
 from ._estimate import Estimate, bare, doubted
-from ._formulas import Floats, clopper_pearson, lag_one, regroup, skewed_arms, skewness, student
+from ._formulas import Floats, clopper_pearson, lag_one, regroup, skewed_half_widths, skewness, student
 from ._steadiness import Cycles, drift
 
 CHECKED_BATCHES = 128  # independence is judged among so many batches
@@ -25,7 +26,7 @@ FEWEST_UNITS = 10  # replications, days or weeks
 LEAST_TAIL_INDEX = 1.4
 MOST_SKEW = 0.75  # of the estimate itself; one block that holds all the variance gives 1
 
-_CORRELATED, _WANDERS = "too correlated for its length; ", "its level wanders slowly; "
+ABOUT_MEMORY = "memory"  # as the code of a doubt
 CONSTANT = "it never varies here, so the data cannot tell how much it might"
 
 
@@ -90,7 +91,7 @@ def ratio_estimate(
     if most == 1 and not rare:
         rare = few_bursts(scheme.batches(weights - sums > 1e-9 * weights), scheme, "fall short of 100%")
     found = spread(sums, weights, n, scheme)
-    down, up = skewed_arms(found.t, found.skew)
+    down, up = skewed_half_widths(found.t, found.skew)
     low, high = float(max(least, value - down * found.error)), float(min(most, value + up * found.error))
     estimate = Estimate(value, min(low, value), max(high, value), True, scheme.method, n, None, pulls)
     return doubted(
@@ -155,10 +156,6 @@ def spread(sums: Floats, weights: Floats, n: int, scheme: Scheme) -> Spread:
     return Spread(float(error), skew, student(scheme.confidence, count - 1), doubt)
 
 
-def is_about_memory(note: str | None) -> bool:
-    return bool(note and note.startswith((_CORRELATED, _WANDERS)))
-
-
 def few_bursts(by_batch: Floats, scheme: Scheme, verb: str) -> str | None:
     """Doubt a figure that rests on a few separate stretches of the data."""
     batches = by_batch if scheme.unit else regroup(by_batch.astype(np.float64), CHECKED_BATCHES)
@@ -204,12 +201,12 @@ def _doubt_of_blocks(residuals: Floats, n: int) -> str | None:
     correlation = lag_one(regroup(residuals, CHECKED_BATCHES)[:-1])  # a run's draining is an outlier that would mask it
     if correlation <= MOST_CORRELATION:
         slow = lag_one(regroup(residuals, FEWEST_BATCHES)[:-1]) > 2.5 / math.sqrt(FEWEST_BATCHES)
-        return _WANDERS + _longer(5, None) if slow else None
+        return Message(ABOUT_MEMORY, "its level wanders slowly; " + _longer(5, None)) if slow else None
     # If memory fades exponentially, batches x memories long have this correlation; it is safely small at x = 6.
     lengths = np.geomspace(6, 0.01, 50)
     correlations = np.expm1(-lengths) ** 2 / (2 * (lengths + np.expm1(-lengths)))
     factor = 6 / float(np.interp(correlation, correlations, lengths))
-    return _CORRELATED + _longer(factor, None)
+    return Message(ABOUT_MEMORY, "too correlated for its length; " + _longer(factor, None))
 
 
 def _doubt_of_given(residuals: Floats, n: int, scheme: Scheme) -> str | None:

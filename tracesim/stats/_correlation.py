@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import TracesimError
+from .._base.keywords import takes
 from ._estimate import Estimate, bare, doubted
 from ._formulas import Floats
 from ._input import usable
@@ -19,7 +20,12 @@ _SEGMENTS = 32  # at most, and at least half as many
 
 
 def autocorrelation(series: ArrayLike, lags: int = 50) -> Floats:
-    """The correlation at each lag from 0 to `lags`. A series that does not vary has none: NaN, with a warning."""
+    """How a series correlates with itself at each lag from 0. One that does not vary gives NaN, with a warning.
+
+    Args:
+        series: Numbers or durations, in the order in which they were observed.
+        lags: The largest lag.
+    """
     if not isinstance(lags, int | np.integer) or lags < 0:
         raise TracesimError(f"lags is {lags!r}, but it must be a whole number of at least 0.")
     values = _varying(series)
@@ -27,7 +33,11 @@ def autocorrelation(series: ArrayLike, lags: int = 50) -> Floats:
 
 
 def effective_size(series: ArrayLike) -> float:
-    """How many independent values would give the mean as precisely. NaN, with a warning, if it does not vary."""
+    """How many independent values would give the mean as precisely. NaN, with a warning, if it does not vary.
+
+    Args:
+        series: Numbers or durations, in the order in which they were observed.
+    """
     values = _varying(series)
     if values is None:
         return float("nan")
@@ -49,10 +59,16 @@ def memory_of(values: Floats) -> tuple[float, float]:
     return float(first[1]), n / max(2 * total - 1, 1 / max(np.log10(n), 1))
 
 
+@takes()
 def correlation(first: ArrayLike, second: ArrayLike, confidence: float = 0.95) -> Estimate:
-    """The correlation of two runs, value by value. They pass as uncorrelated if the interval is reliable and holds 0.
+    """Estimate the correlation of two runs, value by value. They are uncorrelated if a reliable interval holds 0.
 
     Each series may be correlated with itself, which makes the usual test find a link where there is none.
+
+    Args:
+        first: One series.
+        second: The other, of the same length.
+        confidence: How often the interval is to hold the true value.
     """
     (a, b), left_out = usable(first=first, second=second)
     if len(a) < 3 or a.min() == a.max() or b.min() == b.max():

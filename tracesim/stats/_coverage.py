@@ -3,15 +3,23 @@
 from collections.abc import Callable
 
 from .._base.errors import TracesimError
+from .._base.keywords import takes
 from ._estimate import Estimate
 from ._formulas import clopper_pearson
 
 
+@takes()
 def coverage(study: Callable[[int], Estimate], truth: float, runs: int = 200) -> dict[str, Estimate]:
-    """Call `study` with the seeds 0 to runs - 1, and give four shares of the runs, with exact 95% intervals.
+    """Test an interval, by repeating a study whose answer is known.
 
-    `covered`: the interval holds `truth`; a run with no interval does not count. `above`: the value lies above it,
-    which is half the time for a symmetric estimator with no bias. `reliable`. `missed_while_reliable`.
+    It gives four shares of the runs, with exact 95% intervals. `covered`: the interval holds the truth; a run with no
+    interval does not count. `above`: the value lies above it, which is half the time for a symmetric estimator with no
+    bias. `reliable`: the interval passed its checks. `missed_while_reliable`: it passed them, and missed.
+
+    Args:
+        study: A function from a seed to an Estimate.
+        truth: The value that the study estimates.
+        runs: How often to call it, with the seeds from 0.
     """
     if not isinstance(runs, int) or runs < 1:
         raise TracesimError(f"runs is {runs!r}. Give a whole number above 0.")

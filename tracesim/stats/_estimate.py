@@ -12,11 +12,16 @@ from .._base.units import show_number
 
 @dataclasses.dataclass(frozen=True)
 class Estimate:
-    """A value with its confidence interval.
+    """A value with its confidence interval. `float(estimate)` is the value, or NaN where there is none.
 
-    `low` and `high` are None where no interval has a meaning, and `value` too where there were no data. `reliable`
-    says whether the interval passed the checks of its method; if not, `note` says why and what would help. `n` counts
-    the observations.
+    Attributes:
+        value: The estimate itself, or None where there were no data. A duration is in seconds.
+        low: The interval's lower end, or None where no interval has a meaning.
+        high: Its upper end, likewise.
+        reliable: Whether the interval passed the checks of its method.
+        method: How the interval was made.
+        n: The number of observations.
+        note: If it is not reliable, why not, and what would help.
     """
 
     value: float | None
@@ -32,8 +37,11 @@ class Estimate:
     _by_rank: bool = dataclasses.field(default=False, repr=False, compare=False)
     # Those that it was pooled from, if its trace's gaps were filled several times.
     _fills: tuple["Estimate", ...] = dataclasses.field(default=(), repr=False, compare=False)
+    # The code of its foremost doubt, where that has one.
+    _cause: str = dataclasses.field(default="", repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """Its fields as plain data."""
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def __float__(self) -> float:
@@ -62,7 +70,8 @@ def doubted(estimate: Estimate, why: str | None) -> Estimate:
     """The same estimate, marked unreliable if there is a reason."""
     if not why:
         return estimate
-    return dataclasses.replace(estimate, reliable=False, note="; ".join(filter(None, (why, estimate.note))))
+    note = "; ".join(filter(None, (why, estimate.note)))
+    return dataclasses.replace(estimate, reliable=False, note=note, _cause=getattr(why, "code", ""))
 
 
 def unpaired(estimate: Estimate) -> Estimate:

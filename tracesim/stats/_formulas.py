@@ -26,8 +26,8 @@ def skewness(values: Floats) -> float:
     return float((((values - values.mean()) / deviation) ** 3).sum()) * count / ((count - 1) * (count - 2))
 
 
-def skewed_arms(t: float, skew_of_mean: float) -> tuple[float, float]:
-    """How many standard errors to go down and up (Willink's correction). Positive skew lengthens the upper arm."""
+def skewed_half_widths(t: float, skew_of_mean: float) -> tuple[float, float]:
+    """How many standard errors to go down and up (Willink's correction). Positive skew widens the upper side."""
     beta = skew_of_mean / 6
     if abs(beta) < 1e-6:
         return t, t

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ._batches import CONSTANT, FEWEST_VALUES, Scheme, is_about_memory, ratio_estimate
+from ._batches import ABOUT_MEMORY, CONSTANT, FEWEST_VALUES, Scheme, ratio_estimate
 from ._estimate import Estimate, bare, doubted
 from ._formulas import Floats, regroup
 from ._pooled import pooled
@@ -49,21 +49,15 @@ def difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool
     # Pairing can remove a side's memory, but not its lack of bursts. That matters if it brings much of the noise.
     for side, its_pulls in ((first, own), (second, other)):
         matters = (its_pulls**2).sum() >= 0.1 * ((other - own) ** 2).sum()
-        if (
-            estimate.reliable
-            and side.low is not None
-            and not side.reliable
-            and matters
-            and not is_about_memory(side.note)
-        ):
+        if estimate.reliable and side.low is not None and not side.reliable and matters and side._cause != ABOUT_MEMORY:
             estimate = doubted(estimate, side.note)
     return estimate
 
 
 def bounded(found: Estimate, first: Estimate, second: Estimate, stretch: float, relative: bool) -> Estimate:
-    """No wider than the far ends of the two sides' own intervals allow, once their arms are `stretch` times as long.
+    """No wider than the far ends of the two sides' own intervals allow, once those are `stretch` times as wide.
 
-    Under strong skew the correction overshoots on the long arm, even to a saving of more than there was.
+    Under strong skew the correction overshoots on the wide side, even to a saving of more than there was.
     """
     if found.low is None or found.high is None or not (first.reliable and second.reliable):
         return found

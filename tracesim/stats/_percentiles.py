@@ -120,12 +120,12 @@ def quantile_estimate(values: Blocked, p: float, scheme: Scheme) -> Estimate:
 
     found = spread(exceeding, values.counts, n, scheme)
     # If the true share is k times the one seen, the percentile lies where 1/k of it is seen: hence log odds. A run
-    # that met few bursts has both a low tail and a low error, so the arm toward the tail grows with the error.
+    # that met few bursts has both a low tail and a low error, so the tail's side grows with the error.
     error = found.error / (share * (1 - share))
     lean = error * abs(1 - 2 * share)
     outward, inward = error * (found.t + _TAIL_STRETCH * lean), error * max(found.t - lean, found.t / 2)
     down, up = (inward, outward) if p >= 0.5 else (outward, inward)
-    low_rank, high_rank = (n + 0.5 - n * float(special.expit(special.logit(share) + arm)) for arm in (down, -up))
+    low_rank, high_rank = (n + 0.5 - n * float(special.expit(special.logit(share) + step)) for step in (down, -up))
     low = values.smallest(min(max(math.floor(low_rank), 1), rank))
     high = values.smallest(max(min(math.ceil(high_rank), n), rank))
     # A block pulls the percentile by its excess share, times the slope of the percentile over the interval.

@@ -11,7 +11,7 @@ from ._formulas import student
 
 
 def pooled(fills: Sequence[Estimate], confidence: float, least: float = -math.inf, most: float = math.inf) -> Estimate:
-    """The mean of the values. Each arm is the fills' own, widened by the spread between them.
+    """The mean of the values. Each half-width is the fills' own, widened by the spread between them.
 
     There is an interval if most fills have one, and it is reliable if most are.
     """
@@ -27,8 +27,8 @@ def pooled(fills: Sequence[Estimate], confidence: float, least: float = -math.in
     is_reliable = 2 * sum(each.reliable for each in fills) > len(fills)
     typical = next((each for each in bounded if each.reliable == is_reliable), bounded[0])
     between = student(confidence, len(fills) - 1) ** 2 * (1 + 1 / len(fills)) * values.var(ddof=1)
-    arms = np.array([[each.low, each.high] for each in bounded]) - np.array([[float(each)] for each in bounded])
-    down, up = np.sqrt((arms**2).mean(axis=0) + between).tolist()
+    half_widths = np.array([[each.low, each.high] for each in bounded]) - np.array([[float(each)] for each in bounded])
+    down, up = np.sqrt((half_widths**2).mean(axis=0) + between).tolist()
     return dataclasses.replace(
         typical,
         value=value,

@@ -1,11 +1,4 @@
-"""Estimates for a series that is all at hand: cut it into blocks as a run would, and pass those on.
-
-Options that the functions share:
-
-- `times`: when each value was observed (seconds or dates, in order). Daily and weekly cycles are then looked for.
-- `batch_size`: use batches of this many values, in place of the automatic choice.
-- `independent`: the values are independent, as the results of separate replications are.
-"""
+"""Estimates for a series that is all at hand: cut it into blocks as a run would, and pass those on."""
 
 import dataclasses
 import math
@@ -16,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base.errors import TracesimError
+from .._base.keywords import takes
 from .._base.units import SECOND
 from ._batches import Scheme, by_cycles, ratio_estimate, share_estimate
 from ._estimate import Estimate, bare, doubted
@@ -94,6 +88,7 @@ def _cut(
     return _SeriesBlocks(values, weight, starts, scheme, left_out)
 
 
+@takes()
 def mean(
     series: ArrayLike,
     confidence: float = 0.95,
@@ -102,11 +97,25 @@ def mean(
     batch_size: int | None = None,
     independent: bool = False,
 ) -> Estimate:
-    """The mean of a series, in the order in which it was observed."""
+    """Estimate the mean of a series whose values may be correlated and skewed.
+
+    Args:
+        series: Numbers or durations, in the order in which they were observed.
+        confidence: How often the interval is to hold the true value.
+        times: When each value was observed, in order, as seconds or dates. Daily and weekly cycles are then looked for.
+        batch_size: Use batches of this many values, in place of the automatic choice.
+        independent: Whether the values are independent, as the results of separate replications are.
+
+    Example:
+        >>> estimate = ts.stats.mean(np.random.default_rng(1).exponential(2, 10_000))
+        >>> estimate.low < 2 < estimate.high
+        True
+    """
     blocks = _cut(series, confidence, times, batch_size, independent)
     return blocks.ratio(blocks.values)
 
 
+@takes()
 def quantile(
     series: ArrayLike,
     p: float,
@@ -116,7 +125,20 @@ def quantile(
     batch_size: int | None = None,
     independent: bool = False,
 ) -> Estimate:
-    """The ceil(p * n)-th smallest of n values, for p between 0 and 1."""
+    """Estimate a percentile: the ceil(p * n)-th smallest of n values.
+
+    Args:
+        series: Numbers or durations, in the order in which they were observed.
+        p: The share of the values at or below it, like 0.99.
+        confidence: How often the interval is to hold the true value.
+        times: When each value was observed, in order, as seconds or dates. Daily and weekly cycles are then looked for.
+        batch_size: Use batches of this many values, in place of the automatic choice.
+        independent: Whether the values are independent, as the results of separate replications are.
+
+    Example:
+        >>> ts.stats.quantile([5, 1, 4, 2, 3], 0.5).value
+        3.0
+    """
     p, blocks = share(p, "p"), _cut(series, confidence, times, batch_size, independent)
     if not len(blocks.values):
         return blocks.empty()
@@ -125,6 +147,7 @@ def quantile(
     return doubted(quantile_estimate(ExactValues(blocks.values, blocks.starts), p, blocks.scheme), blocks.left_out)
 
 
+@takes()
 def probability(
     events: ArrayLike,
     confidence: float = 0.95,
@@ -133,7 +156,15 @@ def probability(
     batch_size: int | None = None,
     independent: bool = False,
 ) -> Estimate:
-    """The share of true values, as in `probability(response > 0.2)`. Independent trials get the exact interval."""
+    """Estimate the chance of an event, as in `probability(response > 0.2)`. Independent trials get the exact interval.
+
+    Args:
+        events: True or false for each trial, in their order.
+        confidence: How often the interval is to hold the true value.
+        times: When each value was observed, in order, as seconds or dates. Daily and weekly cycles are then looked for.
+        batch_size: Use batches of this many values, in place of the automatic choice.
+        independent: Whether the values are independent, as the results of separate replications are.
+    """
     blocks = _cut(events, confidence, times, batch_size, independent)
     hits, n = blocks.values == 1, len(blocks.values)
     if (~hits & (blocks.values != 0)).any():
@@ -144,6 +175,7 @@ def probability(
     return doubted(Estimate(float(hits.mean()), low, high, True, "Clopper-Pearson", n), blocks.left_out)
 
 
+@takes()
 def ratio(
     numerators: ArrayLike,
     denominators: ArrayLike,
@@ -152,21 +184,43 @@ def ratio(
     batch_size: int | None = None,
     independent: bool = False,
 ) -> Estimate:
-    """sum(numerators) / sum(denominators), such as bytes over seconds."""
+    """Estimate sum(numerators) / sum(denominators), such as bytes over seconds.
+
+    Args:
+        numerators: A value for each observation, in their order.
+        denominators: A weight of 0 or more for each.
+        confidence: How often the interval is to hold the true value.
+        batch_size: Use batches of this many values, in place of the automatic choice.
+        independent: Whether the values are independent, as the results of separate replications are.
+    """
     blocks = _cut(numerators, confidence, None, batch_size, independent, denominators)
     return blocks.ratio(blocks.values)
 
 
+@takes()
 def time_average(levels: ArrayLike, durations: ArrayLike, confidence: float = 0.95) -> Estimate:
-    """The average over time of a state that held each of `levels` for the matching one of `durations`."""
+    """Estimate the average over time of a state, such as a queue's length.
+
+    Args:
+        levels: The values that the state took, in their order.
+        durations: How long it held each.
+        confidence: How often the interval is to hold the true value.
+    """
     blocks = _held(levels, durations, confidence)
     return blocks.average(blocks.values)
 
 
+@takes()
 def distribution(
     levels: ArrayLike, durations: ArrayLike | None = None, confidence: float = 0.95
 ) -> dict[float, Estimate]:
-    """For each value of a discrete state, such as a queue's length: its share of the time, or else of the values."""
+    """Estimate the share that each value of a discrete state has, by that value.
+
+    Args:
+        levels: The values that the state took, in their order.
+        durations: How long it held each. With these the shares are of the time, and else of the values.
+        confidence: How often the interval is to hold the true value.
+    """
     blocks = _cut(levels, confidence) if durations is None else _held(levels, durations, confidence)
     states = np.unique(blocks.values)
     if len(states) > MAX_STATES:
@@ -182,10 +236,18 @@ def _held(levels: ArrayLike, durations: ArrayLike, confidence: float) -> _Series
     return _cut(levels, confidence, times, weights=lengths)
 
 
+@takes()
 def variance(
     series: ArrayLike, confidence: float = 0.95, *, batch_size: int | None = None, independent: bool = False
 ) -> Estimate:
-    """The variance of the values, with the jackknife's interval. Correlated pseudo-values are batched."""
+    """Estimate the variance of the values, with the jackknife's interval.
+
+    Args:
+        series: Numbers or durations, in the order in which they were observed.
+        confidence: How often the interval is to hold the true value.
+        batch_size: Use batches of this many values, in place of the automatic choice.
+        independent: Whether the values are independent, as the results of separate replications are.
+    """
     blocks = _cut(series, confidence, None, batch_size, independent)
     n = len(blocks.values)
     if n < 3:
@@ -202,6 +264,7 @@ def variance(
     return dataclasses.replace(estimate, low=low, method="none" if low is None else f"jackknife, {estimate.method}")
 
 
+@takes()
 def regenerative(
     states: ArrayLike,
     confidence: float = 0.95,
@@ -210,12 +273,17 @@ def regenerative(
     durations: ArrayLike | None = None,
     reward: Callable[[Floats], ArrayLike] | ArrayLike | None = None,
 ) -> Estimate:
-    """The long-run mean of `reward`, from the cycles between visits to the state `at`.
+    """Estimate the long-run mean of a reward, from the cycles between visits to one state.
 
-    `states` is a Markov chain, such as the waits at one server (each wait of 0 starts a cycle), or with `durations` a
-    path over time. `reward` is a function of the array of states, or a value for each; by default it is the state.
     What comes before the first visit and after the last is left out. Short cycles are grouped, and since only the
     caller knows that `at` is a point of regeneration, the groups are tested for independence.
+
+    Args:
+        states: A Markov chain, such as the waits at one server, where each wait of 0 starts a cycle.
+        confidence: How often the interval is to hold the true value.
+        at: The state in which a cycle starts.
+        durations: How long each state lasted, if `states` is a path over time.
+        reward: A function of the array of states, or a value for each. By default it is the state itself.
     """
     path = floats(states, "states")
     rewards = path if reward is None else reward(path) if callable(reward) else reward
@@ -239,6 +307,12 @@ def by_regeneration(cycles: int, confidence: float) -> Scheme:
     return Scheme(share(confidence, "confidence"), f"regenerative, {cycles:,} cycles", "cycle group", doubt=doubt)
 
 
+@takes()
 def trajectory(replications: ArrayLike, confidence: float = 0.95) -> list[Estimate]:
-    """The mean at each step of independent replications, one a row. The band holds step by step, not as a whole."""
+    """Estimate the mean at each step of independent runs. The band holds step by step, not as a whole.
+
+    Args:
+        replications: A row of values for each run.
+        confidence: How often the interval is to hold the true value.
+    """
     return [mean(step, confidence, independent=True) for step in floats(replications, "replications", (2,)).T]

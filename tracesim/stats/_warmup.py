@@ -16,11 +16,13 @@ ACROSS_REPLICATIONS = ("moments", "distribution")
 
 
 def warmup(series: ArrayLike, method: str = "mser", *, window: int | None = None, epsilon: float = 0.05) -> int:
-    """How many leading values to drop from a series, or from replications given as rows.
+    """How many leading values to drop, since they belong to the start-up. A warning says when the data cannot tell.
 
-    The methods are mser, truncation, deletion, welch, batch_variance, moments, distribution and autocorrelation.
-    `window` is the k of Welch's moving average, which is 2k + 1 wide. `epsilon` is the tolerance of the last three.
-    Where the data cannot tell, as when they are too short, a warning says so.
+    Args:
+        series: One series, or a row for each replication.
+        method: mser, truncation, deletion, welch, batch_variance, moments, distribution or autocorrelation.
+        window: The k of Welch's moving average, which is 2k + 1 wide.
+        epsilon: The tolerance of the last three methods.
     """
     drop, doubt = find_warmup(floats(series, dimensions=(1, 2)), method, window, share(epsilon, "epsilon"))
     if doubt:

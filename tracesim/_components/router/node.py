@@ -97,8 +97,8 @@ class RouterNode(Node[Router], settings=Router):
                 f"{name}: by_class cannot choose among the members of {names[sizes.index(max(sizes))]}. "
                 "Put a router before them."
             )
-        for unknown in self.settings.to.keys() - {*labels, ANY_CLASS} if labels else ():
-            raise ModelError(f"{name}: the workload has no class {quoted(unknown)}. {suggest(unknown, labels)}")
+        if labels and (unknown := sorted(self.settings.to.keys() - {*labels, ANY_CLASS})):
+            raise ModelError(f"{name}: the workload has no class {quoted(unknown[0])}. {suggest(unknown[0], labels)}")
         if ANY_CLASS not in self.settings.to and (left := [label for label in labels if label not in self.settings.to]):
             raise ModelError(f'{name}: nothing says where the class {listed(left)} goes. Add it to `to`, or add "*".')
         return np.array(

@@ -13,9 +13,16 @@ from ..component import Component, Policy
 
 ANY_CLASS = "*"
 # The module that has each.
-POLICIES = dict.fromkeys(
-    ("random", "weighted", "round_robin", "shortest_queue", "least_work", "best_of", "hash", "by_class"), "routing"
-)
+POLICIES = {
+    "random": "routing",
+    "weighted": "routing",
+    "round_robin": "routing",
+    "shortest_queue": "routing",
+    "least_work": "routing",
+    "best_of": "routing",
+    "hash": "routing",
+    "by_class": "routing",
+}
 
 
 class Router(Component):

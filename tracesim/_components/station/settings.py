@@ -12,9 +12,17 @@ from ..component import Component, Drawn, JobDuration, Policy, next_component
 MAX_SERVERS = 1_000_000
 FOREVER = "`forever`"  # as a patience
 # The module that has each.
-DISCIPLINES = dict.fromkeys(
-    ("fifo", "lifo", "random", "priority", "sjf", "srpt", "edf", "round_robin", "ps"), "disciplines"
-)
+DISCIPLINES = {
+    "fifo": "disciplines",
+    "lifo": "disciplines",
+    "random": "disciplines",
+    "priority": "disciplines",
+    "sjf": "disciplines",
+    "srpt": "disciplines",
+    "edf": "disciplines",
+    "round_robin": "disciplines",
+    "ps": "disciplines",
+}
 
 
 def _schedule(value: Any) -> Any:
