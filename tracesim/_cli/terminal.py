@@ -41,7 +41,8 @@ def show(result: "Findings", as_json: bool, report: str | None = None) -> None:
             with progress.task("Drawing the report", None):
                 write_page([result], report, shlex.join(["tracesim", *arguments]))
     finally:
-        tell((note for note in result.notes if as_json or result.kind != "inspect" or " = " not in note), ())
+        has_table_of_roles = result.kind == "inspect" and not as_json
+        tell((note for note in result.notes if not (has_table_of_roles and note.code == "role")), ())
         if as_json:
             print(json.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
         else:

@@ -10,7 +10,9 @@ import pyarrow as pa
 
 from .. import stats
 from .._base.errors import ModelError, TraceError, counted, listed, quoted
+from .._base.messages import Message
 from .._base.output import check_writable
+from .._base.settings import name_of
 from .._base.units import MISSING, SECOND
 from .._engine.pacing import Lateness
 from .._scripting.rows import rows_of
@@ -33,7 +35,7 @@ _STALE = roles_for("measured", "mark")  # they speak of another recording
 
 
 def drive(trace: Any, target: str | Callable[[Any], Any], **options: Any) -> "DriveFinding":
-    checked, trace, warnings = DriveOptions(**options), open_trace(trace), list[str]()
+    checked, trace, warnings = DriveOptions(**options), open_trace(trace), list[Message]()
     if not len(trace) or not trace.has_times:
         raise TraceError(
             f"{trace.name} has no rows with times to send. "
@@ -61,25 +63,31 @@ def drive(trace: Any, target: str | Callable[[Any], Any], **options: Any) -> "Dr
     result.warnings += warnings + _failure_warnings(result.counts, sender.errors)
     if checked.out:
         result.measured.write(checked.out)
-        result.notes.append(f"wrote {counted(loop.due, 'row')} to {checked.out}")
+        result.notes.append(Message("measurements_written", f"wrote {counted(loop.due, 'row')} to {checked.out}"))
     result.warnings += result.measured.warnings
     if ended:
         raise Interrupted(result) if isinstance(ended, KeyboardInterrupt) else ended
     return result
 
 
-def _failure_warnings(counts: Mapping[str, int], errors: Mapping[str, str]) -> list[str]:
+def _failure_warnings(counts: Mapping[str, int], errors: Mapping[str, str]) -> list[Message]:
     """One for each kind of failure, with its first error and its cure."""
     warnings = []
     for outcome, count in counts.items():
         # Without an error, an `error` is in the statuses, and `not_sent` has the measured trace's warning.
         if outcome in errors or outcome in ("timeout", "too_large"):
             first = f", the first with {errors[outcome]}" if outcome in errors else ""
-            warnings.append(f"{counted(count, 'row')} ended as {outcome}{first}. {CURES[outcome]}")
+            warnings.append(
+                Message(
+                    "requests_failed",
+                    f"{counted(count, 'row')} ended as {outcome}{first}. {CURES[outcome]}",
+                    about=outcome,
+                )
+            )
     return warnings
 
 
-def _sender(target: Any, rows: Any, options: DriveOptions, warnings: list[str]) -> Sender:
+def _sender(target: Any, rows: Any, options: DriveOptions, warnings: list[Message]) -> Sender:
     """Every row is checked here, before any is sent."""
     is_http = isinstance(target, str) and not target.lower().startswith("udp://")
     misplaced = options.model_fields_set & {"method", "path", "headers"}
@@ -87,7 +95,7 @@ def _sender(target: Any, rows: Any, options: DriveOptions, warnings: list[str]) 
     if callable(target):
         misplaced |= options.model_fields_set & {"body"}
     if misplaced and not is_http:
-        raise ModelError(f"{min(misplaced)} is for HTTP requests. Leave it out.")
+        raise ModelError(f"{name_of(DriveOptions, min(misplaced))} is for HTTP requests. Leave it out.")
     if callable(target):
         return Function(target, rows, options.connections)
     if not isinstance(target, str):
@@ -112,12 +120,18 @@ def _sender(target: Any, rows: Any, options: DriveOptions, warnings: list[str]) 
         fitted = sizes.clip(STAMP, LARGEST_DATAGRAM)
         if options.body is None and (odd := int((fitted != sizes).sum())):
             warnings.append(
-                f"{counted(odd, 'datagram')} had to be brought to a size from {STAMP} to {LARGEST_DATAGRAM:,} bytes."
+                Message(
+                    "datagrams_resized",
+                    f"{counted(odd, 'datagram')} had to be brought to a size from {STAMP} to {LARGEST_DATAGRAM:,} bytes.",
+                )
             )
         address = addresses.target(target[len("udp://") :], options.allow_remote)
         sender = Udp(address, (fitted - STAMP).tolist() if options.body is None else bodies)
     warnings += [
-        f"{name} was missing {counted(count, 'time')}, and was sent as empty text." for name, count in empty.items()
+        Message(
+            "cells_sent_empty", f"{name} was missing {counted(count, 'time')}, and was sent as empty text.", about=name
+        )
+        for name, count in empty.items()
     ]
     return sender
 
@@ -157,7 +171,9 @@ class DriveFinding(Findings):
         self, sent: TraceData, measured: TraceData, loop: OpenLoop, settings: dict[str, Any], interrupted: bool
     ) -> None:
         stale = [role for role in _STALE if role in sent.roles]
-        notes = [*sent.notes, *[f"left out the input's own {listed(stale)}"] * bool(stale)]
+        notes = list(sent.notes)
+        if stale:
+            notes.append(Message("old_measurements_left_out", f"left out the input's own {listed(stale)}"))
         super().__init__(notes, list(sent.warnings), sent, {"drive": settings})
         self.measured, self.interrupted, self.counts = (
             measured,
@@ -172,13 +188,23 @@ class DriveFinding(Findings):
             self.metrics = {"response.mean": stats.mean(responses)}
             self.metrics |= {f"response.p{p}": stats.quantile(responses, p / 100) for p in (50, 90, 95, 99)}
         if failed := loop.due - len(responses):
-            self.warnings.append(f"{counted(failed, 'row')} got no good answer, and the response times leave them out.")
+            self.warnings.append(
+                Message(
+                    "unanswered_requests",
+                    f"{counted(failed, 'row')} got no good answer, and the response times leave them out.",
+                )
+            )
         if odd := sum(count for status, count in self.statuses.items() if 300 <= status < 500 and status != 429):
             self.warnings.append(
-                f"{odd:,} of the answers are redirects or say that the request is wrong. They count as done."
+                Message(
+                    "redirects_or_client_errors",
+                    f"{odd:,} of the answers are redirects or say that the request is wrong. They count as done.",
+                )
             )
         if interrupted:
-            self.warnings.append(f"Interrupted after {loop.due:,} of {counted(len(sent), 'row')}.")
+            self.warnings.append(
+                Message("interrupted", f"Interrupted after {loop.due:,} of {counted(len(sent), 'row')}.")
+            )
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self.metrics:

@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator
 from typing import Any, Self
 
 from .._base.errors import counted
+from .._base.messages import Message
 from .._base.units import SECOND
 from .._components.network import Network
 from .._engine.pacing import Lateness
@@ -82,13 +83,24 @@ class BackgroundServer(Findings):
         self._error = self._error or error
         self._ended.set()
 
-    def _doubts(self) -> list[str]:
-        over, median = self._counts[OVER_LIMIT], self.lateness["median"] or 0
-        return [
-            f"{counted(over, 'job')} met a limit of the emulation, and not of the model. See --connections."
-        ] * bool(over) + [
-            f"The emulation could not keep up: half of the jobs left over {1000 * median:.3g} ms late. Lower the load."
-        ] * (median > _LATE)
+    def _doubts(self) -> list[Message]:
+        doubts = []
+        if over := self._counts[OVER_LIMIT]:
+            doubts.append(
+                Message(
+                    "emulation_limit_met",
+                    f"{counted(over, 'job')} met a limit of the emulation, and not of the model. See --connections.",
+                )
+            )
+        if (median := self.lateness["median"] or 0) > _LATE:
+            doubts.append(
+                Message(
+                    "emulation_late",
+                    f"The emulation could not keep up: half of the jobs left over {1000 * median:.3g} ms late. "
+                    "Lower the load.",
+                )
+            )
+        return doubts
 
     def content(self) -> dict[str, Any]:
         return {"port": self.port, "jobs": self.counts, "lateness": self.lateness}

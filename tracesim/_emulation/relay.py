@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Callable
 from typing import Any
 
 from .._base.errors import ModelError, counted
+from .._base.messages import Message
 from .._base.units import SECOND
 from .._components.job_columns import roles_behind
 from .._components.network import Network
@@ -119,6 +120,11 @@ class _Relay(BackgroundServer):
         self._loop.remove_reader(own := self._clients.pop(address).socket)
         own.close()
 
-    def _doubts(self) -> list[str]:
-        unsent = f"{counted(self._unsent, 'datagram')} passed the model, but not the socket. Does {self._to} listen?"
-        return super()._doubts() + [unsent] * bool(self._unsent)
+    def _doubts(self) -> list[Message]:
+        doubts = super()._doubts()
+        if self._unsent:
+            unsent = counted(self._unsent, "datagram")
+            doubts.append(
+                Message("datagrams_unsent", f"{unsent} passed the model, but not the socket. Does {self._to} listen?")
+            )
+        return doubts

@@ -74,7 +74,7 @@ class HttpRequests:
         self.address = target(match[2], allow_remote, 443 if match[1].lower() == "https" else 80)
         self.origin, self.empty = f"{match[1].lower()}://{self.address}", Counter[str]()
         if path is not None and "?" in match[3]:
-            raise ModelError("path ends the URL, so that cannot have a query. Leave out one of them.")
+            raise ModelError("--path ends the URL, so that cannot have a query. Leave out one of them.")
 
         def template(text: str, setting: str) -> Template:
             return Template(text, setting, columns, self.empty)

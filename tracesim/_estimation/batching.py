@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from .._base.errors import counted
+from .._base.messages import Message
 from .._base.units import DAY, SECOND, WEEK, show_duration
 from .._engine.recorder import Recording
 from .._engine.state import OUTCOMES
@@ -23,7 +24,7 @@ from ..stats._steadiness import drift, find_cycles, whole_cycles
 class Judgement:
     scheme: Scheme
     meaning: str  # what the intervals describe
-    warnings: list[str]
+    warnings: list[Message]
     is_overloaded: bool
 
 
@@ -69,7 +70,7 @@ def counts_of_components(plan: Plan, recording: Recording) -> dict[str, dict[str
     }
 
 
-def doubts_of_components(plan: Plan, recording: Recording) -> list[str]:
+def doubts_of_components(plan: Plan, recording: Recording) -> list[Message]:
     counts = counts_of_components(plan, recording).items()
     doubts = [text for name, own in counts for text in plan.model.nodes[name].warnings(name, own)]
     end = recording.start + recording.spans.sum() / plan.options.replications
@@ -85,8 +86,11 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
     scheme, warnings = _scheme(plan, recording), doubts_of_components(plan, recording)
     if sums["unfinished"].sum() > 0.01 * arrived.sum():
         warnings.append(
-            f"{counted(int(sums['unfinished'].sum()), 'job')} had not finished at the end. The jobs' statistics leave "
-            "them out, which favours short waits; --cooldown auto follows them to their end, if they have one."
+            Message(
+                "unfinished_jobs",
+                f"{counted(int(sums['unfinished'].sum()), 'job')} had not finished at the end. The jobs' statistics leave "
+                "them out, which favours short waits; --cooldown auto follows them to their end, if they have one.",
+            )
         )
 
     # The last block lasts until the system has drained, which says nothing of the load.
@@ -95,9 +99,13 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
     work = sum(offered, np.zeros(len(jobs)))
     if overload := _overload(plan, recording, arrived if plan.by_replication else jobs):
         warnings.append(
-            f"Overload: the work that arrives at {overload[0]} is {show_load(overload[1])} its capacity, so the queue "
-            "grows without end and the figures depend on the run's length. "
-            "Add capacity or a buffer, or check the units."
+            Message(
+                "overload",
+                f"Overload: the work that arrives at {overload[0]} is {show_load(overload[1])} its capacity, so the queue "
+                "grows without end and the figures depend on the run's length. "
+                "Add capacity or a buffer, or check the units.",
+                about=overload[0],
+            )
         )
         if not plan.by_replication:
             scheme = dataclasses.replace(scheme, unsteady="overload: there is no steady state")
@@ -126,14 +134,20 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
         if not scheme.unsteady and (trend := drift(*whole[1]) or drift(*whole[0])):
             scheme = dataclasses.replace(scheme, unsteady="the load drifts: there is no steady state")
             warnings.append(
-                f"The load {trend} throughout, so there is no steady state: the figures are exact for this trace, "
-                "but have no intervals. Select a steady stretch with --from and --to."
+                Message(
+                    "load_drifts",
+                    f"The load {trend} throughout, so there is no steady state: the figures are exact for this trace, "
+                    "but have no intervals. Select a steady stretch with --from and --to.",
+                )
             )
         if span.max() > 0.5 * lengths.sum():
             warnings.append(
-                f"One silence of about {show_duration(span.max() / options.replications)} takes up most of the trace, "
-                "and dilutes its rates and time averages. "
-                "If stray times cause it, cut them with --from and --to; tracesim inspect shows them."
+                Message(
+                    "long_silence",
+                    f"One silence of about {show_duration(span.max() / options.replications)} takes up most of the trace, "
+                    "and dilutes its rates and time averages. "
+                    "If stray times cause it, cut them with --from and --to; tracesim inspect shows them.",
+                )
             )
     meaning = "how the figure would move on another recording of the same workload"
     noises = ["other fills of its gaps"] * bool(trace.marks) + ["other random draws"] * plan.is_random

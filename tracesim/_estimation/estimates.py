@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import expression
+from .._base.messages import worded
 from .._base.units import SECOND
 from .._components.link.flow_sums import flows_of
 from .._components.node import TIME, ComponentMetric
@@ -218,7 +219,7 @@ class Estimator:
             or share * abs(estimate.value or 0) <= (estimate.high - estimate.low) / 8
         ):
             return estimate
-        return doubted(estimate, "the jobs that had not finished would change it; see --cooldown")
+        return doubted(estimate, worded("the jobs that had not finished would change it; see --cooldown"))
 
     def _of_expression(self, metric: ExpressionMetric, thing: int) -> Estimate:
         sums, weights = self._totals(metric)[:, thing].T

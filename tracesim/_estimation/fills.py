@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base.messages import Message
 from .._engine.engine import Column
 from ..stats import Estimate
 from ..stats._estimate import doubted
@@ -44,7 +45,13 @@ def combined(fills: Sequence[Summary]) -> Summary:
     typical = (
         overloaded[0] if 2 * len(overloaded) >= len(fills) else next(each for each in fills if not each.is_overloaded)
     )
-    some = f"The model is overloaded in {len(overloaded)} of the {len(fills)} fills."
+    warnings = list(typical.warnings)
+    if 0 < len(overloaded) < len(fills):
+        warnings.append(
+            Message(
+                "overload_in_some_fills", f"The model is overloaded in {len(overloaded)} of the {len(fills)} fills."
+            )
+        )
     return dataclasses.replace(
         typical,
         counts=first.counts,
@@ -54,7 +61,7 @@ def combined(fills: Sequence[Summary]) -> Summary:
             for label in first.classes
         },
         scheme=dataclasses.replace(typical.scheme, doubt=typical.scheme.doubt or doubt),
-        warnings=typical.warnings + [some] * (0 < len(overloaded) < len(fills)),
+        warnings=warnings,
         invented=invented,
     )
 

@@ -1,5 +1,6 @@
 """From a recording to a Summary."""
 
+from .._base.messages import Message
 from .._components.node import Unit
 from .._engine.recorder import MAX_CLASSES, Recording
 from .._plan.arrivals import OTHER_CLASSES
@@ -25,7 +26,12 @@ def summarise(plan: Plan, recording: Recording, judgement: Judgement) -> Summary
 
     warnings, length = list(judgement.warnings), max(float(recording.lengths.sum()), 1)
     if (rest := len(plan.workload.labels) - MAX_CLASSES + 1) > 1:
-        warnings.append(f"Only {MAX_CLASSES} classes are told apart: the {rest:,} smallest count as {OTHER_CLASSES}.")
+        warnings.append(
+            Message(
+                "classes_merged",
+                f"Only {MAX_CLASSES} classes are told apart: the {rest:,} smallest count as {OTHER_CLASSES}.",
+            )
+        )
     counts = invented_in(recording)
     return Summary(
         counts={"arrived": sum(recording.counts.values())} | recording.counts,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.messages import Message
 from .._components.node import Unit
 from ..stats import Estimate
 from ..stats._batches import Scheme
@@ -24,7 +25,7 @@ class Summary:
     is_overloaded: bool
     can_lose: bool
     size: float  # the mean number of servers, each counted by its speed
-    warnings: list[str]
+    warnings: list[Message]
     # By class, and under "" for all: the shares of the measured jobs that are synthetic, and that have such a cell.
     invented: dict[str, list[float]] = dataclasses.field(default_factory=dict)
     tails: dict[str, list[list[float]]] = dataclasses.field(default_factory=dict)  # see Estimator.tail
@@ -42,7 +43,8 @@ class Summary:
         return self.is_overloaded and self.is_of_delay(metric) and self.units.get(metric) != "share"
 
     def to_plain(self) -> dict[str, Any]:
-        return _plain(self)
+        codes = [[warning.code, warning.about] for warning in self.warnings]
+        return _plain(self) | {"warning_codes": codes}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Summary":
@@ -52,7 +54,15 @@ class Summary:
         schemes = {key: Scheme(**_with_array(plain[key], "starts", np.int64)) for key in ("scheme", "class_scheme")}
         classes = {label: estimates(named) for label, named in plain["classes"].items()}
         rebuilt: dict[str, Any] = {"metrics": estimates(plain["metrics"]), "classes": classes, **schemes}
-        return cls(**plain | rebuilt)
+        fields = {key: value for key, value in plain.items() if key != "warning_codes"}
+        return cls(**fields | rebuilt | {"warnings": _warnings(plain)})
+
+
+def _warnings(plain: dict[str, Any]) -> list[Message]:
+    texts = plain["warnings"]
+    if "warning_codes" not in plain:  # kept by a release whose warnings had no codes
+        return [Message("kept", text) for text in texts]
+    return [Message(code, text, about) for text, (code, about) in zip(texts, plain["warning_codes"], strict=True)]
 
 
 def _plain(value: Any) -> Any:

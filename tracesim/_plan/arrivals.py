@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._base.errors import ModelError, TraceError, counted, listed, quoted
+from .._base.messages import Message
 from .._base.units import MISSING, NEVER
 from .._components.calendar import Calendar
 from .._components.clients import Requests
@@ -60,17 +61,18 @@ class Workload:
         )  # as it is replayed, perhaps filled
         self.recorded = self.trace
         if self.trace is not None and not len(self.trace):
-            why = [note for note in self.trace.notes if note.startswith("left out")] + self.trace.warnings
+            why = [note for note in self.trace.notes if note.code == "rows_left_out"] + self.trace.warnings
             raise TraceError(
                 f"{self.trace.name} has no rows to replay. {'; '.join(why) or 'Check the program that wrote it.'}"
             )
         if closed and self.trace is None:
             raise ModelError(
-                "closed replays a trace as a closed loop, but there is none. For a synthetic one, give a population."
+                "--closed replays a trace as a closed loop, but there is none. For a synthetic one, give a population."
             )
         if self.clients and self.trace is not None:
             raise ModelError(
-                "Clients never stop, so they cannot run beside a trace. Use a Source, or replay the trace with closed."
+                "Clients never stop, so they cannot run beside a trace. "
+                "Use a Source, or replay the trace with --closed."
             )
         self._names = list(parts)
         self.closed, self.has_loops = closed, closed or bool(self.clients)
@@ -105,7 +107,7 @@ class Workload:
         self.is_empty = not parts  # a Script then makes its own jobs
         self.needs: Mapping[str, str] = {}
         self._roles: list[str] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Message] = []
         self.requests: list[Requests] = []
         self.phase_of_week = self.trace.phase_of_week if self.trace else 0
         self.unobserved: list[Stretch] = []
@@ -131,7 +133,7 @@ class Workload:
         first = 1 + (_PAST_RECORDED_FLOWS if in_blocks or (self.trace and "flow" in self.trace.roles) else 0)
         return range(first, first + sum(last_flow(source) for source in sources))
 
-    def serving(self, needs: Mapping[str, str], options: RunOptions, note: Callable[[str], None]) -> "Workload":
+    def serving(self, needs: Mapping[str, str], options: RunOptions, note: Callable[[Message], None]) -> "Workload":
         """The same, with its gaps seen to and the columns that a model needs, by the setting that asks for each."""
         needs = dict(needs) | (dict.fromkeys(("client", "measured_response"), "A closed replay") if self.closed else {})
         served, needs = copy.copy(self), {} if self.is_empty else needs
@@ -218,11 +220,11 @@ class Workload:
             "synthetic_cells_share": invented[1],
         }
 
-    def _see_to_gaps(self, options: RunOptions, note: Callable[[str], None]) -> None:
+    def _see_to_gaps(self, options: RunOptions, note: Callable[[Message], None]) -> None:
         trace, self.fills = self.recorded, []
         if trace is None:
             if options.fill_gaps:
-                raise ModelError("fill_gaps fills the gaps of a trace, but there is none. Leave it out.")
+                raise ModelError("--fill-gaps fills the gaps of a trace, but there is none. Leave it out.")
             return
         self.unobserved, self.cycle = survey(trace).gaps, hidden_cycle(trace)
         if options.fill_gaps:
@@ -231,8 +233,8 @@ class Workload:
             self.trace, self.unobserved = next(iter(self.fills), trace), filler.open
             self.marks_synthetic |= filler.has_work
             self.warnings += filler.warnings
-            for text in filler.notes(self.fills):
-                note(text)
+            for message in filler.notes(self.fills):
+                note(message)
         elif self.closed:
             self.warnings += gap_warning(
                 trace, "A closed replay takes that for thinking. Select a stretch with --from and --to"
@@ -244,8 +246,11 @@ class Workload:
         self.has_invented = bool(self.fills or trace.rows.synthetic or "synthetic_cells" in trace.roles)
         if 0 < (invented := trace.rows.synthetic) < len(trace):
             self.warnings.append(
-                f"{invented / len(trace):.1%} of the rows of {trace.name} are synthetic, and the intervals take them "
-                "as recorded. If they fill gaps, replay the unfilled trace with --fill-gaps."
+                Message(
+                    "synthetic_rows",
+                    f"{invented / len(trace):.1%} of the rows of {trace.name} are synthetic, and the intervals take them "
+                    "as recorded. If they fill gaps, replay the unfilled trace with --fill-gaps.",
+                )
             )
 
     def _require(self, role: str, setting: str) -> None:
@@ -263,13 +268,12 @@ class Workload:
                 ) * bool(measured)
                 raise TraceError(
                     f"{trace.name} has no service times.{hint} Give --service a column, arithmetic over columns, "
-                    f"a constant or a distribution. The columns are: {listed(trace.columns)}."
-                    + "".join(f" {why}" for why in trace.warnings if "as service" in why)
+                    f"a constant or a distribution. The columns are: {listed(trace.columns)}." + self._why_unused(role)
                 )
             if trace and trace.rows.without_service:
                 raise TraceError(f"{trace.first_without_service}. {MEND} --fill-gaps takes it from like rows.")
         elif role not in self.offer.roles:
-            unused = "".join(f" {why}" for why in (trace.warnings if trace else ()) if f"not used as {role};" in why)
+            unused = self._why_unused(role)
             if trace:
                 cure = f"Name its column with {flag(role)}"
             elif self.sources and role in Source.model_fields:
@@ -277,6 +281,11 @@ class Workload:
             else:
                 cure = "Give the source one, if it takes that setting"
             raise ModelError(f"{setting} needs each job's {role}, which the workload lacks. {cure}.{unused}")
+
+    def _why_unused(self, role: str) -> str:
+        """What the reader said of a column that it did not take for this role, to end an error with."""
+        warnings = self.trace.warnings if self.trace else []
+        return "".join(f" {why}" for why in warnings if why.code == "column_not_used" and why.about == role)
 
     def _completed(self, given: Rows, codes: Column | int, synthetic: int) -> Rows:
         """Rows with all that the engine and the model need. A role that one part of a mix lacks is missing there."""
@@ -369,16 +378,29 @@ class Workload:
         thought = rows["time"][later] - rows["time"][earlier] - np.maximum(response, 0)
         first, following, think = np.ones(len(order), np.int64), np.full(len(order), NOBODY), rows["time"].copy()
         first[later], following[earlier], think[later] = 0, later, np.maximum(thought, 0)
-        findings = {
-            "came before the answer to the client's last; each now follows that answer at once": thought < 0,
-            "follow one with no measured response, which is taken as 0": response == MISSING,
-            "have no client, and arrive as recorded": rows["client"] == MISSING,
-        }
-        self.warnings += [
-            f"In the closed replay, {counted(int(found.sum()), 'request')} {what}."
-            for what, found in findings.items()
-            if found.any()
-        ]
+        if count := int((thought < 0).sum()):
+            self.warnings.append(
+                Message(
+                    "requests_overlap",
+                    f"In the closed replay, {counted(count, 'request')} came before the answer to the client's last; "
+                    "each now follows that answer at once.",
+                )
+            )
+        if count := int((response == MISSING).sum()):
+            self.warnings.append(
+                Message(
+                    "responses_missing",
+                    f"In the closed replay, {counted(count, 'request')} follow one with no measured response, "
+                    "which is taken as 0.",
+                )
+            )
+        if count := int((rows["client"] == MISSING).sum()):
+            self.warnings.append(
+                Message(
+                    "clients_missing",
+                    f"In the closed replay, {counted(count, 'request')} have no client, and arrive as recorded.",
+                )
+            )
         return [Requests("trace", rows | {"first": first, "following": following, "think": think})]
 
 

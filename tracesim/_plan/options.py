@@ -264,7 +264,7 @@ class RunOptions(Settings):
                 "a closed replay needs each row's measured response, which invented rows lack. Leave out --fill-gaps"
             )
         if self.antithetic and self.replications % 2:
-            raise ValueError("antithetic runs come in pairs. Give an even number of replications, like 20")
+            raise ValueError("antithetic runs come in pairs. Give an even number, like --replications 20")
         methods = [name for name in ("batch_size", "regenerate_at") if getattr(self, name) is not None]
         if len(methods) + (self.replications > 1) > 1:
             raise ValueError("--replications, --batch-size and --regenerate-at are three ways to an interval. Give one")

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.errors import ModelError, TraceError, listed, quoted
 from .._base.messages import Message
+from .._base.settings import name_of
 from .._base.units import NEVER
 from .._components.network import Network
 from .._components.node import Node
@@ -114,7 +115,7 @@ class Plan:
 
 
 def make_plan(
-    model: Network, workload: Workload, options: RunOptions, note: Callable[[str], None], live: Live | None = None
+    model: Network, workload: Workload, options: RunOptions, note: Callable[[Message], None], live: Live | None = None
 ) -> Plan:
     if options.start_from or (live and (live.checkpoint or live.resume)):
         check_savable(model, options)
@@ -159,7 +160,7 @@ def make_plan(
             Point(time=max(max(times), 1)) if times else Point(jobs=max((p.jobs for p in points), default=DEFAULT_JOBS))
         )
         plan = plan.changed(until=until)
-        note(f"each run goes until {until} (see --until)")
+        note(Message("default_until", f"each run goes until {until} (see --until)"))
     for metric in plan.probed:
         _check_reached(metric, plan)
     if not plan.is_random and (options.replications > 1 or options.antithetic):
@@ -179,7 +180,9 @@ def _check_untimed(plan: Plan) -> None:
     options = plan.options
     users = [name for name, node in plan.model.nodes.items() if node.needs_times()] + list(plan.workload.synthetic)
     users += [
-        name for name in ("until", "warmup", "cooldown") if getattr(getattr(options, name), "time", 0) not in (0, NEVER)
+        name_of(RunOptions, name)
+        for name in ("until", "warmup", "cooldown")
+        if getattr(getattr(options, name), "time", 0) not in (0, NEVER)
     ]
     if users and plan.workload.trace is not None:
         raise TraceError(

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from .._base import progress
 from .._base.errors import ModelError, TracesimError, counted, printable
+from .._base.messages import Message
 from .._base.units import MISSING
 from .._engine.engine import Column, Engine, Observer
 from .._engine.state import DONE
@@ -38,9 +39,9 @@ def check_packets(plan: Plan, path: str | os.PathLike[str]) -> None:
         raise ModelError("Only packets can be written as a capture. Replay a capture, or send the jobs through a link.")
 
 
-def write_packets(plan: Plan, path: str | os.PathLike[str]) -> list[str]:
-    """Of the first replication. Returns warnings."""
-    warnings, trace = list[str](), plan.workload.trace
+def write_packets(plan: Plan, path: str | os.PathLike[str]) -> list[Message]:
+    """Write the packets of the first replication, and return any warnings."""
+    warnings, trace = list[Message](), plan.workload.trace
     if not _captures(plan):  # the jobs must carry their headers, also where the model has no use for them
         offer = plan.workload.offer
         spare = [*offer.spare_roles, *(role for role in _HEADERS if role in offer.roles)]
@@ -63,7 +64,7 @@ def _captures(plan: Plan) -> list[Capture]:
 
 
 @contextlib.contextmanager
-def _copied(plan: Plan, path: str | os.PathLike[str], warnings: list[str]) -> Iterator[_Write]:
+def _copied(plan: Plan, path: str | os.PathLike[str], warnings: list[Message]) -> Iterator[_Write]:
     invented = 0
 
     def write(engine: Engine, slots: Column, times: Column) -> None:
@@ -75,13 +76,17 @@ def _copied(plan: Plan, path: str | os.PathLike[str], warnings: list[str]) -> It
 
     with packet_copier(path, _captures(plan)) as copy:
         yield write
-    warnings += [
-        f"{printable(path)} lacks {counted(invented, 'synthetic packet')}, which have no bytes to copy."
-    ] * bool(invented)
+    if invented:
+        warnings.append(
+            Message(
+                "synthetic_packets_left_out",
+                f"{printable(path)} lacks {counted(invented, 'synthetic packet')}, which have no bytes to copy.",
+            )
+        )
 
 
 @contextlib.contextmanager
-def _made_up(plan: Plan, path: str | os.PathLike[str], warnings: list[str]) -> Iterator[_Write]:
+def _made_up(plan: Plan, path: str | os.PathLike[str], warnings: list[Message]) -> Iterator[_Write]:
     addresses = {role: _addresses(plan.workload.trace, role) for role in ("src", "dst")}
 
     def write(engine: Engine, slots: Column, times: Column) -> None:

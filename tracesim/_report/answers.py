@@ -5,6 +5,7 @@ from typing import Any
 from .._base.errors import counted
 from .._base.units import show_duration, show_number
 from .._study.analysis import AnalysisFinding
+from .._study.finding import Findings
 from .._study.inspection import InspectionFinding
 from .._study.run import RunFinding
 from .._study.validating.calibrate import CalibrationFinding
@@ -18,12 +19,35 @@ def _said(estimate: Estimate, unit: str) -> str:
     return f"{value} {interval}" if estimate.reliable else f"{value} (with no reliable interval)"
 
 
+def _own_metrics(result: RunFinding) -> list[str]:
+    """Those that answer for a run in which no job of a workload takes time."""
+    named = result.plan.model.metrics()
+    return [name for name, (_, metric) in named.items() if name in result.metrics and not metric.role][:2]
+
+
+def quotes_interval(result: Findings) -> bool:
+    """Whether the answer to a run or an analysis has an interval in it."""
+    if isinstance(result, AnalysisFinding):
+        return result["mean"].value is not None and (result["mean"].reliable or result["p99"].reliable)
+    if not isinstance(result, RunFinding):
+        return False
+    if result.plan.workload.is_empty or result.plan.model.is_instant:
+        names = _own_metrics(result)
+    elif result.metrics["response.mean"].value is None:
+        names = []
+    else:
+        names = ["response.mean"] if result.summary.is_overloaded else ["response.mean", "response.p99"]
+        if result.metrics["loss"].value:
+            names.append("loss")
+    return any(result.metrics[name].reliable for name in names)
+
+
 def run_answer(result: RunFinding) -> str:
     plan, metrics = result.plan, result.metrics
     if plan.workload.is_empty or plan.model.is_instant:
-        own = [name for name, (_, metric) in plan.model.metrics().items() if name in metrics and not metric.role]
+        own = _own_metrics(result)
         return (
-            "; ".join(f"{name} is {_said(metrics[name], result.units[name])}" for name in own[:2]) + "."
+            "; ".join(f"{name} is {_said(metrics[name], result.units[name])}" for name in own) + "."
             if own
             else "No job took any time."
         )

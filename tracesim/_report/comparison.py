@@ -3,8 +3,9 @@
 from .._base.errors import listed
 from .._base.units import show_number
 from .._study.comparing.comparison import ComparisonFinding
+from ..stats import Estimate
 from ..stats._paired import pairing_gain
-from .tables import Section, cells, plain, remark, signed, synthetic_lines
+from .tables import Remark, Section, cells, plain, remark, signed, synthetic_lines
 
 _BESIDE = ("wait.mean", "response.mean", "response.p99")
 _SHOWN_CLASSES = 8
@@ -85,10 +86,9 @@ def _conclusions(result: ComparisonFinding) -> list[str]:
 
 def _table(result: ComparisonFinding, metric: str, label: str | None) -> Section:
     judged = label is None and metric in [each.metric for each in result.question.requirements]
-    rows, above = (
-        [[metric if label is None else f"{metric} of {label[:30]}", "value", "", "difference", "", "relative", "", ""]],
-        "",
-    )
+    title = metric if label is None else f"{metric} of {label[:30]}"
+    rows = [[title, "value", "", "difference", "", "relative", "", ""]]
+    above, doubted = Remark(), []
     for name, summary in result.summaries.items():
         figures = result[name] if label is None or label not in summary.classes else result[name, label]
         if metric not in figures.metrics or (label is not None and label not in summary.classes):
@@ -101,17 +101,24 @@ def _table(result: ComparisonFinding, metric: str, label: str | None) -> Section
             else ["baseline" if name == result.baseline else "", "", "", ""]
         )
         changes[0] = changes[0].replace("%", " pp")
-        of_change = remark(figures.difference[metric]) if compared else ""
-        said = _doubt("value", remark(own)) or _doubt("difference", of_change)
+        said = _remark_on("value", own)
+        if compared and not said.text:
+            said = _remark_on("difference", figures.difference[metric])
+        if said.doubt:
+            doubted.append(len(rows))
         verdicts = [result.verdicts[name]] if judged else []
-        shown = f"{said.partition(':')[0]}: as above" if said == above != "" and ":" in said else said
+        shown = said.text_below(above)
         rows.append([name, *cells(own, unit), *changes, "; ".join(filter(None, [*verdicts, shown]))])
         above = said
-    return Section(rows=rows, numeric=[1, 3, 5])
+    return Section(rows=rows, numeric=[1, 3, 5], doubted=doubted)
 
 
-def _doubt(subject: str, said: str) -> str:
-    return said and f"{subject}{' has' * said.startswith('no interval')} {said}"
+def _remark_on(subject: str, estimate: Estimate) -> Remark:
+    said = remark(estimate)
+    if said.doubt:
+        verb = " has" if estimate.low is None else ""
+        return Remark(f"{subject}{verb} {said.doubt}", said.note)
+    return Remark("", f"{subject} {said.note}") if said.note else said
 
 
 def _by_workload(result: ComparisonFinding) -> Section:

@@ -16,7 +16,7 @@ def drive_sections(result: "DriveFinding") -> list[Section]:
     statuses = sorted(result.statuses.items())
     lines += [f"Statuses: {listed(f'{status} ({count:,})' for status, count in statuses)}."] * bool(statuses)
     shown = [(name.replace(".", " "), estimate, "duration") for name, estimate in result.metrics.items()]
-    table = [Section(rows=estimate_table(shown, 0.95), numeric=[1])] * bool(shown)
+    table = [estimate_table(shown, 0.95)] if shown else []
     return [Section(lines + _lateness("Sent", result.lateness)), *table]
 
 

@@ -13,7 +13,8 @@ _BARS = " ▁▂▃▄▅▆▇█"
 
 def inspection_sections(result: InspectionFinding) -> list[Section]:
     found = result.content()
-    described = dict(note.split(" = ", 1) for note in result.notes if " = " in note)
+    assert result.trace is not None
+    described = result.trace.role_descriptions
     roles = [
         [role, described.get(role, described.get("gap", source) if role == "time" else source)]
         for role, source in found["columns"].items()

@@ -16,15 +16,14 @@ def html_of(section: Section) -> str:
         side, kind = "right" if at in section.numeric else "left", ' class="long"' * (len(text) > 40)
         return f'<td style="text-align:{side}"{kind}>{escaped(text)}</td>'
 
-    def line(row: Sequence[str]) -> str:
+    def line(number: int, row: Sequence[str]) -> str:
         """A doubt gets a line of its own, since a narrow screen would hide it at the row's end."""
-        is_doubted = "unreliable" in row[-1] or "no interval" in row[-1]
+        is_doubted = number in section.doubted
         cells = "".join(map(cell, range(len(row)), [*row[:-1], ""] if is_doubted else row))
-        return (
-            f"<tr>{cells}</tr>"
-            + f'<tr class="doubt"><td colspan="{len(row)}"><div>↑ {escaped(row[-1])}</div></td></tr>' * is_doubted
-        )
+        if not is_doubted:
+            return f"<tr>{cells}</tr>"
+        return f'<tr>{cells}</tr><tr class="doubt"><td colspan="{len(row)}"><div>↑ {escaped(row[-1])}</div></td></tr>'
 
-    rows = "\n".join(map(line, section.rows))
-    table = [f'<div class="table"><table>\n{rows}\n</table></div>'] * bool(rows)
+    rows = "\n".join(line(number, row) for number, row in enumerate(section.rows))
+    table = [f'<div class="table"><table>\n{rows}\n</table></div>'] if rows else []
     return "\n".join([*(f"<p>{escaped(line)}</p>" for line in section.lines), *table])

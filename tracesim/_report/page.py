@@ -10,6 +10,7 @@ from .._base.errors import TracesimError, printable
 from .._base.output import atomic, check_writable
 from .._study.finding import Findings
 from . import answer_of, sections_of
+from .answers import quotes_interval
 from .markup import escaped, html_of
 from .tables import Section
 
@@ -85,7 +86,7 @@ def _about(result: Findings, number: int) -> str:
     answer = answer_of(result)
     parts = [f'<p class="question">{_QUESTIONS.get(result.kind, "")}</p><h1>{escaped(answer[0])}</h1>']
     parts += [f"<p>{escaped(line)}</p>" for line in answer[1:_MOST_ITEMS]]
-    if "[" in answer[0] and result.kind in ("run", "analyze"):
+    if quotes_interval(result):
         parts.append(
             f'<p class="question">Brackets hold {100 * result.content()["confidence"]:g}% confidence intervals.</p>'
         )

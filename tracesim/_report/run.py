@@ -1,5 +1,6 @@
 """The sections of a run and of an analysis."""
 
+import dataclasses
 import re
 from typing import Any
 
@@ -20,11 +21,13 @@ def run_sections(result: RunFinding) -> list[Section]:
     each = f" in {options.replications:,} replications" if options.replications > 1 else ""
     lines = [f"{counted(counts['arrived'], 'job')} arrived{each}: {outcomes(counts)}."]
     has_times = plan.workload.trace is None or plan.workload.trace.has_times
-    measured = f" {window['jobs']:,} of them" * (window["jobs"] < counts["arrived"])
-    measured += f" over {show_duration(window['length'] * SECOND)}{' each' if each else ''}" * has_times
-    lines[0] += f" Measured{measured}." * bool(measured)
+    measured = f" {window['jobs']:,} of them" if window["jobs"] < counts["arrived"] else ""
+    if has_times:
+        measured += f" over {show_duration(window['length'] * SECOND)}"
     if plan.workload.is_empty:
-        lines = [f"Measured{measured.removesuffix(' each')}{each}."]
+        lines = [f"Measured{measured}{each}."]
+    elif measured:
+        lines[0] += f" Measured{measured} each." if each and has_times else f" Measured{measured}."
     if result.lateness and result.lateness["events"]:
         median, most = (plain(result.lateness[name]) for name in ("median", "max"))
         lines.append(f"Behind the wall clock by a median of {median}, and at most {most}.")
@@ -40,7 +43,7 @@ def run_sections(result: RunFinding) -> list[Section]:
         for name, estimate in result.metrics.items()
         if (name != "loss" or can_lose) and (not is_instant or name in asked or (name == "throughput" and has_times))
     ]
-    sections = [Section(lines), Section(rows=estimate_table(shown, options.confidence), numeric=[1])]
+    sections = [Section(lines), estimate_table(shown, options.confidence)]
     if result.flows is not None and len(result.flows) > 1:
         sections.append(_by_flow(result))
     if result.classes and not is_instant:
@@ -52,9 +55,8 @@ def run_sections(result: RunFinding) -> list[Section]:
             (f"job {at:,}" if metric.of_jobs else show_duration(at * SECOND), estimate, metric.unit)
             for at, estimate in picked
         ]
-        sections.append(
-            Section([f"The trajectory of {metric.name}:"], estimate_table(rows, options.confidence, "at"), [0, 1])
-        )
+        table = estimate_table(rows, options.confidence, "at")
+        sections.append(dataclasses.replace(table, lines=[f"The trajectory of {metric.name}:"], numeric=[0, 1]))
     methods = dict.fromkeys(estimate.method for _, estimate, _ in shown if estimate.low is not None and estimate.value)
     if methods:
         sections.append(Section([f"An interval ({'; '.join(methods)}) describes {result.meaning}."]))
@@ -112,4 +114,4 @@ def analysis_sections(result: AnalysisFinding) -> list[Section]:
     shown = [
         (name, estimate, "share" if name.startswith("P(") else "number") for name, estimate in result.metrics.items()
     ]
-    return [Section([line]), Section(rows=estimate_table(shown, found["confidence"]), numeric=[1])]
+    return [Section([line]), estimate_table(shown, found["confidence"])]

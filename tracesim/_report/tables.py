@@ -1,7 +1,7 @@
 """Estimates as the cells of a table."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from .._base.units import bit_rate_unit, display_unit, show_number
@@ -16,6 +16,23 @@ class Section:
     lines: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
     numeric: Sequence[int] = ()  # the columns that are set flush right
+    doubted: Collection[int] = ()  # the rows whose last cell says that an interval is unreliable or missing
+
+
+@dataclass(frozen=True)
+class Remark:
+    """What a table says beside an estimate."""
+
+    doubt: str = ""  # that its interval is unreliable or missing
+    note: str = ""
+
+    @property
+    def text(self) -> str:
+        return ": ".join(filter(None, (self.doubt, self.note)))
+
+    def text_below(self, above: "Remark") -> str:
+        """Cut short if it repeats the reason in the row above."""
+        return f"{self.doubt}: as above" if self == above and self.doubt and self.note else self.text
 
 
 def outcomes(counts: Mapping[str, int]) -> str:
@@ -66,26 +83,21 @@ def signed(estimate: Estimate, unit: str) -> tuple[str, str]:
     return "+" + value if (estimate.value or 0) > 0 else value, interval
 
 
-def remark(estimate: Estimate) -> str:
-    verdict = (
-        "" if estimate.reliable or estimate.value is None else "no interval" if estimate.low is None else "unreliable"
-    )
-    return ": ".join(filter(None, (verdict, estimate.note)))
+def remark(estimate: Estimate) -> Remark:
+    note = estimate.note or ""
+    if estimate.reliable or estimate.value is None:
+        return Remark("", note)
+    return Remark("no interval" if estimate.low is None else "unreliable", note)
 
 
-def estimate_table(
-    estimates: Iterable[tuple[str, Estimate, str]], confidence: float, first: str = ""
-) -> list[list[str]]:
-    """A row for each (label, estimate, unit). A remark that repeats the one above it is cut short."""
-    rows, above = [[first, "value", f"{100 * confidence:g}% interval", ""]], ""
+def estimate_table(estimates: Iterable[tuple[str, Estimate, str]], confidence: float, first: str = "") -> Section:
+    """A row for each (label, estimate, unit)."""
+    rows = [[first, "value", f"{100 * confidence:g}% interval", ""]]
+    above, doubted = Remark(), []
     for label, estimate, unit in estimates:
         said = remark(estimate)
-        rows.append(
-            [
-                label,
-                *cells(estimate, unit),
-                f"{said.partition(':')[0]}: as above" if said == above != "" and ":" in said else said,
-            ]
-        )
+        if said.doubt:
+            doubted.append(len(rows))
+        rows.append([label, *cells(estimate, unit), said.text_below(above)])
         above = said
-    return rows
+    return Section(rows=rows, numeric=[1], doubted=doubted)

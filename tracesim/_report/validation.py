@@ -23,15 +23,32 @@ _VERDICTS = {
 
 def validation_sections(result: ValidationFinding) -> list[Section]:
     rows = [["", "simulated", "measured", "error", f"{100 * result.confidence:g}% interval", "tolerance", ""]]
-    for name, each in result.workloads.items():
-        rows += [[name, *[""] * 5, each.verdict], *(_row(f"  {metric}", one) for metric, one in each.metrics.items())]
-    rows += [["mean over them", *[""] * 6]] * bool(result.workloads)
-    for metric, one in result.metrics.items():
-        rows.append([*_row(f"  {metric}", one)[:-1], remark(one.error)] if result.workloads else _row(metric, one))
+    doubted, matches = [], []
+
+    def add(label: str, match: Match) -> None:
+        if match.verdict == "inconclusive" and remark(match.error).doubt:
+            doubted.append(len(rows))
+        rows.append(_row(label, match))
+        matches.append(match)
+
+    if result.workloads:
+        for name, each in result.workloads.items():
+            rows.append([name, *[""] * 5, each.verdict])
+            for metric, one in each.metrics.items():
+                add(f"  {metric}", one)
+        rows.append(["mean over them", *[""] * 6])
+        for metric, one in result.metrics.items():
+            said = remark(one.error)
+            if said.doubt:
+                doubted.append(len(rows))
+            rows.append([*_row(f"  {metric}", one)[:-1], said.text])
+    else:
+        for metric, one in result.metrics.items():
+            add(metric, one)
     lines = [_VERDICTS[result.verdict], *result.findings, *synthetic_lines(result)]
-    if result.verdict == "inconclusive" and any(row[-1].startswith("differs") for row in rows):
+    if result.verdict == "inconclusive" and any(match.verdict == "differs" for match in matches):
         lines[0] += " One figure differs by itself, but too narrowly for one among several."
-    sections = [Section(lines), Section(rows=rows, numeric=[1, 2, 3, 5])]
+    sections = [Section(lines), Section(rows=rows, numeric=[1, 2, 3, 5], doubted=doubted)]
     return sections + (_diagnosis(result.diagnosis) if result.diagnosis else [])
 
 
@@ -41,7 +58,7 @@ def _row(label: str, agreement: Match) -> list[str]:
     if agreement.unit == "share" and not agreement.tolerance.is_relative:
         error, limit = (error[0].replace("%", " pp"), error[1]), limit.replace("%", " pp")
     values = (cells(side, agreement.unit)[0] for side in (agreement.simulated, agreement.measured))
-    verdict, doubt = agreement.verdict, remark(agreement.error)
+    verdict, doubt = agreement.verdict, remark(agreement.error).text
     if doubt and verdict != "inconclusive":
         doubt = "in all stretches of the log" if verdict == "matches" else "by far more than the interval's doubt"
         return [label, *values, *error, limit, f"{verdict} {doubt}"]

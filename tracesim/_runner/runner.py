@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base import progress
 from .._base.errors import ModelError, counted, listed
+from .._base.messages import Message
 from .._base.units import NEVER, show_duration
 from .._engine.engine import Column, Observer
 from .._engine.recorder import BLOCKS, Recording
@@ -36,8 +37,8 @@ class Runner:
     def __init__(
         self,
         plan: Plan,
-        notes: list[str],
-        warnings: list[str],
+        notes: list[Message],
+        warnings: list[Message],
         on_progress: OnProgress | None = None,
         workers: Workers | None = None,
         live: Live | None = None,
@@ -79,7 +80,10 @@ class Runner:
             if replay.saved_at and self._live:
                 time, jobs = replay.saved_at
                 self._notes.append(
-                    f"wrote the state after {show_duration(time)} and {counted(jobs, 'job')} to {self._live.checkpoint}"
+                    Message(
+                        "checkpoint_written",
+                        f"wrote the state after {show_duration(time)} and {counted(jobs, 'job')} to {self._live.checkpoint}",
+                    )
                 )
 
     def _on_progress(self, count: int) -> None:
@@ -207,20 +211,26 @@ class Runner:
 
     def _warn_of_budget(self, recording: Recording) -> None:
         self._warnings.append(
-            f"The budget of {counted(self.plan.options.budget, 'job')} ran out before "
-            f"{listed(self._imprecise(recording))} reached "
-            f"a reliable precision of {100 * (self.plan.options.precision or 0):g}%. Raise --budget."
+            Message(
+                "budget_spent",
+                f"The budget of {counted(self.plan.options.budget, 'job')} ran out before "
+                f"{listed(self._imprecise(recording))} reached "
+                f"a reliable precision of {100 * (self.plan.options.precision or 0):g}%. Raise --budget.",
+            )
         )
 
 
-def settled(plan: Plan, notes: list[str], warnings: list[str]) -> Plan:
+def settled(plan: Plan, notes: list[Message], warnings: list[Message]) -> Plan:
     """With a count of jobs in place of a warm-up method."""
     if not isinstance(method := plan.options.warmup, str):
         return plan
     with progress.task("Finding the warm-up", None) as advance:
         drop, doubt = find_warmup_of(plan, advance)
-    warnings += [f"Warm-up ({method}): {doubt}."] if doubt else []
-    notes.append(f"the warm-up is {counted(drop, 'job')}, by the method {method} on the response times")
+    if doubt:
+        warnings.append(Message("warmup_doubtful", f"Warm-up ({method}): {doubt}."))
+    notes.append(
+        Message("warmup_found", f"the warm-up is {counted(drop, 'job')}, by the method {method} on the response times")
+    )
     return plan.changed(warmup=Point(jobs=drop) if drop else None)
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 
+from .._base.messages import Message
 from .._estimation.batching import judge
 from .._estimation.summarising import summarise
 from .._estimation.summary import Summary
@@ -25,7 +26,7 @@ def unheard(count: int) -> None:
 
 
 def _run_whole(plan: Plan, on_progress: OnProgress, workers: Workers | None = None) -> Summary:
-    warnings: list[str] = []
+    warnings: list[Message] = []
     runner = Runner(plan, [], warnings, on_progress, workers)
     recording = runner.run()
     summary = summarise(runner.plan, recording, judge(runner.plan, recording))

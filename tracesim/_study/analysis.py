@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .. import stats
 from .._base import expression, progress
 from .._base.errors import ModelError, TraceError, counted, quoted, suggest
+from .._base.messages import Message
 from .._base.units import DURATION_UNITS, SECOND
 from .._plan.metrics import PERCENTILES, percentile
 from .._plan.options import Point
@@ -85,9 +86,10 @@ class AnalysisFinding(Findings):
         if not isinstance(method, str):
             return method
         drop, doubt = find_warmup(values, method)
-        self.warnings += [f"Warm-up ({method}): {doubt}."] if doubt else []
+        if doubt:
+            self.warnings.append(Message("warmup_doubtful", f"Warm-up ({method}): {doubt}."))
         drop = min(drop, len(values) // 2)
-        self.notes.append(f"the warm-up is {counted(drop, 'value')}, by the method {method}")
+        self.notes.append(Message("warmup_found", f"the warm-up is {counted(drop, 'value')}, by the method {method}"))
         return Point(jobs=drop)
 
     def _estimate(self, name: str) -> Estimate:
@@ -117,7 +119,12 @@ class AnalysisFinding(Findings):
                 node, expression.Values({"x": values, self.column: values}, self.unit or SECOND)
             )
             if not self.unit and any(isinstance(part, expression.Duration) for part in expression.walk(node)):
-                self.warnings.append(f"For {name} the values are taken as seconds. If they are not, pass --unit x=ms.")
+                self.warnings.append(
+                    Message(
+                        "values_taken_as_seconds",
+                        f"For {name} the values are taken as seconds. If they are not, pass --unit x=ms.",
+                    )
+                )
         except ValueError as error:
             raise ModelError(f"The metric {quoted(name)}: {error}.") from None
         return stats.probability(np.where(np.isnan(values), np.nan, events), **shared)

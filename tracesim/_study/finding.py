@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 from .._base import __version__
+from .._base.messages import Message
 from .._trace.data import TraceData
 
 VERSION = 1  # of the JSON form
@@ -14,7 +15,7 @@ class Findings:
     kind: ClassVar[str]
 
     def __init__(
-        self, notes: list[str], warnings: list[str], trace: TraceData | None, settings: dict[str, Any]
+        self, notes: list[Message], warnings: list[Message], trace: TraceData | None, settings: dict[str, Any]
     ) -> None:
         self.notes, self.warnings = notes, warnings
         self.trace, self.settings = trace, settings
@@ -39,7 +40,7 @@ class Findings:
         """Plain data that is strict JSON. Durations are in seconds, unless a key ends in _ns."""
         shared: dict[str, Any] = {"notes": self.notes, "warnings": self.warnings, "provenance": self.provenance}
         shared["messages"] = [
-            {"kind": kind, "code": getattr(message, "code", "other"), "text": message}
+            {"kind": kind, "code": message.code, "text": message}
             for kind, messages in (("note", self.notes), ("warning", self.warnings))
             for message in messages
         ]

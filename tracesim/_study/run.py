@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from .._base import progress
 from .._base.errors import ModelError, counted, quoted
+from .._base.messages import Message
 from .._base.output import check_writable
 from .._base.units import SECOND
 from .._components.link.flow_sums import flows_of
@@ -45,7 +46,7 @@ def run(
     **options: Any,
 ) -> "RunFinding":
     live = Live(**{name: options.pop(name) for name in options.keys() & Live.model_fields})
-    checked, notes = RunOptions(**options), list[str]()
+    checked, notes = RunOptions(**options), list[Message]()
     plan = make_plan(model, Workload(workload, checked.closed), checked, notes.append, live)
     trace, warnings = plan.workload.trace, list(plan.workload.warnings)
     notes, warnings = ([*trace.notes, *notes], [*trace.warnings, *warnings]) if trace else (notes, warnings)
@@ -67,7 +68,7 @@ def run(
 
 
 def _carry_out(
-    plan: Plan, asked: RunOptions, notes: list[str], warnings: list[str], live: Live | None = None
+    plan: Plan, asked: RunOptions, notes: list[Message], warnings: list[Message], live: Live | None = None
 ) -> "RunFinding":
     with workers(plan.options.cores, plan.options.scheduler) as pool:
         runner = Runner(plan.changed(scheduler=None), notes, warnings, workers=pool, live=live)
@@ -89,8 +90,8 @@ class RunFinding(Findings):
         recording: Recording,
         fills: list[Summary],
         asked: RunOptions,
-        notes: list[str],
-        warnings: list[str],
+        notes: list[Message],
+        warnings: list[Message],
     ) -> None:
         plan = self.plan = runner.plan
         judgement = judge(plan, recording)
@@ -115,10 +116,10 @@ class RunFinding(Findings):
         self.span = recording.start, recording.start + int(recording.spans.sum() / plan.options.replications)
         self.window = {"start": recording.start / SECOND, "length": length, "jobs": overall.counts()["arrived"]}
         if self.interrupted:
+            jobs = counted(self.counts["arrived"], "job")
+            of_fill = ", of one fill" if plan.workload.fills else ""
             self.warnings.append(
-                f"Interrupted: the figures cover only the first {counted(self.counts['arrived'], 'job')}"
-                + ", of one fill" * bool(plan.workload.fills)
-                + "."
+                Message("interrupted", f"Interrupted: the figures cover only the first {jobs}{of_fill}.")
             )
 
     def __getitem__(self, key: str | tuple[str, str]) -> Estimate:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._base.errors import ModelError, TracesimError, listed, printable, quoted, suggest
-from .._base.messages import names_flags, naming_flags
+from .._base.messages import Message, names_flags, naming_flags
 from .._base.settings import Settings, options_of
 from .._components import COMPONENTS
 from .._components.component import component_types
@@ -46,7 +46,7 @@ def read_setup(
     settings: Mapping[str, Any] | None = None,
     policies: Mapping[str, Callable[..., Any]] | None = None,
 ) -> "Setup":
-    warnings: list[str] = []
+    warnings: list[Message] = []
     try:
         origin, *others = find_inputs(path)
         if others or origin.size > MAX_BYTES:
@@ -69,7 +69,10 @@ def read_setup(
     scenario.warnings += warnings
     if scenario.has_trace and scenario._sources and "path" not in tables.get("trace", {}):
         scenario.warnings.append(
-            f"{printable(path)} has no trace to replace, so its sources ({listed(scenario._sources)}) run as well."
+            Message(
+                "no_trace_to_replace",
+                f"{printable(path)} has no trace to replace, so its sources ({listed(scenario._sources)}) run as well.",
+            )
         )
     return scenario
 
@@ -100,7 +103,7 @@ class Setup:
     ) -> None:
         """`traces` holds those read before."""
         self._origin, self._traces = (tables, dict(settings), policies), {} if traces is None else traces
-        self.warnings: list[str] = []  # of its file; each result repeats them
+        self.warnings: list[Message] = []  # of its file; each result repeats them
         self._file, self._tables = file, copy.deepcopy(dict(tables))
         for section in self._tables.keys() - _SECTIONS:
             raise ModelError(f"{printable(file)}: {quoted(section)} is not a section. {suggest(section, _SECTIONS)}")
@@ -196,7 +199,7 @@ class Setup:
             tables, settings, policies = self._origin
             fitted = Setup(tables, settings | result.parameters, policies, self._file)
             write_scenario(out, VERSION, fitted._as_given, fitted.paths())
-            result.notes.append(f"wrote the fitted scenario to {printable(out)}")
+            result.notes.append(Message("scenario_written", f"wrote the fitted scenario to {printable(out)}"))
         return self._warned(result)
 
     def verify(self, **options: Any) -> VerificationFinding:

@@ -7,7 +7,8 @@ from typing import Any
 
 from ..._base.errors import ModelError, counted
 from ..._base.expression import Call, names
-from ..._base.settings import refuse
+from ..._base.messages import Message
+from ..._base.settings import name_of, refuse
 from ..._base.units import fraction
 from ..._components.network import Network
 from ..._plan.alternatives import Overrides, check_size, grid
@@ -69,10 +70,15 @@ def compare_alternatives(
         }
     result = found[""] if "" in found else across(found)
     if cache.reused:
-        result.notes.append(f"reused {counted(cache.reused, 'finished run')} from {os.fspath(options.out)}")
+        result.notes.append(
+            Message("runs_reused", f"reused {counted(cache.reused, 'finished run')} from {os.fspath(options.out)}")
+        )
     if cache.unkept:
         result.notes.append(
-            "runs whose policy consults an object or a module are not kept, since a change in it would go unseen"
+            Message(
+                "runs_not_kept",
+                "runs whose policy consults an object or a module are not kept, since a change in it would go unseen",
+            )
         )
     return result
 
@@ -86,7 +92,7 @@ def _on_one_workload(
     pool: Workers,
     cache: ResultCache,
 ) -> ComparisonFinding:
-    notes: list[str] = []
+    notes: list[Message] = []
     metrics: list[str] = []  # the first alternative's decides
 
     def planned(alternative: Alternative) -> Plan:
@@ -134,11 +140,13 @@ def _on_one_workload(
     )
     if selection and result.is_cut_off(options.metric, *contest.plans):
         selection["selected"] = None
-        result.warnings.append("None is selected, since the runs leave jobs unfinished. Pass --cooldown auto.")
+        result.warnings.append(
+            Message("none_selected", "None is selected, since the runs leave jobs unfinished. Pass --cooldown auto.")
+        )
     result.notes[:0] = dict.fromkeys([*(trace.notes if trace else ()), *notes, *contest.notes])
     result.warnings[:0] = [*(trace.warnings if trace else ()), *contest.warnings]
     if next(iter(alternatives)) in contest.failed:
-        result.warnings.append(f"So the baseline is {result.baseline}.")
+        result.warnings.append(Message("baseline_changed", f"So the baseline is {result.baseline}."))
     return result
 
 
@@ -155,11 +163,12 @@ def _indifference(given: Any, unit: Any, baseline: float | None, plan: Plan) -> 
     refuse(plan.options, SELECTED)
     if plan.workload.fills:
         raise ModelError(f"{SELECTED} Leave out --fill-gaps.")
+    option = name_of(CompareOptions, "indifference")
     try:
         is_share = str(given).strip().endswith("%") and unit != "share"
         zone = fraction(given) * abs(baseline or 0) if is_share else amount(given, unit)
     except ValueError as error:
-        raise ModelError(f"indifference: {error}.") from None
+        raise ModelError(f"{option}: {error}.") from None
     if not zone > 0:
-        raise ModelError("indifference comes to 0. Give the least difference that matters, like 5ms.")
+        raise ModelError(f"{option} comes to 0. Give the least difference that matters, like 5ms.")
     return zone

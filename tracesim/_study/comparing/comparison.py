@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._base.errors import ModelError, listed, quoted, suggest
+from ..._base.messages import Message, worded
 from ..._estimation.summary import Estimates, Summary
 from ..._trace.data import TraceData
 from ...stats import Estimate
@@ -120,8 +121,11 @@ class ComparisonFinding(Findings):
         if verdict != "meets" or not hides_loss(requirements, summary):
             return verdict
         self.warnings.append(
-            f"{name} stays within the limit, but loses {100 * summary.share('dropped', 'abandoned'):.3g}% of the jobs, "
-            "so it is undecided. Say how much loss is allowed, like --require 'loss<1%'."
+            Message(
+                "loss_not_limited",
+                f"{name} stays within the limit, but loses {100 * summary.share('dropped', 'abandoned'):.3g}% of the jobs, "
+                "so it is undecided. Say how much loss is allowed, like --require 'loss<1%'.",
+            )
         )
         return "undecided"
 
@@ -135,7 +139,7 @@ class ComparisonFinding(Findings):
         own, other = (
             self.summaries[name].class_scheme if of_class else self.summaries[name].scheme for name in (first, second)
         )
-        cut_off = "the jobs that had not finished could explain it; see --cooldown"
+        cut_off = worded("the jobs that had not finished could explain it; see --cooldown")
         return dataclasses.replace(
             own if own.unit else other,
             confidence=self._joint_confidence,
@@ -171,13 +175,13 @@ class ComparisonFinding(Findings):
         return figures
 
     def _warn(self) -> None:
-        by_warning: dict[str, list[str]] = {}
+        by_warning: dict[Message, list[str]] = {}
         for name, summary in self.summaries.items():
             for warning in summary.warnings:
                 by_warning.setdefault(warning, []).append(name)
         self.warnings += [
-            text if len(names) == len(self.summaries) else f"{listed(names, 5)}: {text}"
-            for text, names in by_warning.items()
+            warning if len(names) == len(self.summaries) else warning.prefixed(f"{listed(names, 5)}: ")
+            for warning, names in by_warning.items()
         ]
         if self.summaries[self.baseline].is_of_delay(self.question.metric):
             pairs = [
@@ -189,8 +193,8 @@ class ComparisonFinding(Findings):
                 if float(self.ranked_by(faster)) != float(self.ranked_by(slower)) and (
                     cost := self._hidden_cost(faster, slower)
                 ):
-                    self.warnings.append(f"{faster} looks faster than {slower}, but {cost}.")
-        self.warnings += [f"{name} failed: {why}" for name, why in self.failed.items()]
+                    self.warnings.append(Message("hidden_cost", f"{faster} looks faster than {slower}, but {cost}."))
+        self.warnings += [Message("alternative_failed", f"{name} failed: {why}") for name, why in self.failed.items()]
 
     def _hidden_cost(self, faster: str, slower: str) -> str | None:
         quick, slow = self.summaries[faster], self.summaries[slower]

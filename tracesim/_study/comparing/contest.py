@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base import progress
 from ..._base.errors import ModelError, TracesimError, counted, printable
+from ..._base.messages import Message
 from ..._estimation.batching import judge
 from ..._estimation.estimates import Estimator
 from ..._estimation.fills import combined
@@ -33,8 +34,8 @@ class Contest:
     def __init__(self, planners: Mapping[str, Callable[[], Plan]], workers: Workers, cache: ResultCache) -> None:
         self._workers, self._cache = workers, cache
         self.failed: dict[str, str] = {}
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.notes: list[Message] = []
+        self.warnings: list[Message] = []
         self._errors: list[Exception] = []
         self.plans: dict[str, Plan] = {
             name: plan for name, make in planners.items() if (plan := self._guarded(name, make))
@@ -74,8 +75,11 @@ class Contest:
             spent, done = spent + sum(values[:, 1].sum() for values in more.values()), done + size
         if len(selection.contenders) > 1:
             self.warnings.append(
-                f"The budget of {counted(options.budget, 'job')} ran out before one was selected. "
-                "Raise --budget or --indifference."
+                Message(
+                    "selection_budget_spent",
+                    f"The budget of {counted(options.budget, 'job')} ran out before one was selected. "
+                    "Raise --budget or --indifference.",
+                )
             )
         self.plans = {name: plan for name, plan in everyone.items() if name not in self.failed}
         return selection
@@ -110,10 +114,16 @@ class Contest:
                 list,
             )
 
-        found = self._for_each("Findings the warm-up", pilot)
+        found = self._for_each("Finding the warm-up", pilot)
         drop = max((drop for drop, doubt in found.values() if not doubt), default=0)
-        self.notes.append(f"the warm-up is {counted(drop, 'job')}, the longest that an alternative needs")
-        self.warnings += [f"{name}: in finding its warm-up, {doubt}." for name, (_, doubt) in found.items() if doubt]
+        self.notes.append(
+            Message("warmup_found", f"the warm-up is {counted(drop, 'job')}, the longest that an alternative needs")
+        )
+        self.warnings += [
+            Message("warmup_doubtful", f"{name}: in finding its warm-up, {doubt}.")
+            for name, (_, doubt) in found.items()
+            if doubt
+        ]
         self.plans = {
             name: plan.changed(warmup=Point(jobs=drop) if drop else None) for name, plan in self.plans.items()
         }

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base import progress
 from ..._base.errors import ModelError, TraceError, TracesimError, quoted, suggest
+from ..._base.messages import Message
 from ..._random.streams import Streams
 from ..._runner.workers import all_cores
 from ..._trace.data import TraceData, open_trace
@@ -114,12 +115,18 @@ class FitFinding(Findings):
         for family in dict.fromkeys(filter(None, (self.recommended, self.parametric))):
             if self.scores[family] > _POOR:
                 self.warnings.append(
-                    f"The model {family} is off by a factor of about {np.exp(self.scores[family]):.2g} in burstiness "
-                    "and waiting. Replay the trace itself where you can."
+                    Message(
+                        "poor_fit",
+                        f"The model {family} is off by a factor of about {np.exp(self.scores[family]):.2g} in burstiness "
+                        "and waiting. Replay the trace itself where you can.",
+                    )
                 )
         if len(sample) < _SHORT:
             self.warnings.append(
-                f"{len(sample):,} rows say little about bursts, and a longer run of any model will lack the rare ones."
+                Message(
+                    "few_rows",
+                    f"{len(sample):,} rows say little about bursts, and a longer run of any model will lack the rare ones.",
+                )
             )
 
     def __getitem__(self, family: str) -> JobGenerator:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..._base.errors import counted, listed
+from ..._base.messages import Message
 from ..._base.settings import refuse
 from ..._base.units import show_duration
 from ..._components.network import Network
@@ -46,10 +47,10 @@ class CalibrationFinding(Findings):
 def calibrate(
     model: Network, workload: Any, *, free: Any, fit_on: Any = 0.5, tolerance: Any = 0.1, **options: Any
 ) -> CalibrationFinding:
-    notes: list[str] = []
+    notes: list[Message] = []
     plan = plan_for_pairing(model, workload, options, notes)
     refuse(plan.options, CALIBRATED)
-    log, warnings = log_of(plan), list[str]()
+    log, warnings = log_of(plan), list[Message]()
     metrics = plan.options.metrics or paired.default_metrics(log, model)
     quantity = next(iter([paired.quantity_of(name, log) for name in metrics]))
     tolerances(tolerance, {name: log.unit_of(paired.quantity_of(name, log)) for name in metrics})
@@ -58,8 +59,11 @@ def calibrate(
     fitting = settled(plan, notes, warnings).changed(until=end, cooldown=Point(time=0))
     if count > MOST_FITTED:
         notes.append(
-            f"the fit takes only the first {MOST_FITTED:,} jobs, which span {show_duration(end.time)}; "
-            "--from selects another stretch"
+            Message(
+                "fit_shortened",
+                f"the fit takes only the first {MOST_FITTED:,} jobs, which span {show_duration(end.time)}; "
+                "--from selects another stretch",
+            )
         )
     search = Search(fitting, log.head(min(count, MOST_FITTED)), quantity)
     loose = freedom(model, free, search.typical)
@@ -67,15 +71,21 @@ def calibrate(
     undecided = search.undecided(best, loose, plan.options.confidence)
     fitted = overridden(model, {}, best.values)[0]
     notes.append(
-        f"fitted on {counted(search.count, 'measured job')} of the first part, in "
-        f"{counted(len(search.tried), 'replay')}"
+        Message(
+            "fitted_on_first_part",
+            f"fitted on {counted(search.count, 'measured job')} of the first part, in "
+            f"{counted(len(search.tried), 'replay')}",
+        )
     )
     held_out = make_plan(fitted, plan.workload, plan.changed(warmup=cut).options, notes.append)
     result = CalibrationFinding(best.values, fitted, undecided, against_own(held_out, log, tolerance, notes))
     if edges := [path for path, value in best.values.items() if _is_at_edge(value, loose, path)]:
         warnings.append(
-            f"The fit of {listed(edges)} lies at the end of its range, and the other settings may be making up for "
-            "that. Widen the range."
+            Message(
+                "fit_at_range_end",
+                f"The fit of {listed(edges)} lies at the end of its range, and the other settings may be making up for "
+                "that. Widen the range.",
+            )
         )
     result.warnings += warnings
     return result

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._base import progress
 from ..._base.errors import ModelError, TraceError, listed
+from ..._base.messages import Message
 from ..._components.network import Network
 from ..._components.node import Unit
 from ..._plan.arrivals import Workload
@@ -46,7 +47,7 @@ def against_log(
         lambda name, *_: unpaired.from_log(name, log, Scheme(checked.confidence)),
     )
     result.settings["measured"] = other.inputs
-    result.notes += [f"measured: {note}" for note in other.notes]
+    result.notes += [note.prefixed("measured: ") for note in other.notes]
     result.warnings = list(dict.fromkeys(result.warnings + other.warnings))
     result.counts["unmeasured"] = int(np.isnan(log.measured[paired.quantity_of(names[0], log)]).sum())
     _weigh_unpaired_losses(result, simulated, result.counts["unmeasured"] / len(log.rows))
@@ -73,9 +74,17 @@ def against_figures(
     }
     _weigh_unpaired_losses(result, simulated, 0)
     bare = [name for name in names if units[name] == "duration" and str(figures[name]["value"])[-1].isdigit()]
-    result.notes += [f"no unit is given for the measured {listed(bare)}, so it is seconds"] * bool(bare)
+    if bare:
+        result.notes.append(
+            Message("measured_taken_as_seconds", f"no unit is given for the measured {listed(bare)}, so it is seconds")
+        )
     if workload.trace is not None and workload.trace.is_recovered:
-        result.warnings.append("The service times are recovered. Figures from the same recording would prove nothing.")
+        result.warnings.append(
+            Message(
+                "recovered_service_validated",
+                "The service times are recovered. Figures from the same recording would prove nothing.",
+            )
+        )
     return result
 
 

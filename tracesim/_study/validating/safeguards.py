@@ -1,6 +1,7 @@
 """Two ways in which a model can seem to match, and does not."""
 
 from ..._base.errors import ModelError
+from ..._base.messages import Message
 from ..._trace.data import TraceData
 from .validation import ValidationFinding
 
@@ -16,18 +17,24 @@ def refuse_circle(trace: TraceData) -> None:
 
 
 def weigh_losses(
-    result: ValidationFinding, warnings: list[str], lost: float, missing: float, both: float | None
+    result: ValidationFinding, warnings: list[Message], lost: float, missing: float, both: float | None
 ) -> None:
     """In shares of the jobs. Missing measurements excuse lost jobs only if those coincide more than by chance."""
     is_excused = lost - missing <= _MOST_LOST and (both is None or both > 1.2 * lost * missing)
     if lost > _MOST_LOST and not is_excused:
         result.verdict = "inconclusive" if result.verdict == "matches" else result.verdict
         warnings.append(
-            f"The model lost {lost:.1%} of the jobs, which the measurements do not show. Match on the rest does "
-            "not count as a match."
+            Message(
+                "model_loses_jobs",
+                f"The model lost {lost:.1%} of the jobs, which the measurements do not show. Match on the rest does "
+                "not count as a match.",
+            )
         )
     elif missing - lost > 5 * _MOST_LOST:
         warnings.append(
-            f"{missing:.1%} of the jobs have no measurement, and the model lost {lost:.1%}. If the real system lost "
-            "them, the model is wrong there: judge that too, with --measured and a file that gives the loss."
+            Message(
+                "unmeasured_jobs",
+                f"{missing:.1%} of the jobs have no measurement, and the model lost {lost:.1%}. If the real system lost "
+                "them, the model is wrong there: judge that too, with --measured and a file that gives the loss.",
+            )
         )

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import TraceError, counted, listed, printable, quoted
+from ..._base.messages import Message
 from ..._components.node import Unit
 from ..._trace.inputs import find_inputs
 from ..._trace.text import whole_text
@@ -34,7 +35,7 @@ _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}(?![\d.,])")
 Figures = dict[str, dict[str, Any]]
 
 
-def read_figures(source: Any, warnings: list[str]) -> Figures | None:
+def read_figures(source: Any, warnings: list[Message]) -> Figures | None:
     """By metric, the fields as they were written. None if `source` is something else, such as a log."""
     if isinstance(source, Mapping):
         is_table = any(isinstance(each, list | np.ndarray) for each in source.values())
@@ -44,7 +45,7 @@ def read_figures(source: Any, warnings: list[str]) -> Figures | None:
     origin, *others = find_inputs(source)
     if others or origin.size > _MAX_BYTES:
         return None
-    guessed: list[str] = []
+    guessed: list[Message] = []
     text, name = whole_text(origin, guessed), printable(source)
     try:
         is_toml = str(source).lower().endswith(".toml")

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._base import progress
 from ..._base.errors import ModelError, counted
+from ..._base.messages import Message
 from ..._base.settings import refuse
 from ..._base.units import SECOND, show_duration
 from ..._components.network import Network
@@ -51,19 +52,19 @@ def validate(
             }
         )
     if measured is not None:
-        warnings: list[str] = []
+        warnings: list[Message] = []
         figures = unpaired.read_figures(measured, warnings)
         if figures is None:
             return against_log(model, Workload(workload), measured, tolerance, options)
         result = against_figures(model, Workload(workload), figures, tolerance, options)
         result.warnings += warnings
         return result
-    notes: list[str] = []
+    notes: list[Message] = []
     plan = plan_for_pairing(model, workload, options, notes)
     return against_own(plan, log_of(plan), tolerance, notes)
 
 
-def plan_for_pairing(model: Network, given: Any, options: Mapping[str, Any], notes: list[str]) -> Plan:
+def plan_for_pairing(model: Network, given: Any, options: Mapping[str, Any], notes: list[Message]) -> Plan:
     checked = RunOptions(**options)
     parts = Workload(given, checked.closed).parts.items()
     workload = Workload(
@@ -78,7 +79,7 @@ def plan_for_pairing(model: Network, given: Any, options: Mapping[str, Any], not
     return make_plan(model, workload, checked, notes.append)
 
 
-def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> ValidationFinding:
+def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[Message]) -> ValidationFinding:
     trace, warnings = plan.workload.trace, list(plan.workload.warnings)
     assert trace is not None
     quantities = {
@@ -117,8 +118,11 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Valid
     result.counts = {"arrived": total, "compared": compared, "unmeasured": missing, "not_finished": lost}
     if compared < total:
         notes.append(
-            f"left out on both sides: {counted(missing, 'job')} with no measured {quantity}, and {lost:,} that the "
-            "model did not finish"
+            Message(
+                "jobs_not_compared",
+                f"left out on both sides: {counted(missing, 'job')} with no measured {quantity}, and {lost:,} that the "
+                "model did not finish",
+            )
         )
     both = missing + lost + compared - total
     weigh_losses(result, warnings, lost / (total or 1), missing / (total or 1), both / (total or 1))
@@ -128,7 +132,12 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Valid
             limits[first] if limits[first].is_relative else Tolerance(0.1, True),
         )
     if invented[1] > _MOST_FILLED_CELLS:
-        notes.append("there is no diagnosis, since the filled cells also move the waits of the jobs around them")
+        notes.append(
+            Message(
+                "no_diagnosis",
+                "there is no diagnosis, since the filled cells also move the waits of the jobs around them",
+            )
+        )
     elif compared >= FEWEST_VALUES and quantity in log.measured:
         with progress.task("Looking for where they differ", None):
             kept = replay.compared(log, quantity)
@@ -140,22 +149,28 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[str]) -> Valid
         *trace.warnings,
         *warnings,
         *doubts_of_components(plan, replay.recording),
-        *(text for text in judgement.warnings if text.startswith("Overload")),
+        *(warning for warning in judgement.warnings if warning.code == "overload"),
     ]
     return result
 
 
-def _doubts_of_log(simulated: Floats, measured: Floats, tolerance: Tolerance) -> list[str]:
+def _doubts_of_log(simulated: Floats, measured: Floats, tolerance: Tolerance) -> list[Message]:
     doubts, tick = [], int(np.gcd.reduce(np.rint(measured * SECOND).astype(np.int64)))
     if (np.abs(simulated - measured) < 2e-9).mean() > 0.9 and tick:
         doubts.append(
-            "The model reproduces nearly every measurement exactly. If the service times were worked out from the "
-            "measurements, that holds by construction and is no validation."
+            Message(
+                "exact_match",
+                "The model reproduces nearly every measurement exactly. If the service times were worked out from the "
+                "measurements, that holds by construction and is no validation.",
+            )
         )
     elif tick / SECOND > tolerance.around(float(measured.mean())) / 4:
         doubts.append(
-            f"The measurements tick by {show_duration(tick)}. If they were cut off and not rounded, that alone makes "
-            f"the model look {show_duration(tick / 2)} too slow."
+            Message(
+                "coarse_measurements",
+                f"The measurements tick by {show_duration(tick)}. If they were cut off and not rounded, that alone makes "
+                f"the model look {show_duration(tick / 2)} too slow.",
+            )
         )
     return doubts
 
