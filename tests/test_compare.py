@@ -251,3 +251,14 @@ def test_neither_rounding_nor_unfinished_jobs_make_a_best(trace):
     cut = ts.compare(station(), mm1(0.9), vary={"discipline": "fifo,lifo"}, until="500s", replications=40)
     assert cut.best is None
     assert "not finished" in cut["discipline=lifo"].difference["response.mean"].note
+
+
+def test_kept_runs_keep_the_codes_of_their_warnings(tmp_path):
+    model = ts.Model(web=ts.Station())
+    source = ts.Source(arrivals="exponential(mean=1s)", service="exponential(mean=1.5s)")
+    first, again = (
+        ts.compare(model, source, vary={"servers": [1, 3]}, until="2000jobs", out=tmp_path) for _ in range(2)
+    )
+    assert "overload" in [warning.code for warning in first.warnings]
+    assert [warning.code for warning in again.warnings] == [warning.code for warning in first.warnings]
+    assert "runs_reused" in [note.code for note in again.notes]

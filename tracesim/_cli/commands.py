@@ -218,7 +218,7 @@ def _write(trace: "TraceData", out: str, as_json: bool) -> None:
         terminal.show(inspect(trace), as_json)
     else:
         terminal.tell(trace.notes, trace.warnings)
-        invented = f", {trace.rows.synthetic:,} of them synthetic," * bool(trace.rows.synthetic)
+        invented = f", {trace.rows.synthetic:,} of them synthetic," if trace.rows.synthetic else ""
         print(f"Wrote {counted(len(trace), 'row')}{invented} to {printable(out)}.")
 
 
@@ -243,7 +243,8 @@ def fit(
     if out:
         result.model.write(out)
     terminal.show(result, as_json, report)
-    terminal.tell([f"wrote the model {result.recommended} to {out}"] * bool(out), ())
+    if out:
+        terminal.say("note", f"wrote the model {result.recommended} to {out}")
 
 
 @app.command()

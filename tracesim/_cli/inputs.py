@@ -58,9 +58,9 @@ def trace_from(files: list[str], flags: dict[str, Any]) -> Any:
     from .._workload.generator import is_model_file
 
     options = READING.given(flags)
-    for model in filter(is_model_file, files):
+    if models := list(filter(is_model_file, files)):
         raise TracesimError(
-            f"{printable(model)} is a workload model, and this takes a trace. Make one with tracesim generate."
+            f"{printable(models[0])} is a workload model, and this takes a trace. Make one with tracesim generate."
         )
     file, other_trace = _scenario_among(files)
     if not file:
@@ -149,7 +149,9 @@ def scenario_from(files: list[str], flags: dict[str, Any], needs_workload: bool 
             "--population. "
             "Try: tracesim run log.csv --servers 4"
         )
-    reading, sources = READING.without("seed").given(flags), sources or [source] * bool(source)
+    reading = READING.without("seed").given(flags)
+    if source and not sources:
+        sources = [source]
     settings = COMPONENTS.given(flags) | {f"run.{name}": value for name, value in RUNNING.given(flags).items()}
     for role in (role for role in roles_for("job") if role in Source.model_fields):
         if role in reading and not files and sources:

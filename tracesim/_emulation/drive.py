@@ -122,7 +122,8 @@ def _sender(target: Any, rows: Any, options: DriveOptions, warnings: list[Messag
             warnings.append(
                 Message(
                     "datagrams_resized",
-                    f"{counted(odd, 'datagram')} had to be brought to a size from {STAMP} to {LARGEST_DATAGRAM:,} bytes.",
+                    f"{counted(odd, 'datagram')} had to be brought to a size from {STAMP} to {LARGEST_DATAGRAM:,} "
+                    "bytes.",
                 )
             )
         address = addresses.target(target[len("udp://") :], options.allow_remote)
@@ -157,7 +158,7 @@ def _with_measurements(trace: TraceData, table: pa.Table, loop: OpenLoop) -> Tra
         "measured_response": known(loop.responses, pa.duration("ns"))
     }
     layout = dataclasses.replace(
-        layout, roles=list(columns), is_recovered=False, gaps=trace.declared_gaps * (loop.due == len(trace))
+        layout, roles=list(columns), is_recovered=False, gaps=trace.declared_gaps if loop.due == len(trace) else []
     )
     return from_table(
         pa.table(columns | added | others), "the measured trace", layout, ReadOptions(timezone=trace.options.timezone)

@@ -45,7 +45,7 @@ class _Relay(BackgroundServer):
     def __init__(self, model: Network, to: Address, options: RelayOptions) -> None:
         super().__init__(model, options)
         self._there, self._back = (
-            LiveModel(model, Streams(options.seed, way), self._lateness, self._fail) for way in range(2)
+            LiveModel(model, Streams(options.seed, direction), self._lateness, self._fail) for direction in range(2)
         )
         for need, setting in self._there.needs.items():
             if need == "service" or (need[0] == "=" and roles_behind(need, ("size", "flow")) is None):
@@ -83,7 +83,7 @@ class _Relay(BackgroundServer):
             return
         self._pass(self._back, client, payload, lambda payload: self._incoming.sendto(payload, address))
 
-    def _pass(self, way: LiveModel, client: _Client, payload: bytes, send: Callable[[bytes], Any]) -> None:
+    def _pass(self, route: LiveModel, client: _Client, payload: bytes, send: Callable[[bytes], Any]) -> None:
         def end(answer: Answer) -> None:
             self._held -= cost
             self._counts[answer.outcome] += 1
@@ -100,7 +100,7 @@ class _Relay(BackgroundServer):
             if self._held > _MOST_BYTES:
                 end(Answer(OVER_LIMIT, 0, 0))
             else:
-                way.submit({"size": len(payload), "flow": client.number, "client": client.number}, end)
+                route.submit({"size": len(payload), "flow": client.number, "client": client.number}, end)
         except ModelError as error:
             self._fail(error)
 

@@ -25,11 +25,9 @@ class Request(NamedTuple):
 def as_text(value: Any) -> str:
     if isinstance(value, float) and "e" in repr(value) and 1e-9 <= abs(value) < 1:
         return f"{value:.9f}".rstrip("0")
-    return (
-        value.decode(errors="surrogateescape")
-        if isinstance(value, bytes)
-        else str(value).removesuffix(".0" * isinstance(value, float))
-    )
+    if isinstance(value, bytes):
+        return value.decode(errors="surrogateescape")
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 class Template:
@@ -38,10 +36,10 @@ class Template:
     def __init__(self, text: str, setting: str, columns: Collection[str], empty: Counter[str]) -> None:
         self._parts, self._empty = _FIELD.split(text), empty
         self.names = self._parts[1::2]
-        for name in (name for name in self.names if name not in columns):
+        if unknown := [name for name in self.names if name not in columns]:
             raise ModelError(
-                f"{setting}: the trace has no column {quoted(name)}. One with a role goes by the role's name. "
-                f"{suggest(name, columns)}"
+                f"{setting}: the trace has no column {quoted(unknown[0])}. One with a role goes by the role's name. "
+                f"{suggest(unknown[0], columns)}"
             )
 
     def filled(self, row: Mapping[str, Any], own: Callable[[str], str] = str, value: Callable[[str], str] = str) -> str:
@@ -96,7 +94,9 @@ class HttpRequests:
             path = f"{path.removesuffix('/')}/{rest.removeprefix('/')}"
         method = self._method.filled(row).upper()
         headers = tuple((name, value.filled(row)) for name, value in self._headers.items())
-        faults = [f"{quoted(method)} is no method to send"] * (not _TOKEN.fullmatch(method) or method == "CONNECT")
+        faults = []
+        if not _TOKEN.fullmatch(method) or method == "CONNECT":
+            faults.append(f"{quoted(method)} is no method to send")
         faults += [
             f"the header {name} would be {quoted(value)}, with a control character"
             for name, value in headers
@@ -107,4 +107,4 @@ class HttpRequests:
                 f"Nothing was sent: for request {row['row'] + 1:,}, {faults[0]}. "
                 "Mend the row, or leave it out with --where."
             )
-        return Request(method, "/" * (not path.startswith("/")) + path, headers, body)
+        return Request(method, path if path.startswith("/") else f"/{path}", headers, body)

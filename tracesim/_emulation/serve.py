@@ -42,9 +42,8 @@ class _Server(BackgroundServer):
         needs |= {
             need: setting for need, setting in self._model.needs.items() if roles_behind(need, offer.roles) is None
         }
-        self._rows = self._in_turn(
-            workload.serving(needs, RunOptions(), self.notes.append), [*needs, *["label"] * bool(workload.labels)]
-        )
+        names = [*needs, "label"] if workload.labels else list(needs)
+        self._rows = self._in_turn(workload.serving(needs, RunOptions(), self.notes.append), names)
         self._next_row = next(self._rows, {})
 
     def _in_turn(self, workload: Workload, names: list[str]) -> Iterator[dict[str, int]]:
@@ -110,8 +109,8 @@ class _Server(BackgroundServer):
         others = "&".join(f"{name}={value}" for name, value in request.query.items() if name not in roles)
         key = {"key": f"{request.path}?{others}"} if "key" in self._model.needs else {}
         cells = {"size": size} | self._next_row | dispatcher.cells(key | roles)
-        for role in (role for role, most in _LARGEST.items() if role in roles and cells[role] > most):
-            raise ModelError(f"{role} is too large for the model's clock.")
+        if too_large := [role for role, most in _LARGEST.items() if role in roles and cells[role] > most]:
+            raise ModelError(f"{too_large[0]} is too large for the model's clock.")
         if len(dispatcher.waiting) >= _MOST_JOBS * self._connections:
             end(Answer(OVER_LIMIT, 0, 0))
         else:

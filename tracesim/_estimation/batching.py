@@ -82,27 +82,28 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
     options, trace = plan.options, plan.workload.trace
     sums = dict(zip(SUMS, recording.ledgers["overall"].sums[0, : recording.blocks].T, strict=True))
     arrived = np.sum([sums[outcome] for outcome in OUTCOMES], axis=0)
-    lengths = recording.lengths[: recording.blocks]
+    durations = recording.lengths[: recording.blocks]
     scheme, warnings = _scheme(plan, recording), doubts_of_components(plan, recording)
     if sums["unfinished"].sum() > 0.01 * arrived.sum():
         warnings.append(
             Message(
                 "unfinished_jobs",
-                f"{counted(int(sums['unfinished'].sum()), 'job')} had not finished at the end. The jobs' statistics leave "
-                "them out, which favours short waits; --cooldown auto follows them to their end, if they have one.",
+                f"{counted(int(sums['unfinished'].sum()), 'job')} had not finished at the end. "
+                "The jobs' statistics leave them out, which favours short waits; "
+                "--cooldown auto follows them to their end, if they have one.",
             )
         )
 
     # The last block lasts until the system has drained, which says nothing of the load.
-    jobs, span = arrived[:-1], lengths[:-1]
+    jobs, span = arrived[:-1], durations[:-1]
     offered = (recording.areas[f"{name}.offered"][: len(jobs)] for name in plan.model.servers)
     work = sum(offered, np.zeros(len(jobs)))
     if overload := _overload(plan, recording, arrived if plan.by_replication else jobs):
         warnings.append(
             Message(
                 "overload",
-                f"Overload: the work that arrives at {overload[0]} is {show_load(overload[1])} its capacity, so the queue "
-                "grows without end and the figures depend on the run's length. "
+                f"Overload: the work that arrives at {overload[0]} is {show_load(overload[1])} its capacity, "
+                "so the queue grows without end and the figures depend on the run's length. "
                 "Add capacity or a buffer, or check the units.",
                 about=overload[0],
             )
@@ -140,17 +141,19 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
                     "but have no intervals. Select a steady stretch with --from and --to.",
                 )
             )
-        if span.max() > 0.5 * lengths.sum():
+        if span.max() > 0.5 * durations.sum():
             warnings.append(
                 Message(
                     "long_silence",
-                    f"One silence of about {show_duration(span.max() / options.replications)} takes up most of the trace, "
-                    "and dilutes its rates and time averages. "
+                    f"One silence of about {show_duration(span.max() / options.replications)} takes up most of the "
+                    "trace, and dilutes its rates and time averages. "
                     "If stray times cause it, cut them with --from and --to; tracesim inspect shows them.",
                 )
             )
     meaning = "how the figure would move on another recording of the same workload"
-    noises = ["other fills of its gaps"] * bool(trace.marks) + ["other random draws"] * plan.is_random
+    noises = ["other fills of its gaps"] if trace.marks else []
+    if plan.is_random:
+        noises.append("other random draws")
     meaning += f", and with {' and '.join(noises)}" if noises else "; for this trace it is exact"
     return Judgement(dataclasses.replace(scheme, doubt=trace.coarse or scheme.doubt), meaning, warnings, bool(overload))
 

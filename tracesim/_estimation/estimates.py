@@ -42,7 +42,7 @@ class Estimator:
             scheme = dataclasses.replace(scheme, starts=np.unique(nearest))
         self.scheme = scheme
         self._sums = dict(zip(SUMS, self._ledger.sums[group or 0, : len(self._starts)].T, strict=True))
-        self._lengths = self._in_blocks(recording.lengths)
+        self._durations = self._in_blocks(recording.lengths)
         self._arrived = np.sum([self._sums[outcome] for outcome in OUTCOMES], axis=0)
         self._histograms: dict[str, Histogram] = {}
 
@@ -133,7 +133,7 @@ class Estimator:
                 sums["dropped"] + sums["abandoned"], self._arrived, int(self._arrived.sum()), self.scheme, self._pace
             )
         if subject == "throughput":
-            return self._ratio(sums["departures"] * SECOND, self._lengths, int(sums["departures"].sum()))
+            return self._ratio(sums["departures"] * SECOND, self._durations, int(sums["departures"].sum()))
         if metric.among == "tallies" and (sums["unfinished"].any() or not sums["done"].any()):
             return bare(None, int(self._arrived.sum()), _RANGE_OF_VALUES)
         counts = sums["slowed" if subject == "slowdown" else "done"]
@@ -178,7 +178,7 @@ class Estimator:
 
     def _of_component(self, name: str, metric: ComponentMetric) -> Estimate:
         def area(gauge: str) -> Floats:
-            return self._lengths if gauge == TIME else self._in_blocks(self._recording.areas[f"{name}.{gauge}"])
+            return self._durations if gauge == TIME else self._in_blocks(self._recording.areas[f"{name}.{gauge}"])
 
         above, below, n = (
             np.sum([area(gauge) for gauge in metric.above], axis=0),
@@ -197,7 +197,7 @@ class Estimator:
                 above, below, n if metric.below == "bytes" else int(below.sum()), self.scheme, self._pace
             )
         estimate = self._ratio(above, below, n, most=1 if metric.unit == "share" else np.inf)
-        seconds = float(self._lengths.sum()) / self._plan.options.replications / SECOND
+        seconds = float(self._durations.sum()) / self._plan.options.replications / SECOND
         divisor = {"duration": SECOND, "rate": 1 / SECOND, "bit_rate": 1 / SECOND, "total": 1 / (seconds or 1)}.get(
             metric.unit, 1
         )
@@ -224,7 +224,7 @@ class Estimator:
     def _of_expression(self, metric: ExpressionMetric, thing: int) -> Estimate:
         sums, weights = self._totals(metric)[:, thing].T
         estimate = self._mean(metric, sums, weights, int((weights if metric.of_jobs else self._arrived).sum()))
-        whole = self._lengths
+        whole = self._durations
         if metric.of_jobs:
             used = expression.names(metric.node)
             having = [self._values(name)._arrived for name in used if name in self._plan.model.job_values()]

@@ -24,7 +24,7 @@ def summarise(plan: Plan, recording: Recording, judgement: Judgement) -> Summary
         units.update({name: unit for name, (_, unit) in found.items()})
         return {name: each for name, (each, _) in found.items()}
 
-    warnings, length = list(judgement.warnings), max(float(recording.lengths.sum()), 1)
+    warnings, duration = list(judgement.warnings), max(float(recording.lengths.sum()), 1)
     if (rest := len(plan.workload.labels) - MAX_CLASSES + 1) > 1:
         warnings.append(
             Message(
@@ -44,7 +44,7 @@ def summarise(plan: Plan, recording: Recording, judgement: Judgement) -> Summary
         is_overloaded=judgement.is_overloaded,
         can_lose=plan.can_lose,
         size=sum(
-            float(recording.areas[f"{name}.servers"].sum()) * each.speed / length
+            float(recording.areas[f"{name}.servers"].sum()) * each.speed / duration
             for name, each in plan.model.pools.items()
         )
         + sum(each.size() for each in plan.model.nodes.values()),

@@ -39,7 +39,7 @@ class Summary:
         return is_amount and not metric.startswith("service.") and not metric.endswith((".servers.mean", "fairness"))
 
     def grows(self, metric: str) -> bool:
-        """Whether overload makes it grow with the run's length."""
+        """Whether overload makes it grow with the run's duration."""
         return self.is_overloaded and self.is_of_delay(metric) and self.units.get(metric) != "share"
 
     def to_plain(self) -> dict[str, Any]:
@@ -54,8 +54,8 @@ class Summary:
         schemes = {key: Scheme(**_with_array(plain[key], "starts", np.int64)) for key in ("scheme", "class_scheme")}
         classes = {label: estimates(named) for label, named in plain["classes"].items()}
         rebuilt: dict[str, Any] = {"metrics": estimates(plain["metrics"]), "classes": classes, **schemes}
-        fields = {key: value for key, value in plain.items() if key != "warning_codes"}
-        return cls(**fields | rebuilt | {"warnings": _warnings(plain)})
+        rebuilt["warnings"] = _warnings(plain)
+        return cls(**{key: value for key, value in plain.items() if key != "warning_codes"} | rebuilt)
 
 
 def _warnings(plain: dict[str, Any]) -> list[Message]:

@@ -56,9 +56,8 @@ class Workload:
         recorded = [part for part in parts.values() if not isinstance(part, Synthetic)]
         if len(recorded) > 1:
             raise ModelError("A run takes one trace. Merge several by time with open_trace([first, second]).")
-        self.trace: TraceData | None = (
-            open_trace(recorded[0]) if recorded else None
-        )  # as it is replayed, perhaps filled
+        # As it is replayed, perhaps filled.
+        self.trace: TraceData | None = open_trace(recorded[0]) if recorded else None
         self.recorded = self.trace
         if self.trace is not None and not len(self.trace):
             why = [note for note in self.trace.notes if note.code == "rows_left_out"] + self.trace.warnings
@@ -101,9 +100,9 @@ class Workload:
         calendar = Calendar()
         if self.trace:
             calendar = Calendar(self.trace.rows.first, self.trace.calendar, self.trace.options, self.end)
-        self.offer = Offer(
-            calendar, [*roles, *["job_class"] * bool(self.labels)], others, self.labels, not self.has_loops
-        )
+        if self.labels:
+            roles.append("job_class")
+        self.offer = Offer(calendar, roles, others, self.labels, not self.has_loops)
         self.is_empty = not parts  # a Script then makes its own jobs
         self.needs: Mapping[str, str] = {}
         self._roles: list[str] = []
@@ -229,7 +228,8 @@ class Workload:
         self.unobserved, self.cycle = survey(trace).gaps, hidden_cycle(trace)
         if options.fill_gaps:
             filler = filler_of(trace, options.fill_model and generator_of(options.fill_model))
-            self.fills = [filler.fill(options.seed, index) for index in range(options.fills * filler.has_work)]
+            if filler.has_work:
+                self.fills = [filler.fill(options.seed, index) for index in range(options.fills)]
             self.trace, self.unobserved = next(iter(self.fills), trace), filler.open
             self.marks_synthetic |= filler.has_work
             self.warnings += filler.warnings
@@ -248,7 +248,8 @@ class Workload:
             self.warnings.append(
                 Message(
                     "synthetic_rows",
-                    f"{invented / len(trace):.1%} of the rows of {trace.name} are synthetic, and the intervals take them "
+                    f"{invented / len(trace):.1%} of the rows of {trace.name} are synthetic, "
+                    "and the intervals take them "
                     "as recorded. If they fill gaps, replay the unfilled trace with --fill-gaps.",
                 )
             )
@@ -256,16 +257,17 @@ class Workload:
     def _require(self, role: str, setting: str) -> None:
         trace = self.trace
         if role == "service":
-            for name in (name for name, part in self.synthetic.items() if "service" not in roles_of(part)):
+            if lacking := [name for name, part in self.synthetic.items() if "service" not in roles_of(part)]:
                 raise ModelError(
-                    f"{name} has no service. Give it a distribution, like --service 'exponential(mean=5ms)'."
+                    f"{lacking[0]} has no service. Give it a distribution, like --service 'exponential(mean=5ms)'."
                 )
             if trace and "service" not in trace.roles:
-                measured = trace.roles.get("measured_response")
-                hint = (
-                    f" ({quoted(measured)} includes queueing, so it is not taken unasked; for a pool of N servers, "
-                    "--recover-service N works them out from it.)"
-                ) * bool(measured)
+                hint = ""
+                if measured := trace.roles.get("measured_response"):
+                    hint = (
+                        f" ({quoted(measured)} includes queueing, so it is not taken unasked; for a pool of N servers, "
+                        "--recover-service N works them out from it.)"
+                    )
                 raise TraceError(
                     f"{trace.name} has no service times.{hint} Give --service a column, arithmetic over columns, "
                     f"a constant or a distribution. The columns are: {listed(trace.columns)}." + self._why_unused(role)
@@ -340,15 +342,12 @@ class Workload:
         """Clients are numbered from 0, on from one population to the next."""
         groups, first = [], 0
         for name, clients in self.clients.items():
-            for need in (
-                need
-                for need in self.needs
-                if need[0] == "=" and "service" in (roles_behind(need, self.offer.roles) or ())
-            ):
-                raise ModelError(
-                    f"{self.needs[need]}: arithmetic cannot use the service of clients. "
-                    "Give the station a distribution or a speed."
-                )
+            for need, setting in self.needs.items():
+                if need[0] == "=" and "service" in (roles_behind(need, self.offer.roles) or ()):
+                    raise ModelError(
+                        f"{setting}: arithmetic cannot use the service of clients. "
+                        "Give the station a distribution or a speed."
+                    )
             own = np.arange(clients.population)
             given = {"time": 0 * own, "row": first + own, "client": first + own}
             for role in ("priority", "width"):

@@ -37,8 +37,10 @@ def find_regeneration(model: Network, workload: Workload, state: int | Mapping[s
                 f"Give each component's, like {next(iter(holding), 'web')}={state}."
             )
         state = dict.fromkeys(list(holding)[:1], state)
-    for unknown in state.keys() - holding.keys():
-        raise ModelError(f"--regenerate-at names {quoted(unknown)}, which holds no jobs. {suggest(unknown, holding)}")
+    if unknown := [name for name in state if name not in holding]:
+        raise ModelError(
+            f"--regenerate-at names {quoted(unknown[0])}, which holds no jobs. {suggest(unknown[0], holding)}"
+        )
     occupied, levels = {name: count for name, count in state.items() if count}, dict[str, int]()
     population = sum(occupied.values())
     for name, each in holding.items() if population else ():

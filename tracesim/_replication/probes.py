@@ -127,11 +127,11 @@ class StateMean(_OfState):
         self._block = int(self.engine.record["block"])
 
     def _hold(self, values: Floats, blocks: Column, ends: Column) -> None:
-        lengths, self._since = np.diff(ends, prepend=self._since).astype(np.float64), int(ends[-1])
+        durations, self._since = np.diff(ends, prepend=self._since).astype(np.float64), int(ends[-1])
         if self._by_level:
-            _add(self.totals, blocks, np.minimum(values, LEVELS - 1).astype(np.int64), lengths, lengths)
+            _add(self.totals, blocks, np.minimum(values, LEVELS - 1).astype(np.int64), durations, durations)
         else:
-            _add(self.totals, blocks, 0, np.where(np.abs(values) < 1e70, values, np.nan) * lengths, lengths)
+            _add(self.totals, blocks, 0, np.where(np.abs(values) < 1e70, values, np.nan) * durations, durations)
 
 
 class JobAt(Probe):

@@ -30,7 +30,7 @@ class Course:
 
     def __init__(self, plan: Plan, window_end: int, jobs: int) -> None:
         plan = dataclasses.replace(plan, metrics=(), trajectories=()).changed(regenerate_at=None)
-        self._figures, steps = plan.model.metrics(), steps_for(jobs) if jobs else _MOST_STEPS // 2
+        self._metrics, steps = plan.model.metrics(), steps_for(jobs) if jobs else _MOST_STEPS // 2
         with progress.task("Replaying for the pictures", None) as advance:
             replay = Replication(plan, 0, advance, blocks=steps)
             last = replay.extent(with_end=True, needed=True)[1] if plan.options.cooldown else 0
@@ -42,10 +42,10 @@ class Course:
 
     def of_component(self, metric: str) -> Floats:
         """In nanoseconds, if it is a duration; NaN where there is nothing to average."""
-        name, figure = self._figures[metric]
+        name, own = self._metrics[metric]
         areas = self._recording.areas
-        below = self._recording.lengths if figure.below == TIME else areas[f"{name}.{figure.below}"]
-        return np.sum([areas[f"{name}.{gauge}"] for gauge in figure.above], axis=0) / np.where(below > 0, below, np.nan)
+        below = self._recording.lengths if own.below == TIME else areas[f"{name}.{own.below}"]
+        return np.sum([areas[f"{name}.{gauge}"] for gauge in own.above], axis=0) / np.where(below > 0, below, np.nan)
 
 
 def arrivals_over_time(trace: TraceData) -> tuple[int, Floats, Floats]:

@@ -47,7 +47,8 @@ def answer_of(result: Findings) -> list[str]:
 
 
 def as_text(result: Findings, with_warnings: bool = True) -> str:
-    return "\n\n".join(map(text_of, sections_of(result) + _warnings(result) * with_warnings))
+    warnings = _warnings(result) if with_warnings else []
+    return "\n\n".join(map(text_of, sections_of(result) + warnings))
 
 
 def as_html(result: Findings) -> str:
@@ -67,4 +68,4 @@ def text_of(section: Section) -> str:
 
 
 def _warnings(result: Findings) -> list[Section]:
-    return [Section([f"warning: {warning}" for warning in result.warnings])] * bool(result.warnings)
+    return [Section([f"warning: {warning}" for warning in result.warnings])] if result.warnings else []

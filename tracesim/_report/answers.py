@@ -54,11 +54,14 @@ def run_answer(result: RunFinding) -> str:
     if metrics["response.mean"].value is None:
         return "No job finished."
     mean, tail = (_said(metrics[name], "duration") for name in ("response.mean", "response.p99"))
-    lost = f" {_said(metrics['loss'], 'share')} are lost, and do not count in that." * bool(metrics["loss"].value)
-    unfinished = result.summary.share("unfinished")
-    lost += f" That leaves out the {plain(unfinished, 'share')} that had not finished." * (unfinished > 0.01)
+    lost = ""
+    if metrics["loss"].value:
+        lost += f" {_said(metrics['loss'], 'share')} are lost, and do not count in that."
+    if (unfinished := result.summary.share("unfinished")) > 0.01:
+        lost += f" That leaves out the {plain(unfinished, 'share')} that had not finished."
     lost += "".join(f" {line}" for line in synthetic_lines(result))
-    lost += f" It is measured from the checkpoint at {plain(result.window['start'])}." * bool(plan.options.start_from)
+    if plan.options.start_from:
+        lost += f" It is measured from the checkpoint at {plain(result.window['start'])}."
     if result.summary.is_overloaded:
         return f"The system is overloaded, so its queue grows without end. Here the mean response was {mean}.{lost}"
     return f"The mean response is {mean}, and 99% of the jobs take at most {tail}.{lost}"
@@ -68,7 +71,8 @@ def inspection_answer(result: InspectionFinding) -> str:
     found: dict[str, Any] = result.content()
     said = f"The trace has {counted(found['rows'], 'row')}"
     if found["rate"] is not None:
-        said += f" over {show_duration(found['last_ns'] - found['first_ns'])}" * (not found["stray"])
+        if not found["stray"]:
+            said += f" over {show_duration(found['last_ns'] - found['first_ns'])}"
         said += f", at {plain(found['rate'], 'rate')}"
     if found["offered_load"] is not None:
         load = show_number(found["offered_load"])
@@ -78,7 +82,7 @@ def inspection_answer(result: InspectionFinding) -> str:
     flaws = [
         counted(count, what) for count, what in ((len(found["gaps"]), "gap"), (found["stray"], "stray time")) if count
     ]
-    return f"{said}." + f" It has {' and '.join(flaws)}." * bool(flaws)
+    return f"{said}. It has {' and '.join(flaws)}." if flaws else f"{said}."
 
 
 def calibration_answer(result: CalibrationFinding) -> str:

@@ -27,7 +27,8 @@ def comparison_sections(result: ComparisonFinding) -> list[Section]:
         if any(getattr(each.metrics.get("response.p99"), "value", 0) for each in result.summaries.values())
         else ()
     )
-    metrics += ["loss"] * any(each.can_lose for each in result.summaries.values())
+    if any(each.can_lose for each in result.summaries.values()):
+        metrics.append("loss")
     sections += [_table(result, metric, None) for metric in dict.fromkeys(metrics) if metric in base.metrics]
     labels = [label for label, named in base.classes.items() if question.metric in named]
     sections += [_table(result, question.metric, label) for label in labels[:_SHOWN_CLASSES]]
@@ -43,7 +44,9 @@ def comparison_sections(result: ComparisonFinding) -> list[Section]:
     if gains:
         spread = " to ".join(dict.fromkeys(show_number(gain, 2) for gain in (min(gains), max(gains))))
         closing[-1] += f" Without common input they would take {spread} times the data."
-    return [*sections, Section(closing + ["--json has all classes."] * (len(labels) > _SHOWN_CLASSES))]
+    if len(labels) > _SHOWN_CLASSES:
+        closing.append("--json has all classes.")
+    return [*sections, Section(closing)]
 
 
 def _conclusions(result: ComparisonFinding) -> list[str]:
@@ -52,17 +55,15 @@ def _conclusions(result: ComparisonFinding) -> list[str]:
     if result.best:
         lines.append(f"Best by {ranked}: {result.best}" + (", on every workload." if result.workloads else "."))
         lost = result.summaries[result.best].share("dropped", "abandoned")
-        lines[-1] += f" But it loses {plain(lost, 'share')} of the jobs." * (
-            lost > 0.001 and not question.metric.endswith("loss")
-        )
+        if lost > 0.001 and not question.metric.endswith("loss"):
+            lines[-1] += f" But it loses {plain(lost, 'share')} of the jobs."
     elif result.workloads:
         lines.append(f"By {ranked}, no policy is the best on every workload.")
     elif len(result.ranking) > 1:
         rivals = result.contenders if len(result.contenders) > 1 else result.ranking[:2]
         lines.append(f"By {ranked}, the data single out no best: they cannot tell {' | '.join(rivals[:10])} apart.")
-        lines[-1] += " Some intervals are unreliable, and more data may settle it." * any(
-            result.ranked_by(name).low is not None and not result.ranked_by(name).reliable for name in rivals
-        )
+        if any(each.low is not None and not each.reliable for each in map(result.ranked_by, rivals)):
+            lines[-1] += " Some intervals are unreliable, and more data may settle it."
     if question.requirements:
         wanted, undecided = (
             " and ".join(each.text for each in question.requirements),
@@ -90,20 +91,20 @@ def _table(result: ComparisonFinding, metric: str, label: str | None) -> Section
     rows = [[title, "value", "", "difference", "", "relative", "", ""]]
     above, doubted = Remark(), []
     for name, summary in result.summaries.items():
-        figures = result[name] if label is None or label not in summary.classes else result[name, label]
-        if metric not in figures.metrics or (label is not None and label not in summary.classes):
+        estimates = result[name] if label is None or label not in summary.classes else result[name, label]
+        if metric not in estimates.metrics or (label is not None and label not in summary.classes):
             continue
-        unit, own = summary.units[metric], figures.metrics[metric]
-        compared = name != result.baseline and metric in figures.difference
+        unit, own = summary.units[metric], estimates.metrics[metric]
+        compared = name != result.baseline and metric in estimates.difference
         changes = (
-            [*signed(figures.difference[metric], unit), *signed(figures.relative[metric], "share")]
+            [*signed(estimates.difference[metric], unit), *signed(estimates.relative[metric], "share")]
             if compared
             else ["baseline" if name == result.baseline else "", "", "", ""]
         )
         changes[0] = changes[0].replace("%", " pp")
         said = _remark_on("value", own)
         if compared and not said.text:
-            said = _remark_on("difference", figures.difference[metric])
+            said = _remark_on("difference", estimates.difference[metric])
         if said.doubt:
             doubted.append(len(rows))
         verdicts = [result.verdicts[name]] if judged else []

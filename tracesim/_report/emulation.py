@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 def drive_sections(result: "DriveFinding") -> list[Section]:
     lines = [f"{counted(len(result.measured), 'row')} came due: {outcomes(result.counts)}."]
     statuses = sorted(result.statuses.items())
-    lines += [f"Statuses: {listed(f'{status} ({count:,})' for status, count in statuses)}."] * bool(statuses)
+    if statuses:
+        lines.append(f"Statuses: {listed(f'{status} ({count:,})' for status, count in statuses)}.")
     shown = [(name.replace(".", " "), estimate, "duration") for name, estimate in result.metrics.items()]
     table = [estimate_table(shown, 0.95)] if shown else []
     return [Section(lines + _lateness("Sent", result.lateness)), *table]
@@ -26,7 +27,7 @@ def listener_sections(result: "BackgroundServer") -> list[Section]:
 
 
 def _lateness(what: str, lateness: Mapping[str, float | None]) -> list[str]:
+    if not lateness["events"]:
+        return []
     median, tail, most = (plain(lateness[name]) for name in ("median", "p99", "max"))
-    return [f"{what} late by a median of {median}; 99% within {tail}, and all within {most}."] * bool(
-        lateness["events"]
-    )
+    return [f"{what} late by a median of {median}; 99% within {tail}, and all within {most}."]

@@ -31,7 +31,7 @@ def fit_sections(result: FitFinding) -> list[Section]:
                 each["distribution"],
                 "" if each["aic"] is None else f"+{each['aic']:.0f}",
                 f"{each['distance']:.1%}",
-                "chosen" * each["chosen"],
+                "chosen" if each["chosen"] else "",
             ]
             for each in shown
         ]
@@ -42,7 +42,9 @@ def fit_sections(result: FitFinding) -> list[Section]:
             [(each["name"] or "(none)")[:30], f"{each['share']:.1%}", *(each[role] for role in roles)]
             for each in classes
         ]
-        more = [[f"and {len(rows) - _SHOWN_CLASSES} more", *[""] * (1 + len(roles))]] * (len(rows) > _SHOWN_CLASSES)
+        more = (
+            [[f"and {len(rows) - _SHOWN_CLASSES} more", *[""] * (1 + len(roles))]] if len(rows) > _SHOWN_CLASSES else []
+        )
         sections.append(Section(rows=[["class", "share", *roles], *rows[:_SHOWN_CLASSES], *more], numeric=[1]))
     if keys := found["keys"]:
         popularity = f"Zipf's law with the exponent {keys['exponent']:.2f} over {counted(keys['count'], 'key')}"
@@ -67,7 +69,7 @@ def _arrivals(result: FitFinding) -> Section:
     yardstick = result.yardstick
     windows = sorted({0, len(yardstick.windows) // 2, len(yardstick.windows) - 1})
 
-    def figures(waits: list[float], dispersion: list[float]) -> list[str]:
+    def measures(waits: list[float], dispersion: list[float]) -> list[str]:
         return [*(show_duration(wait * SECOND) for wait in waits), *(show_number(dispersion[at]) for at in windows)]
 
     rows = [
@@ -79,11 +81,11 @@ def _arrivals(result: FitFinding) -> Section:
             *(f"in {show_duration(yardstick.windows[at] * SECOND)}" for at in windows),
             "",
         ],
-        ["the trace", "", *figures(yardstick.waits, yardstick.dispersion), ""],
+        ["the trace", "", *measures(yardstick.waits, yardstick.dispersion), ""],
     ]
     for family, score in sorted(result.by_family.items(), key=lambda each: each[1].error):
         parts = result[family].parts
         described = parts.cycle.describe() if family == "varying_poisson" and parts.cycle else parts.arrivals.describe()
-        rows.append([family, f"{score.error:.2f}", *figures(score.waits, score.dispersion), described])
+        rows.append([family, f"{score.error:.2f}", *measures(score.waits, score.dispersion), described])
     rows += [[family, *[""] * (len(rows[0]) - 2), why] for family, why in result.failed.items()]
     return Section(rows=rows, numeric=range(1, len(rows[0]) - 1))

@@ -80,7 +80,7 @@ def _flaws(found: dict[str, Any]) -> list[list[str]]:
         ],
         *([name.replace("_", " "), f"{found[name]:,}"] for name in ("out_of_order", "duplicates", "stray", "skipped")),
         ["missing values", listed(f"{count:,} {role}" for role, count in found["missing"].items()) or "0"],
-        *[["synthetic rows", f"{found['synthetic']:,}"]] * bool(found["synthetic"]),
+        *([["synthetic rows", f"{found['synthetic']:,}"]] if found["synthetic"] else []),
         ["long silences", stretches("silences", 2)],
         ["gaps", stretches("gaps", 12)],
     ]

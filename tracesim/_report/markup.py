@@ -13,7 +13,8 @@ def escaped(text: str, limit: int = 1000) -> str:
 
 def html_of(section: Section) -> str:
     def cell(at: int, text: str) -> str:
-        side, kind = "right" if at in section.numeric else "left", ' class="long"' * (len(text) > 40)
+        side = "right" if at in section.numeric else "left"
+        kind = ' class="long"' if len(text) > 40 else ""
         return f'<td style="text-align:{side}"{kind}>{escaped(text)}</td>'
 
     def line(number: int, row: Sequence[str]) -> str:

@@ -102,20 +102,25 @@ def _about(result: Findings, number: int) -> str:
             parts.append("<p>There are more tables, which --json gives.</p>")
             break
         parts.append(markup)
-    return "\n".join([*parts, *["<h2>Choices that were made</h2>", _items(result.notes, "notes")] * bool(result.notes)])
+    if result.notes:
+        parts += ["<h2>Choices that were made</h2>", _items(result.notes, "notes")]
+    return "\n".join(parts)
 
 
 def _shortened(section: Section, said: Sequence[str]) -> Section:
     lines = [line for line in section.lines if line not in " ".join(said)]
-    lines += [f"The first {_MOST_ROWS} of {len(section.rows):,} rows; --json gives all."] * (
-        len(section.rows) > _MOST_ROWS
-    )
+    if len(section.rows) > _MOST_ROWS:
+        lines.append(f"The first {_MOST_ROWS} of {len(section.rows):,} rows; --json gives all.")
     return dataclasses.replace(section, lines=lines, rows=section.rows[:_MOST_ROWS])
 
 
 def _items(texts: Sequence[str], kind: str) -> str:
-    shown = [*texts[:_MOST_ITEMS], *[f"And {len(texts) - _MOST_ITEMS:,} more."] * (len(texts) > _MOST_ITEMS)]
-    return f'<ul class="{kind}">{"".join(f"<li>{escaped(text)}</li>" for text in shown)}</ul>' * bool(texts)
+    if not texts:
+        return ""
+    shown = list(texts[:_MOST_ITEMS])
+    if len(texts) > _MOST_ITEMS:
+        shown.append(f"And {len(texts) - _MOST_ITEMS:,} more.")
+    return f'<ul class="{kind}">{"".join(f"<li>{escaped(text)}</li>" for text in shown)}</ul>'
 
 
 def _provenance(result: Findings, command: str | None) -> str:
@@ -125,13 +130,14 @@ def _provenance(result: Findings, command: str | None) -> str:
     ]
     if saved := found["settings"].get("run", {}).get("start_from"):
         inputs.append({"name": "The checkpoint, but for its last 64 bytes,"} | saved)
+    seed = "" if found["seed"] is None else f", seed {found['seed']}"
     return "\n".join(
         [
             "<h2>To reproduce it</h2>",
             f"<pre>{escaped(command, _LONGEST_TEXT)}</pre>"
             if command
             else "<p>It was made from Python, with the settings below.</p>",
-            f"<p>{escaped(found['program'])}" + f", seed {found['seed']}" * (found["seed"] is not None) + ".</p>",
+            f"<p>{escaped(found['program'])}{seed}.</p>",
             _items([f"{each['name']} has the SHA-256 {each['sha256']}" for each in inputs], "inputs"),
             "<details><summary>All "
             f"settings</summary><pre>{escaped(json.dumps(found['settings']), _LONGEST_TEXT)}</pre></details>",

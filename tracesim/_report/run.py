@@ -76,7 +76,7 @@ def _by_class(result: RunFinding, usual: list[str]) -> Section:
         for name in names:
             value, interval = cells(estimates[name], result.units[name])
             doubted |= (unsure := bool(interval) and not estimates[name].reliable)
-            row += [value, interval + "?" * unsure]
+            row += [value, f"{interval}?" if unsure else interval]
         rows.append(row)
     title = "By class (? marks an unreliable interval; --json gives the reasons):" if doubted else "By class:"
     return Section([title], rows, [1, *range(2, len(rows[0]), 2)])
@@ -96,9 +96,10 @@ def _by_flow(result: RunFinding) -> Section:
 def _flow_name(flow: dict[str, Any]) -> str:
     if flow.get("src") is None or flow.get("dst") is None:
         return str(next((flow[name] for name in ("flow", "job_class") if flow.get(name) is not None), "(none)"))[:50]
-    ends = (
-        str(flow[end]) + f" {flow.get(f'{end}_port')}" * (flow.get(f"{end}_port") is not None) for end in ("src", "dst")
-    )
+    ends = []
+    for end in ("src", "dst"):
+        port = flow.get(f"{end}_port")
+        ends.append(str(flow[end]) if port is None else f"{flow[end]} {port}")
     return f"{_PROTOCOLS.get(flow.get('protocol'), flow.get('protocol') or '')} {' > '.join(ends)}".strip()
 
 

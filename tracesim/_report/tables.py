@@ -48,7 +48,8 @@ def synthetic_lines(result: Findings) -> list[str]:
     rows, cells, fills = (result.coverage.get(key) for key in ("synthetic_share", "synthetic_cells_share", "fills"))
     parts = [f"{rows:.1%} are synthetic"] if rows else []
     parts += [f"{cells:.1%} have a synthetic cell"] if cells else []
-    return [f"Of the jobs {' and '.join(parts)}" + f", on average over {fills} fills" * bool(fills) + "."] * bool(parts)
+    averaged = f", on average over {fills} fills" if fills else ""
+    return [f"Of the jobs {' and '.join(parts)}{averaged}."] if parts else []
 
 
 def unit_of(unit: str, typical: float) -> tuple[str, float]:

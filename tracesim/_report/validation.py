@@ -68,7 +68,7 @@ def _row(label: str, agreement: Match) -> list[str]:
 def _diagnosis(found: Diagnosis) -> list[Section]:
     def error(estimate: Estimate) -> tuple[str, str]:
         value, interval = signed(estimate, "duration")
-        return value, interval * estimate.reliable
+        return value, interval if estimate.reliable else ""
 
     def table(title: str, slices: Sequence[Slice], label: Callable[[Any], str]) -> list[Section]:
         rows = [[f"mean {found.quantity} {title}", "jobs", "simulated", "measured", "error", ""]]

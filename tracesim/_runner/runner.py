@@ -82,7 +82,8 @@ class Runner:
                 self._notes.append(
                     Message(
                         "checkpoint_written",
-                        f"wrote the state after {show_duration(time)} and {counted(jobs, 'job')} to {self._live.checkpoint}",
+                        f"wrote the state after {show_duration(time)} and {counted(jobs, 'job')} to "
+                        f"{self._live.checkpoint}",
                     )
                 )
 
@@ -99,12 +100,12 @@ class Runner:
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         )
 
-        def note(*_: object) -> None:
+        def interrupt(*_: object) -> None:
             self.interrupted = True
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         if ours:
-            signal.signal(signal.SIGINT, note)
+            signal.signal(signal.SIGINT, interrupt)
         try:
             yield
         finally:
@@ -164,9 +165,9 @@ class Runner:
                 "a precise answer. Add servers or a buffer."
             )
         replay.start(None)
-        skipped, length = replay.arrived, _FIRST_LOOK
+        skipped, count = replay.arrived, _FIRST_LOOK
         while True:
-            replay.advance(Point(jobs=min(skipped + length, max(budget, skipped + 1))))
+            replay.advance(Point(jobs=min(skipped + count, max(budget, skipped + 1))))
             until, recording = replay.pause()
             factor = self._shortfall(recording)
             if factor and replay.arrived >= budget:
@@ -174,11 +175,11 @@ class Runner:
             if not factor or replay.arrived >= budget:
                 self.plan = self.plan.changed(until=until, precision=None)
                 return recording
-            length = int(length * factor)
+            count = int(count * factor)
 
     def _imprecise(self, recording: Recording) -> dict[str, float]:
         """The watched metrics that miss the target, with their error as a multiple of it."""
-        plan = self.plan
+        plan, precision = self.plan, self.plan.options.precision or 0
         estimator, errors = Estimator(plan, recording, judge(plan, recording).scheme), {}
         watched = plan.options.metrics or (
             (usual_metric(plan.model, has_workload=False),) if plan.workload.is_empty else _WATCHED
@@ -188,9 +189,10 @@ class Runner:
                 value, low, high = estimate.value, estimate.low, estimate.high
                 if value is None or low is None or high is None or not estimate.reliable:
                     errors[name] = np.inf
-                # The longer arm: a run that looks calm stops early, and it errs on that side.
-                elif (arm := max(high - value, value - low)) > (allowed := abs(value) * (plan.options.precision or 0)):
-                    errors[name] = arm / allowed if allowed else np.inf
+                # The larger half-width: a run that looks calm stops early, and it errs on that side.
+                elif (half_width := max(high - value, value - low)) > abs(value) * precision:
+                    allowed = abs(value) * precision
+                    errors[name] = half_width / allowed if allowed else np.inf
         if watched is _WATCHED and "response.mean" not in errors and self._waits_are_negligible(estimator):
             errors.pop("wait.mean", None)
         return errors
@@ -263,9 +265,9 @@ def find_warmup_of(plan: Plan, on_progress: OnProgress) -> tuple[int, str | None
 class _Responses(Observer):
     """The mean response of each `size` consecutive arrivals."""
 
-    def __init__(self, replay: Replication, size: int, length: int) -> None:
+    def __init__(self, replay: Replication, size: int, count: int) -> None:
         self._engine, self._initial, self._size = replay.engine, replay.initial, size
-        self._sums, self._counts = np.zeros(length), np.zeros(length)
+        self._sums, self._counts = np.zeros(count), np.zeros(count)
 
     def departures(self, slots: Column) -> None:
         jobs = self._engine.jobs[slots]

@@ -51,7 +51,7 @@ class Findings:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended the work. It still stops a script, and `result` has the figures up to then."""
+    """Ctrl-C ended the work. It still stops a script, and `result` has the metrics up to then."""
 
     def __init__(self, result: Any) -> None:
         super().__init__()

@@ -112,9 +112,9 @@ class RunFinding(Findings):
             for each in plan.trajectories
         }
         self.of_components, self.flows = counts_of_components(plan, recording), flows_of(recording)
-        length = float(recording.lengths.sum()) / plan.options.replications / SECOND
+        duration = float(recording.lengths.sum()) / plan.options.replications / SECOND
         self.span = recording.start, recording.start + int(recording.spans.sum() / plan.options.replications)
-        self.window = {"start": recording.start / SECOND, "length": length, "jobs": overall.counts()["arrived"]}
+        self.window = {"start": recording.start / SECOND, "length": duration, "jobs": overall.counts()["arrived"]}
         if self.interrupted:
             jobs = counted(self.counts["arrived"], "job")
             of_fill = ", of one fill" if plan.workload.fills else ""

@@ -105,8 +105,10 @@ class Setup:
         self._origin, self._traces = (tables, dict(settings), policies), {} if traces is None else traces
         self.warnings: list[Message] = []  # of its file; each result repeats them
         self._file, self._tables = file, copy.deepcopy(dict(tables))
-        for section in self._tables.keys() - _SECTIONS:
-            raise ModelError(f"{printable(file)}: {quoted(section)} is not a section. {suggest(section, _SECTIONS)}")
+        if unknown := [section for section in self._tables if section not in _SECTIONS]:
+            raise ModelError(
+                f"{printable(file)}: {quoted(unknown[0])} is not a section. {suggest(unknown[0], _SECTIONS)}"
+            )
         for section in ("trace", "run", "source", "model", "variant"):
             self._check_table(section, self._tables.setdefault(section, {}))
             for name, table in self._tables[section].items() if section in ("source", "model", "variant") else ():

@@ -39,8 +39,11 @@ def identity(plan: "Plan") -> dict[str, Any]:
 def changed_components(plan: "Plan", saved: Checkpoint, is_what_if: bool) -> list[str]:
     """Those whose settings differ from the checkpoint's. Raises ModelError for any difference that is not allowed."""
     own, theirs = json.loads(json.dumps(identity(plan))), saved.header["run"]
-    fixed = _OF_THE_JOBS if is_what_if else (*_OF_THE_JOBS, *_OF_THE_WINDOW, *["until"] * bool(plan.options.cooldown))
-    fixed += ("until",) * (NEXT_USE in plan.workload.needs)
+    fixed = list(_OF_THE_JOBS)
+    if not is_what_if:
+        fixed += _OF_THE_WINDOW
+    if (plan.options.cooldown and not is_what_if) or NEXT_USE in plan.workload.needs:
+        fixed.append("until")
     for name in fixed:
         # An option that the checkpoint's release lacked was at its default.
         was = theirs["options"].get(name, own["options"][name] if is_default(plan.options, name) else "its default")

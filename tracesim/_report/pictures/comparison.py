@@ -51,17 +51,16 @@ def comparison_pictures(result: ComparisonFinding) -> Iterator[Picture]:
                 limit.bound(units[shown]) / size, color=INK, linestyle="--", linewidth=1, label=label(limit.text)
             )
         legend(figure)
-        yield Picture(
-            shown, figure, about + " These may overlap where the paired differences are clear." * bool(changes)
-        )
+        overlap = " These may overlap where the paired differences are clear." if changes else ""
+        yield Picture(shown, figure, about + overlap)
     drawn = (
         names if len(names) <= len(STYLES) else list(dict.fromkeys([result.baseline, *result.ranking]))[: len(STYLES)]
     )
     curves = {name: tail for name in drawn if (tail := summaries[name].tails.get("response")) and tail[0]}
     if curves and not result.workloads:
-        caption = "Of the jobs that finished." + " Only the baseline and the best are drawn." * (
-            len(drawn) < len(summaries)
-        )
+        caption = "Of the jobs that finished."
+        if len(drawn) < len(summaries):
+            caption += " Only the baseline and the best are drawn."
         yield Picture("tail", tails("The tail of the response", "response", "duration", curves)[0], caption)
     classes = [name for name, named in summaries[result.baseline].classes.items() if metric in named]
     if len(classes) > 1:
@@ -70,12 +69,10 @@ def comparison_pictures(result: ComparisonFinding) -> Iterator[Picture]:
             for name in drawn[:3]
         }
         figure = intervals("By class", metric, units[metric], series)[0]
-        yield Picture(
-            "classes",
-            figure,
-            about_intervals(question.confidence, len(classes))
-            + " Three alternatives are drawn." * (len(summaries) > 3),
-        )
+        caption = about_intervals(question.confidence, len(classes))
+        if len(summaries) > 3:
+            caption += " Three alternatives are drawn."
+        yield Picture("classes", figure, caption)
     yield from load_pictures(result)
 
 
@@ -85,7 +82,7 @@ def _curves(result: ComparisonFinding) -> Iterator[Picture]:
     steps = {
         key: list(dict.fromkeys(each.get(key, "") for each in settings.values())) for key in settings[result.baseline]
     }
-    along = max(steps, key=lambda key: len(steps[key]) * all(step[:1].isdigit() for step in steps[key]))
+    along = max(steps, key=lambda key: len(steps[key]) if all(step[:1].isdigit() for step in steps[key]) else 0)
     metric, curves = result.question.metric, dict[str, np.ndarray]()
     for name, own in settings.items():
         others = ", ".join(f"{key}={value}".rstrip("=") for key, value in own.items() if key != along)
@@ -98,7 +95,7 @@ def _curves(result: ComparisonFinding) -> Iterator[Picture]:
     unit, is_wide = result.summaries[result.baseline].units[metric], 0 < 50 * values.min() < values.max()
     text, size = (metric, 1) if is_wide else titled(metric, unit, np.abs(values).max())
     for (name, curve), style in zip(curves.items(), STYLES, strict=False):
-        axes.plot(curve / size, marker="." * (len(curve) < 40), label=stacked(name), **style)
+        axes.plot(curve / size, marker="." if len(curve) < 40 else "", label=stacked(name), **style)
     places = range(0, len(steps[along]), -(-len(steps[along]) // 6))
     axes.set_xticks(places, [label(steps[along][place], 10) for place in places])
     axes.set(

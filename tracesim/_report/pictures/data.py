@@ -30,9 +30,9 @@ def load_pictures(result: Findings) -> Iterator[Picture]:
                 (each["start_ns"] - first, each["end_ns"] - first) for each in gaps
             ]
         }
-        caption = f"Means over {len(counts)} equal steps" + ", without the stray times" * bool(
-            counts.sum() < len(trace)
-        )
+        caption = f"Means over {len(counts)} equal steps"
+        if counts.sum() < len(trace):
+            caption += ", without the stray times"
         yield Picture("load", over_time("The load over time", edges, [panel], shaded), f"{caption}.")
 
 

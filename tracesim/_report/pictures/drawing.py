@@ -43,7 +43,9 @@ def label(text: object, limit: int = 26) -> str:
     """A user's text, which must neither turn into a formula nor, by an underscore in front, drop out of a legend."""
     shown = printable(str(text)[:200])
     shown = shown if len(shown) <= limit else f"{shown[: limit // 2 - 1]}…{shown[-(limit // 2) :]}"
-    return " " * shown.startswith("_") + shown.replace("$", r"\$")
+    if shown.startswith("_"):
+        shown = f" {shown}"
+    return shown.replace("$", r"\$")
 
 
 def stacked(name: str) -> str:
@@ -79,7 +81,7 @@ def titled(name: str, unit: str, typical: float) -> tuple[str, float]:
 
 
 def logarithmic(axes: Axes, which: str, unit: str = "number") -> None:
-    """With ticks in plain figures, and for durations each in its own unit."""
+    """With ticks in plain digits, and for durations each in its own unit."""
 
     def tick(value: float, _: Any) -> str:
         suffix, size = unit_of(unit, value)
@@ -111,9 +113,9 @@ def over_time(
 ) -> Figure:
     """Each panel has a name, a unit and its series. Times are in nanoseconds, or else they count rows."""
     figure, all_axes = canvas(title, 1.4 + 1.25 * len(panels), len(panels))
-    name, length = display_unit(edges[-1] / SECOND)
+    name, unit_size = display_unit(edges[-1] / SECOND)
     scale, names = (
-        length * SECOND if is_timed else 1,
+        unit_size * SECOND if is_timed else 1,
         list(dict.fromkeys(each for _, _, series in panels for each in series if each)),
     )
     for axes, (what, unit, series) in zip(all_axes, panels, strict=True):
@@ -156,7 +158,11 @@ def tails(title: str, what: str, unit: str, curves: Mapping[str, Curve]) -> tupl
     figure, (axes,) = canvas(title, 3.3 + 0.2 * (len(curves) // 2) * _lines(curves))
     for (name, (values, shares)), style in zip(curves.items(), STYLES, strict=False):
         axes.plot(
-            values, shares, marker="." * (len(values) < 3), label=stacked(name) if len(curves) > 1 else "", **style
+            values,
+            shares,
+            marker="." if len(values) < 3 else "",
+            label=stacked(name) if len(curves) > 1 else "",
+            **style,
         )
     most = max(max(values) for values, _ in curves.values())
     least = min(
@@ -180,7 +186,7 @@ def intervals(
     figure, (axes,) = canvas(
         title,
         1.25
-        + 0.3 * (len(series) > 1) * _lines(series)
+        + (0.3 * _lines(series) if len(series) > 1 else 0)
         + len(rows) * max(0.17 + 0.11 * len(series), 0.2 * _lines(rows)),
     )
     sizes = sorted(abs(each.value) for named in series.values() for each in named.values() if each.value) or [0]
@@ -208,7 +214,7 @@ def intervals(
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set_yticks(range(len(rows)), map(stacked, rows))
     axes.set_ylim(len(rows) - 0.4, -0.6)
-    axes.set_xlabel(label(text, 36) + "\nlogarithmic" * is_wide)
+    axes.set_xlabel(label(text, 36) + ("\nlogarithmic" if is_wide else ""))
     legend(figure)
     return figure, axes, size
 
@@ -218,5 +224,5 @@ def _lines(names: Iterable[str]) -> int:
 
 
 def about_intervals(confidence: float, count: int = 0) -> str:
-    cut = f" Only the first {MOST_ROWS} of {count:,} are drawn." * (count > MOST_ROWS)
+    cut = f" Only the first {MOST_ROWS} of {count:,} are drawn." if count > MOST_ROWS else ""
     return f"Lines are {100 * confidence:g}% intervals, dotted and with a hollow mark if unreliable.{cut}"

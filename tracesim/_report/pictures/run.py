@@ -56,34 +56,34 @@ def run_pictures(result: RunFinding) -> Iterator[Picture]:
 
 def _course(result: RunFinding) -> Picture:
     plan, (start, end) = result.plan, result.span
-    workload, figures = plan.workload, plan.model.metrics()
+    workload, metrics = plan.workload, plan.model.metrics()
     course = Course(plan, end, result.counts["arrived"] // plan.options.replications)
     edges, is_timed = course.edges, workload.trace is None or workload.trace.has_times
-    panels = [("arrivals", "rate", {"": course.arrivals / np.diff(edges) * SECOND})] * (
-        is_timed and not workload.is_empty
-    )
+    panels = []
+    if is_timed and not workload.is_empty:
+        panels.append(("arrivals", "rate", {"": course.arrivals / np.diff(edges) * SECOND}))
     by_panel: dict[str, dict[str, str]] = {}
-    for name, (component, own) in figures.items():
+    for name, (component, own) in metrics.items():
         if own.panel and name in result.metrics:
             by_panel.setdefault(own.panel, {})[component] = name
     for title, names in by_panel.items():
         largest = sorted(names.items(), key=lambda each: -(result.metrics[each[1]].value or 0))[:_MOST_SERIES]
         series = {component: course.of_component(name) for component, name in largest}
         panels.append((title, result.units[largest[0][1]], series))
-    for metric, (_, figure) in [each for each in figures.items() if each[1][1].count][:_MOST_SERIES]:
-        panels.append(
-            (metric, figure.unit, {"": course.of_component(metric) / (SECOND if figure.unit == "duration" else 1)})
-        )
+    for metric, (_, own) in [each for each in metrics.items() if each[1][1].count][:_MOST_SERIES]:
+        panels.append((metric, own.unit, {"": course.of_component(metric) / (SECOND if own.unit == "duration" else 1)}))
     panels = panels or [("arrivals in each step", "number", {"": course.arrivals})]
-    outside = [(edges[0], start)] * bool(plan.options.warmup) + [(end, edges[-1])] * bool(plan.options.cooldown)
+    outside = [(edges[0], start)] if plan.options.warmup else []
+    if plan.options.cooldown:
+        outside.append((end, edges[-1]))
     gaps = survey(workload.recorded).gaps if workload.recorded else []
     shaded = {"gap, filled" if workload.fills else "gap": gaps, "not measured": outside}
-    caption = f"Means over {len(edges) - 1} equal steps" + ", of the first replication" * (
-        plan.options.replications > 1
-    )
-    caption += (
-        ", of the first fill" * bool(workload.fills) + "." + " The warm-up and any cool-down are grey." * bool(outside)
-    )
+    caption = f"Means over {len(edges) - 1} equal steps"
+    if plan.options.replications > 1:
+        caption += ", of the first replication"
+    caption += ", of the first fill." if workload.fills else "."
+    if outside:
+        caption += " The warm-up and any cool-down are grey."
     return Picture(
         "over time",
         over_time(

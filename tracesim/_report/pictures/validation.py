@@ -86,7 +86,9 @@ def _job_by_job(found: Diagnosis) -> Iterator[Picture]:
             f"{share:.0%} of the {side}" for side, share in zip(sides, (picked <= 0).mean(axis=1), strict=True) if share
         ]
         caption = f"{picked.shape[1]:,} jobs, evenly picked. On the line the model is exact."
-        yield Picture("jobs", figure, caption + f" {' and '.join(zeros)} are 0, and lie along the edge." * bool(zeros))
+        if zeros:
+            caption += f" {' and '.join(zeros)} are 0, and lie along the edge."
+        yield Picture("jobs", figure, caption)
     if len(found.by_class) > 1:
         errors = {str(each.start): each.error for each in found.by_class}
         figure = intervals("The error by class", f"mean {quantity}, less measured", "duration", {"": errors})[0]

@@ -106,8 +106,8 @@ def _on_one_workload(
         if options.indifference is not None and checked.replications == 1:
             checked = checked.model_copy(update={"replications": FIRST_STAGE})
         plan = make_plan(model, Workload(parts, checked.closed), checked, notes.append)
-        for each in (each for each in plan.metrics if each.name in judged and getattr(each, "by_level", False)):
-            raise ModelError(f"{each.name} is many figures. Take one of them, like 'P(server.queue > 5)'.")
+        if by_level := [each.name for each in plan.metrics if each.name in judged and getattr(each, "by_level", False)]:
+            raise ModelError(f"{by_level[0]} is many figures. Take one of them, like 'P(server.queue > 5)'.")
         return plan
 
     contest = Contest({name: functools.partial(planned, each) for name, each in alternatives.items()}, pool, cache)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_UNFINISHED = 5e-4
-_STARVED = 2  # times the other's figure
+_STARVED = 2  # times the other's value
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,9 +74,9 @@ class ComparisonFinding(Findings):
         ]
         leader, *others = self.ranking
         self.best = leader if others and all(self._beats(leader, other) for other in others) else None
-        self.policies = {name: self._figures(name, None) for name in summaries}
+        self.policies = {name: self._estimates(name, None) for name in summaries}
         self.classes = {
-            name: {label: self._figures(name, label) for label in each.classes} for name, each in summaries.items()
+            name: {label: self._estimates(name, label) for label in each.classes} for name, each in summaries.items()
         }
         self.verdicts = {name: self._verdict(name) for name in summaries if question.requirements}
         self._warn()
@@ -98,7 +98,7 @@ class ComparisonFinding(Findings):
         return min(meeting, key=lambda name: round(self.summaries[name].size, 6), default=None)
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A row for each policy, class, metric and kind of figure; with several workloads, for each of those too."""
+        """A row for each policy, class, metric and kind of estimate; with several workloads, for each of those too."""
         import pandas as pd
 
         rows = [
@@ -106,8 +106,8 @@ class ComparisonFinding(Findings):
             | estimate.to_dict()
             for workload, each in [(None, self), *self.workloads.items()]
             for name in each.policies
-            for label, figures in [(None, each.policies[name]), *each.classes[name].items()]
-            for kind, named in vars(figures).items()
+            for label, estimates in [(None, each.policies[name]), *each.classes[name].items()]
+            for kind, named in vars(estimates).items()
             for metric, estimate in named.items()
         ]
         return pd.DataFrame(rows).drop(columns=[] if self.workloads else ["workload"])
@@ -123,8 +123,8 @@ class ComparisonFinding(Findings):
         self.warnings.append(
             Message(
                 "loss_not_limited",
-                f"{name} stays within the limit, but loses {100 * summary.share('dropped', 'abandoned'):.3g}% of the jobs, "
-                "so it is undecided. Say how much loss is allowed, like --require 'loss<1%'.",
+                f"{name} stays within the limit, but loses {100 * summary.share('dropped', 'abandoned'):.3g}% of the "
+                "jobs, so it is undecided. Say how much loss is allowed, like --require 'loss<1%'.",
             )
         )
         return "undecided"
@@ -160,19 +160,20 @@ class ComparisonFinding(Findings):
         low, high = (loser, winner) if higher else (winner, loser)
         return is_below(self.ranked_by(low), self.ranked_by(high), self._scheme(low, high, metric))
 
-    def _figures(self, name: str, label: str | None) -> PolicyEstimates:
+    def _estimates(self, name: str, label: str | None) -> PolicyEstimates:
         base, own = (
             each.metrics if label is None else each.classes.get(label, {})
             for each in (self.summaries[self.baseline], self.summaries[name])
         )
-        # A higher confidence lengthens an arm at most as an exponential tail would: by the square of the normal factor.
+        # A higher confidence stretches a half-width at most as an exponential tail would:
+        # by the square of the normal factor.
         stretch = (student(self._joint_confidence, 30) / student(self.question.confidence, 30)) ** 2
-        figures = PolicyEstimates(own, {}, {})
+        estimates = PolicyEstimates(own, {}, {})
         for metric in (metric for metric in own if metric in base):
             pair, scheme = (base[metric], own[metric]), self._scheme(self.baseline, name, metric, label is not None)
-            for relative, found in enumerate((figures.difference, figures.relative)):
+            for relative, found in enumerate((estimates.difference, estimates.relative)):
                 found[metric] = bounded(difference(*pair, scheme, bool(relative)), *pair, stretch, bool(relative))
-        return figures
+        return estimates
 
     def _warn(self) -> None:
         by_warning: dict[Message, list[str]] = {}
@@ -206,19 +207,13 @@ class ComparisonFinding(Findings):
             )
         if "response.p99" not in quick.metrics:  # a Script with no workload
             return None
-        figures = {"the slowest jobs (response.p99)": (quick.metrics["response.p99"], slow.metrics["response.p99"])}
+        pairs = [("the slowest jobs (response.p99)", quick.metrics["response.p99"], slow.metrics["response.p99"])]
         for label in quick.classes.keys() & slow.classes.keys():
-            figures[f"the class {quoted(label)}"] = (
-                quick.classes[label]["response.mean"],
-                slow.classes[label]["response.mean"],
-            )
-        ratios = {who: float(own) / float(other) for who, (own, other) in sorted(figures.items()) if other.value}
-        who = max(ratios, key=lambda who: np.nan_to_num(ratios[who]), default=None)
-        return (
-            f"it starves {who}, with {ratios[who]:.1f} times the response time"
-            if who and ratios[who] >= _STARVED
-            else None
-        )
+            own, other = quick.classes[label]["response.mean"], slow.classes[label]["response.mean"]
+            pairs.append((f"the class {quoted(label)}", own, other))
+        ratios = [(who, float(own) / float(other)) for who, own, other in pairs if other.value]
+        who, ratio = max(sorted(ratios), key=lambda each: np.nan_to_num(each[1]), default=("", 0.0))
+        return f"it starves {who}, with {ratio:.1f} times the response time" if ratio >= _STARVED else None
 
     def content(self) -> dict[str, Any]:
         policies = {
@@ -254,7 +249,7 @@ class ComparisonFinding(Findings):
 
 
 def across(found: Mapping[str, ComparisonFinding]) -> ComparisonFinding:
-    """Workloads are the units: each figure is the mean of theirs. A conclusion counts only if it holds on each."""
+    """Workloads are the units: each metric is the mean of theirs. A conclusion counts only if it holds on each."""
     first, each_one = next(iter(found.values())), list(found.values())
     failed = {name: f"on {workload}: {why}" for workload, each in found.items() for name, why in each.failed.items()}
     question, summaries = first.question, {}

@@ -38,7 +38,8 @@ class Candidates:
     @property
     def families(self) -> list[str]:
         """From the fewest parameters to the most. A cycle is in all but the first."""
-        return list(dict.fromkeys(["poisson", *["varying_poisson"] * bool(self._sample.cycle), *FAMILIES]))
+        first = ["poisson", "varying_poisson"] if self._sample.cycle else ["poisson"]
+        return list(dict.fromkeys([*first, *FAMILIES]))
 
     def variants(self, family: str) -> list[Callable[[], JobGenerator]]:
         """Each may raise Unfit."""
@@ -66,8 +67,9 @@ class Candidates:
         sample = self._sample
         if sample.cycle:
             return self._model(Poisson(rate=rounded(1 / sample.steady.mean())), sample.cycle)
-        length = sample.observed.length
-        course = fit_profile(mapped(sample.observed.until, sample.times, np.int64), Observed(length), length + 1.0, 0)
+        duration = sample.observed.length
+        times = mapped(sample.observed.until, sample.times, np.int64)
+        course = fit_profile(times, Observed(duration), duration + 1.0, 0)
         if len(course.levels) == 1:
             raise Unfit("no change of rate over time was found")
         return self._model(Poisson(rate=rounded(1 / sample.gaps.mean())), course)

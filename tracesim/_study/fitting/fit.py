@@ -31,8 +31,9 @@ _Scored = tuple[JobGenerator, Score]
 
 def fit(trace: Any, **options: Any) -> "FitFinding":
     checked, recorded = FitOptions(**options), open_trace(trace)
-    for wrong in set(checked.families) - {*FAMILIES, "parametric"}:
-        raise ModelError(f"{quoted(wrong)} is not a family of arrivals. {suggest(wrong, [*FAMILIES, 'parametric'])}")
+    known = [*FAMILIES, "parametric"]
+    if wrong := [family for family in checked.families if family not in known]:
+        raise ModelError(f"{quoted(wrong[0])} is not a family of arrivals. {suggest(wrong[0], known)}")
     streams = Streams(checked.seed)
     sample = Sample(recorded, streams)
     marks, yardstick = Marks(sample), Yardstick(sample, checked.seed)
@@ -117,7 +118,8 @@ class FitFinding(Findings):
                 self.warnings.append(
                     Message(
                         "poor_fit",
-                        f"The model {family} is off by a factor of about {np.exp(self.scores[family]):.2g} in burstiness "
+                        f"The model {family} is off by a factor of about {np.exp(self.scores[family]):.2g} in "
+                        "burstiness "
                         "and waiting. Replay the trace itself where you can.",
                     )
                 )
@@ -125,7 +127,8 @@ class FitFinding(Findings):
             self.warnings.append(
                 Message(
                     "few_rows",
-                    f"{len(sample):,} rows say little about bursts, and a longer run of any model will lack the rare ones.",
+                    f"{len(sample):,} rows say little about bursts, "
+                    "and a longer run of any model will lack the rare ones.",
                 )
             )
 

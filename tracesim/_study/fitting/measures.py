@@ -1,4 +1,4 @@
-"""The figures by which a run of arrivals is judged, gathered slice by slice so that no run is held in memory."""
+"""The measures by which a run of arrivals is judged, gathered slice by slice so that no run is held in memory."""
 
 from collections.abc import Sequence
 
@@ -52,10 +52,10 @@ class RunMeasures:
 
     def values(self) -> Floats:
         """The waits in seconds, then the variance over the mean of the counts."""
-        figures = [waited / self._rows / SECOND for _, waited in self._queues.tolist()]
+        measures = [waited / self._rows / SECOND for _, waited in self._queues.tolist()]
         for place, rows, total, squares in self._counts.tolist():
             whole = max(place, 2)  # the last window is cut short, and counts only if a variance needs it
             if place < whole:
                 total, squares = total + rows, squares + rows * rows
-            figures.append((squares / total - total / whole) * whole / (whole - 1))
-        return np.array(figures)
+            measures.append((squares / total - total / whole) * whole / (whole - 1))
+        return np.array(measures)

@@ -67,25 +67,25 @@ class Yardstick:
         return math.sqrt((2 * squares[: len(LOADS)].mean() + squares[len(LOADS) :].mean()) / 3)
 
     def _of_trace(self) -> Floats:
-        sample, figures, now = self._sample, RunMeasures(self._scales, self.windows), 0.0
+        sample, measures, now = self._sample, RunMeasures(self._scales, self.windows), 0.0
         with progress.task("Measuring the trace", len(sample)) as advance:
             for rows in slices(len(sample)):
                 clock = np.cumsum(np.append(now, sample.gaps[rows]))[1:]
                 services = sample.columns["service"][rows] if self._has_service else _alike(len(clock))
-                figures.add(np.rint(clock * SECOND).astype(np.int64), services)
+                measures.add(np.rint(clock * SECOND).astype(np.int64), services)
                 now = clock[-1]
                 advance(len(clock))
-        return figures.values()
+        return measures.values()
 
     def _run(self, model: JobGenerator, run: int, check: Check) -> Floats:
-        figures, left = RunMeasures(self._scales, self.windows), len(self._sample)
+        measures, left = RunMeasures(self._scales, self.windows), len(self._sample)
         for rows in model.rows(Streams(self._seed, run), "score", of_week=self._sample.of_week):
             check()
             times = rows["time"][:left]
-            figures.add(times, rows["service"][:left] if self._has_service else _alike(len(times)))
+            measures.add(times, rows["service"][:left] if self._has_service else _alike(len(times)))
             if not (left := left - len(times)):
                 break
-        return figures.values()
+        return measures.values()
 
 
 def _alike(count: int) -> Ints:

@@ -1,4 +1,4 @@
-"""A model against measurements from elsewhere: another log, or figures. No job has a partner there."""
+"""A model against measurements from elsewhere: another log, or reported metrics. No job has a partner there."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -54,26 +54,26 @@ def against_log(
     return result
 
 
-def against_figures(
-    model: Network, workload: Workload, figures: Mapping[str, Any], tolerance: Any, options: Mapping[str, Any]
+def against_reported(
+    model: Network, workload: Workload, reported: Mapping[str, Any], tolerance: Any, options: Mapping[str, Any]
 ) -> ValidationFinding:
     checked = RunOptions(**options)
-    names = checked.metrics or list(figures)
+    names = checked.metrics or list(reported)
     units = {name: parse_metric(name, model).unit for name in names}
-    for name in (name for name in names if name not in figures):
-        raise ModelError(f"There is no measured figure for {name}. Add one, or leave the metric out.")
+    if missing := [name for name in names if name not in reported]:
+        raise ModelError(f"There is no measured figure for {missing[0]}. Add one, or leave the metric out.")
     result, simulated = _against_run(
         model,
         workload,
         tolerance,
         {**options, "metrics": names},
-        lambda name, unit, own: unpaired.from_figure(name, figures[name], unit, own, checked.confidence),
+        lambda name, unit, own: unpaired.from_reported(name, reported[name], unit, own, checked.confidence),
     )
     result.settings["measured"] = {
-        name: {key: str(value) for key, value in fields.items()} for name, fields in figures.items()
+        name: {key: str(value) for key, value in fields.items()} for name, fields in reported.items()
     }
     _weigh_unpaired_losses(result, simulated, 0)
-    bare = [name for name in names if units[name] == "duration" and str(figures[name]["value"])[-1].isdigit()]
+    bare = [name for name in names if units[name] == "duration" and str(reported[name]["value"])[-1].isdigit()]
     if bare:
         result.notes.append(
             Message("measured_taken_as_seconds", f"no unit is given for the measured {listed(bare)}, so it is seconds")

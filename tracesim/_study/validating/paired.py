@@ -65,8 +65,8 @@ class JobBlocks:
     def __init__(self, arrival: Floats, values: Floats, plain: Scheme) -> None:
         self.n, self.starts, self.plain = len(arrival), even_starts(len(arrival), BLOCKS), plain
         self.counts = np.diff(self.starts, append=self.n).astype(np.float64)
-        lengths = np.diff(arrival[self.starts], append=arrival[-1]) * SECOND
-        cycles = find_cycles(lengths, (self.counts, lengths), (self.sums(values), self.counts))
+        durations = np.diff(arrival[self.starts], append=arrival[-1]) * SECOND
+        cycles = find_cycles(durations, (self.counts, durations), (self.sums(values), self.counts))
         self.scheme = dataclasses.replace(by_cycles(cycles, plain.confidence), doubt=plain.doubt) if cycles else plain
 
     def sums(self, values: Floats) -> Floats:

@@ -34,7 +34,8 @@ def weigh_losses(
         warnings.append(
             Message(
                 "unmeasured_jobs",
-                f"{missing:.1%} of the jobs have no measurement, and the model lost {lost:.1%}. If the real system lost "
+                f"{missing:.1%} of the jobs have no measurement, and the model lost {lost:.1%}. "
+                "If the real system lost "
                 "them, the model is wrong there: judge that too, with --measured and a file that gives the loss.",
             )
         )

@@ -1,4 +1,4 @@
-"""Measurements that are not of the replayed jobs: another log, or figures such as a dashboard gives."""
+"""Measurements that are not of the replayed jobs: another log, or metrics such as a dashboard reports."""
 
 import csv
 import dataclasses
@@ -25,17 +25,17 @@ from .log import Log
 from .paired import ZERO, JobBlocks, quantity_of
 from .verdicts import Match, Tolerance
 
-VERSION = 1  # of a file of figures
+VERSION = 1  # of a file of reported metrics
 _FIELDS = ("value", "low", "high", "n")
 _HEADER = r"""(?i)(^|[,;\t])[" ]*metric[" ]*([,;\t]|$)"""
 _MAX_BYTES = 1 << 20
 _GROUPING = r"[.,\s']"
 _MARKED = re.compile(r"[\d.,\s']*([.,])\d")  # it finds a number's last mark
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}(?![\d.,])")
-Figures = dict[str, dict[str, Any]]
+Reported = dict[str, dict[str, Any]]
 
 
-def read_figures(source: Any, warnings: list[Message]) -> Figures | None:
+def read_reported(source: Any, warnings: list[Message]) -> Reported | None:
     """By metric, the fields as they were written. None if `source` is something else, such as a log."""
     if isinstance(source, Mapping):
         is_table = any(isinstance(each, list | np.ndarray) for each in source.values())
@@ -60,8 +60,8 @@ def read_figures(source: Any, warnings: list[Message]) -> Figures | None:
     return _checked(rows, name)
 
 
-def _flat(table: Mapping[str, Any], prefix: str = "") -> Figures:
-    found: Figures = {}
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Reported:
+    found: Reported = {}
     for key, each in table.items():
         if isinstance(each, Mapping) and not each.keys() & set(_FIELDS):
             found |= _flat(each, f"{prefix}{key}.")
@@ -70,11 +70,11 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> Figures:
     return found
 
 
-def _rows(text: str, name: str) -> Figures | None:
+def _rows(text: str, name: str) -> Reported | None:
     lines = text.strip().split("\n")
     lines = lines[next((at for at, line in enumerate(lines[:20]) if re.search(_HEADER, line)), 0) :]
     reader = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
-    header, found = [cell.strip().lower() for cell in next(reader, [])], Figures()
+    header, found = [cell.strip().lower() for cell in next(reader, [])], Reported()
     if not {"metric", "value"} <= set(header):
         return None
     for cells in (cells for cells in reader if "".join(cells).strip()):
@@ -88,9 +88,9 @@ def _rows(text: str, name: str) -> Figures | None:
     return _with_points(found, name, reader.dialect.delimiter == ";")
 
 
-def _with_points(figures: Figures, name: str, prefers_commas: bool = False) -> Figures:
+def _with_points(reported: Reported, name: str, prefers_commas: bool = False) -> Reported:
     """With decimal points and no marks between thousands. One number like 1,234 is settled by the others."""
-    cells = [str(cell) for fields in figures.values() for key, cell in fields.items() if key != "n"]
+    cells = [str(cell) for fields in reported.values() for key, cell in fields.items() if key != "n"]
     marks = {found[1] for cell in cells if (found := _MARKED.match(cell)) and not _EITHER.match(cell)}
     decimal = marks.pop() if len(marks) == 1 else "," if prefers_commas else None
 
@@ -110,22 +110,24 @@ def _with_points(figures: Figures, name: str, prefers_commas: bool = False) -> F
             mark = "." if mark == "." and not any("," in each for each in cells) else decimal or mark
         return re.sub(rf"(?<=\d)(?!\{mark}){_GROUPING}(?=\d{{3}})", "", cell).replace(",", ".")
 
-    return {metric: {key: plain(key, cell) for key, cell in fields.items()} for metric, fields in figures.items()}
+    return {metric: {key: plain(key, cell) for key, cell in fields.items()} for metric, fields in reported.items()}
 
 
-def _checked(figures: Figures, name: str) -> Figures:
-    for metric, fields in figures.items():
+def _checked(reported: Reported, name: str) -> Reported:
+    for metric, fields in reported.items():
         if "value" not in fields or fields.keys() - set(_FIELDS) or ("low" in fields) != ("high" in fields):
             raise TraceError(
                 f"{name} gives {listed(fields) or 'nothing'} for {quoted(metric)}. Give its value, and if known "
                 "both low and high, or the count n."
             )
-    if not figures:
+    if not reported:
         raise TraceError(f'{name} holds no figure. Write one like response.p95 = "70ms".')
-    return figures
+    return reported
 
 
-def from_figure(metric: str, fields: Mapping[str, Any], unit: Unit, simulated: Estimate, confidence: float) -> Estimate:
+def from_reported(
+    metric: str, fields: Mapping[str, Any], unit: Unit, simulated: Estimate, confidence: float
+) -> Estimate:
     try:
         value, low, high = (amount(fields.get(key, fields["value"]), unit) for key in _FIELDS[:3])
         if not str(fields.get("n", 1)).isdigit() or not int(fields.get("n", 1)) or not low <= value <= high:
@@ -157,7 +159,7 @@ def from_log(metric: str, log: Log, scheme: Scheme) -> Estimate:
 
 
 def independent_error(simulated: Estimate, measured: Estimate, relative: bool) -> Estimate:
-    """The arms of two independent intervals add in squares (Zou and Donner's MOVER); for a ratio, in logarithms."""
+    """Independent intervals' half-widths add in squares (Zou and Donner's MOVER); for a ratio, in logarithms."""
     n = simulated.n
     if simulated.value is None or measured.value is None or (relative and measured.value == 0):
         return bare(None, n, ZERO if measured.value == 0 else "one of the two has no value")
@@ -177,7 +179,7 @@ def independent_error(simulated: Estimate, measured: Estimate, relative: bool) -
 
 
 def agreement(simulated: Estimate, measured: Estimate, tolerance: Tolerance, unit: Unit, grows: bool) -> Match:
-    """A figure that `grows` without end, under overload, is beyond any tolerance once it has passed it."""
+    """A metric that `grows` without end, under overload, is beyond any tolerance once it has passed it."""
     error = independent_error(simulated, measured, tolerance.is_relative)
     if grows and measured.high is not None and float(simulated) > measured.high + tolerance.around(measured.high):
         return Match(simulated, measured, error, tolerance, unit, np.array([np.inf]))

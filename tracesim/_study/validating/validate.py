@@ -23,7 +23,7 @@ from ...stats._batches import FEWEST_VALUES, Scheme
 from ...stats._formulas import Floats
 from . import paired, unpaired
 from .diagnosis import Diagnosis, Jobs, local_load
-from .independent import against_figures, against_log
+from .independent import against_log, against_reported
 from .log import Log, Replayed, log_of, replayed
 from .safeguards import refuse_circle, weigh_losses
 from .validation import ValidationFinding, together
@@ -53,10 +53,10 @@ def validate(
         )
     if measured is not None:
         warnings: list[Message] = []
-        figures = unpaired.read_figures(measured, warnings)
-        if figures is None:
+        reported = unpaired.read_reported(measured, warnings)
+        if reported is None:
             return against_log(model, Workload(workload), measured, tolerance, options)
-        result = against_figures(model, Workload(workload), figures, tolerance, options)
+        result = against_reported(model, Workload(workload), reported, tolerance, options)
         result.warnings += warnings
         return result
     notes: list[Message] = []
@@ -168,7 +168,8 @@ def _doubts_of_log(simulated: Floats, measured: Floats, tolerance: Tolerance) ->
         doubts.append(
             Message(
                 "coarse_measurements",
-                f"The measurements tick by {show_duration(tick)}. If they were cut off and not rounded, that alone makes "
+                f"The measurements tick by {show_duration(tick)}. If they were cut off and not rounded, "
+                "that alone makes "
                 f"the model look {show_duration(tick / 2)} too slow.",
             )
         )

@@ -46,7 +46,7 @@ class ValidationFinding(Findings):
 
 
 def together(found: Mapping[str, ValidationFinding]) -> ValidationFinding:
-    """The figures are means over the workloads, but errors that cancel are no agreement: each must match."""
+    """The metrics are means over the workloads, but errors that cancel are no agreement: each must match."""
     first = next(iter(found.values()))
 
     def averaged(metric: str, side: str) -> Estimate:

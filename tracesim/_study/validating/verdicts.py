@@ -35,8 +35,10 @@ def tolerances(given: Any, metrics: Mapping[str, Unit]) -> dict[str, Tolerance]:
     else:
         parts = given if isinstance(given, list | tuple) else [given]
         named = dict(each.rpartition("=")[::2] if isinstance(each, str) else ("", each) for each in parts)
-    for name in (name for name in named if name and name not in metrics):
-        raise ModelError(f"There is a tolerance for {quoted(name)}, which is not judged. {suggest(name, metrics)}")
+    if unknown := [name for name in named if name and name not in metrics]:
+        raise ModelError(
+            f"There is a tolerance for {quoted(unknown[0])}, which is not judged. {suggest(unknown[0], metrics)}"
+        )
     return {name: _tolerance(named.get(name, named.get("", 0.1)), name, unit) for name, unit in metrics.items()}
 
 
@@ -82,14 +84,14 @@ class Match:
         return "matches" if within else "inconclusive"
 
     def differs(self, stretch: float) -> bool:
-        """An unreliable interval still shows an error that lies twice its arm beyond the tolerance."""
+        """An unreliable interval still shows an error that lies twice its half-width beyond the tolerance."""
         error, limit = self.error, self.tolerance.limit
         if error.value is None or abs(error.value) <= limit:
             return False
         near = error.low if error.value > 0 else error.high
         if near is not None and (error.reliable or error.n >= _ENOUGH_TO_DIFFER):
-            arm = abs(error.value - near) * stretch * (1 if error.reliable else 2)
-            if abs(error.value) - arm > limit:
+            half_width = abs(error.value - near) * stretch * (1 if error.reliable else 2)
+            if abs(error.value) - half_width > limit:
                 return True
         if error.reliable or self.throughout is None:
             return False
@@ -118,7 +120,7 @@ def over_fills(fills: Sequence[Match], confidence: float, doubt: str | None) -> 
 
 
 def overall(agreements: Sequence[Match], confidence: float) -> Verdict:
-    """Each figure is one more chance of a false `differs`, so Bonferroni's rule applies. `matches` needs them all."""
+    """Each metric is one more chance of a false `differs`, so Bonferroni's rule applies. `matches` needs them all."""
     stretch = student(1 - (1 - confidence) / len(agreements), 30) / student(confidence, 30)
     if any(each.differs(stretch) for each in agreements):
         return "differs"

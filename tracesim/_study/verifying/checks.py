@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from ... import theory
 from ..._base.errors import ModelError
+from ..._base.messages import worded
 from ..._base.units import NEVER, SECOND
 from ..._components.wiring import NEXT_USE
 from ..._plan.overrides import overridden
@@ -53,7 +54,8 @@ def degenerate_loads(subject: Subject) -> Check:
         if float(light["loss"]) > 0.25:
             problems.append(f"at a hundredth of the load {shown(light['loss'], 'loss')} of the jobs are still lost")
     for name in (f"{name}.utilization" for name, each in subject.model.pools.items() if not each.is_elastic):
-        problems += [f"under overload {name} passes 100%"] * (float(heavy[name]) > 1 + 1e-9)
+        if float(heavy[name]) > 1 + 1e-9:
+            problems.append(f"under overload {name} passes 100%")
     return judged(problems, "at a hundredth of the load few wait, and at 100 times no server does more than it can")
 
 
@@ -102,13 +104,13 @@ def seed_independence(subject: Subject) -> Check:
     if subject.base.summary.is_overloaded:
         return _OVERLOADED
     seeds = range(subject.base.plan.options.seed + 1, subject.base.plan.options.seed + 5)
-    figures = sorted(
+    responses = sorted(
         (each[RESPONSE] for each in [subject.base, *(subject.run(seed=seed) for seed in seeds)]), key=float
     )
-    spread = f"five seeds give {shown(figures[0])} to {shown(figures[-1])}"
-    apart = any(are_apart(first, second, by=0.1) for first, second in itertools.combinations(figures, 2))
-    apart |= float(figures[-1]) > 1.5 * float(figures[0])
-    return judged([f"{spread}, so the answer depends on the seed; lengthen the run"] * apart, spread)
+    spread = f"five seeds give {shown(responses[0])} to {shown(responses[-1])}"
+    apart = any(are_apart(first, second, by=0.1) for first, second in itertools.combinations(responses, 2))
+    apart |= float(responses[-1]) > 1.5 * float(responses[0])
+    return judged([f"{spread}, so the answer depends on the seed; lengthen the run"] if apart else [], spread)
 
 
 def starting_state(subject: Subject) -> Check:
@@ -135,7 +137,7 @@ def starting_state(subject: Subject) -> Check:
 
 def sensitivity(subject: Subject) -> Check:
     """Each number is raised by a tenth, or by one. More servers or speed must do no harm."""
-    base, effects, problems = subject.base, {}, []
+    base, effects, problems = subject.base, [], []
     for name in subject.model.nodes:
         component = subject.model.components[name]
         for setting, value in component:
@@ -148,12 +150,13 @@ def sensitivity(subject: Subject) -> Check:
             except ModelError:  # the setting is at its limit
                 continue
             effect = float(changed[RESPONSE]) / (float(base[RESPONSE]) or np.nan) - 1
-            effects[f"{path} {value:g} → {more:g}: {effect:+.1%}"] = abs(np.nan_to_num(effect))
+            effects.append((abs(np.nan_to_num(effect)), f"{path} {value:g} → {more:g}: {effect:+.1%}"))
             if is_capacity and is_lower(base, changed, RESPONSE) and not float(changed["loss"]) < float(base["loss"]):
                 problems.append(f"raising {path} to {more:g} lengthens {RESPONSE} by {effect:.0%}")
     if not effects:
         return Check("skipped", "the model has no number to change")
-    return judged(problems, f"{RESPONSE} with " + "; ".join(sorted(effects, key=lambda text: -effects[text])))
+    effects.sort(key=lambda each: -each[0])
+    return judged(problems, f"{RESPONSE} with " + "; ".join(text for _, text in effects))
 
 
 def order_of_ties(subject: Subject) -> Check:
@@ -170,7 +173,7 @@ def order_of_ties(subject: Subject) -> Check:
     moved = are_apart(own, reverse, by=0.05) or any(
         is_lower(a, b, RESPONSE, 0.05) for a, b in [(turned, subject.base), (subject.base, turned)]
     )
-    return judged([f"{detail}; see --spread-ties"] * moved, detail)
+    return judged([worded(f"{detail}; see --spread-ties")] if moved else [], detail)
 
 
 def queueing_theory(subject: Subject) -> Check:
@@ -210,9 +213,9 @@ def _closed_form(subject: Subject, source: Any) -> tuple[str, Any, theory.Steady
         return None
     if station.buffer != 0 and not service.memoryless:
         source = source.model_copy(update={"service": distribution(f"exponential(mean={service.mean!r})")})
-    name = f"M/{'G' if station.buffer == 0 else 'M'}/{station.servers}" + " with its buffer" * (
-        station.buffer is not None
-    )
+    name = f"M/{'G' if station.buffer == 0 else 'M'}/{station.servers}"
+    if station.buffer is not None:
+        name += " with its buffer"
     return name, source, theory.mmc(rate, mean, station.servers, station.buffer)
 
 

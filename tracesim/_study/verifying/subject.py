@@ -1,4 +1,4 @@
-"""A model under test: runs of it with one thing changed, and how their figures are compared."""
+"""A model under test: runs of it with one thing changed, and how their metrics are compared."""
 
 import dataclasses
 import functools
@@ -93,7 +93,7 @@ def is_lower(first: RunFinding, second: RunFinding, metric: str, by: float = 0.0
 
 
 def are_apart(first: Estimate, second: Estimate, by: float) -> bool:
-    """Whether two independent figures differ by more than that share, and more than their intervals allow."""
+    """Whether two independent estimates differ by more than that share, and more than their intervals allow."""
     if first.value is None or second.value is None:
         return first.value != second.value
     low, high = sorted((first, second), key=float)
@@ -101,6 +101,6 @@ def are_apart(first: Estimate, second: Estimate, by: float) -> bool:
     return float(high) - float(low) > max(reach, by * float(high))
 
 
-def shown(figure: Estimate | float, metric: str = RESPONSE) -> str:
-    value = float(figure)
+def shown(estimate: Estimate | float, metric: str = RESPONSE) -> str:
+    value = float(estimate)
     return "none" if np.isnan(value) else f"{value:.2%}" if metric == "loss" else show_duration(value * SECOND)
