@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .._base.errors import counted
+from .._base.messages import Message
 from .._base.units import DAY, SECOND
 from ..stats._steadiness import drift, find_cycles
 from .arrays import Ints, arrow, as_text, filled, values_of
@@ -48,7 +49,10 @@ def audit(trace: TraceData, gaps: Sequence[tuple[int, int]]) -> dict[str, Any]:
         found |= _timing(trace, gaps, found["mean_service"], warnings)
     if found["duplicates"]:
         warnings.append(
-            f"{counted(found['duplicates'], 'duplicate row')}, equal to an earlier one in every column; kept."
+            Message(
+                "duplicate_rows",
+                f"{counted(found['duplicates'], 'duplicate row')}, equal to an earlier one in every column; kept.",
+            )
         )
     return found | {"notes": list(trace.notes), "warnings": warnings}
 
@@ -58,15 +62,18 @@ def _times(trace: TraceData) -> Iterable[Ints]:
 
 
 def _timing(
-    trace: TraceData, holes: Sequence[tuple[int, int]], mean_service: float | None, warnings: list[str]
+    trace: TraceData, holes: Sequence[tuple[int, int]], mean_service: float | None, warnings: list[Message]
 ) -> dict[str, Any]:
     """The figures leave out stray times, each of which would otherwise stretch the span."""
     start, end, stray = bulk(trace)
     if stray:
         first, last = (show_time(time, trace.calendar) for time in (start, end))
         warnings.append(
-            f"{counted(stray, 'stray time')} far from the rest, which run from {first} to {last}. "
-            "They stretch every rate and time average of a run; cut them with --from and --to."
+            Message(
+                "stray_times",
+                f"{counted(stray, 'stray time')} far from the rest, which run from {first} to {last}. "
+                "They stretch every rate and time average of a run; cut them with --from and --to.",
+            )
         )
     count, span = len(trace) - stray, end - start
     counts, squares, before = np.zeros(_BINS), 0.0, start

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._base.errors import TraceError, counted, listed, quoted
+from .._base.messages import Message, worded
 from .._base.units import NEVER, show_duration
 from . import ordering, shaping
 from .arrays import Ints, as_text, values_of
@@ -27,6 +28,8 @@ from .ordering import Ordered
 from .reading.reader import Reader, Unusable
 from .recovery import Recovery
 from .writing import export
+
+_WINDOW = "window"  # what a note is about if --from and --to left the rows out
 
 
 class Face:
@@ -67,7 +70,9 @@ class TraceData:
         self.rows = self.recorded = self._read()
         self.notes = list(dict.fromkeys(note for reader in self.readers for note in reader.notes()))
         self.warnings = [warning for reader in self.readers for warning in reader.warnings()]
-        self.warnings += [f"Passed over the empty {listed(empty)}."] if empty else []
+        self.described = {role: how for reader in self.readers for role, how in reader.role_descriptions().items()}
+        if empty:
+            self.warnings.append(Message("empty_files", f"Passed over the empty {listed(empty)}."))
         self._check_alike()
         if len(self) and self.is_driven:
             self.warnings += lateness_warnings(self.rows, self.name)
@@ -118,9 +123,10 @@ class TraceData:
             ReadOptions(timezone=self.options.timezone),
         )
         flows.notes, flows.warnings = (
-            [*self.notes, f"summed {counted(len(self), 'packet')} by flow"],
+            [*self.notes, Message("summed_by_flow", f"summed {counted(len(self), 'packet')} by flow")],
             list(self.warnings),
         )
+        flows.described |= self.described
         return flows
 
     @property
@@ -132,6 +138,11 @@ class TraceData:
     def other_columns(self) -> dict[str, int]:
         """The positions of those that are no role."""
         return self.readers[0].others()
+
+    @property
+    def other_timed_columns(self) -> set[str]:
+        """Those that are no role, but that an arrival or a measurement is worked out from."""
+        return {name for reader in self.readers for name in reader.timed_others()}
 
     @property
     def is_held(self) -> bool:
@@ -172,6 +183,11 @@ class TraceData:
         return ({"time": f"sum of {gap}"} if gap else {}) | shared | self.marks
 
     @property
+    def role_descriptions(self) -> dict[str, str]:
+        """How each role is read, like "work, in ms". Times that are summed from gaps are described under `gap`."""
+        return {role: worded(how) for role, how in self.described.items()}
+
+    @property
     def declared_gaps(self) -> list[tuple[int, int]]:
         """On the clock of the rows, which a speed-up changes."""
         first, speedup = self.rows.first, Fraction(self.options.speedup)
@@ -198,7 +214,12 @@ class TraceData:
         options = self.options.model_copy(update={"where": f"({where}) and {RECEIVED}" if where else RECEIVED})
         twin = TraceData(self.formats, options)
         twin.notes, twin.warnings = (
-            [*self.notes, f"left out {counted(len(self) - len(twin), 'row')} that never reached the system"],
+            [
+                *self.notes,
+                Message(
+                    "rows_left_out", f"left out {counted(len(self) - len(twin), 'row')} that never reached the system"
+                ),
+            ],
             self.warnings,
         )
         return twin if 0 < len(twin) < len(self) else self
@@ -227,9 +248,9 @@ class TraceData:
         if len(self.readers) == 1:
             yield from self.readers[0].batches(with_others)
             return
-        names = dict.fromkeys(
-            ["time", *self.roles, "row"] + ["stamp"] * all(reader.end_stamps for reader in self.readers)
-        )
+        names = dict.fromkeys(["time", *self.roles, "row"])
+        if all(reader.end_stamps for reader in self.readers):
+            names["stamp"] = None
         others, first_row = self.other_types() if with_others else {}, 0
         for reader in self.readers:
             for batch in reader.batches(with_others, first_row):
@@ -255,10 +276,19 @@ class TraceData:
             )
         for role in {role for reader in self.readers for role in reader.fields} - self.roles.keys() - {"gap"}:
             lacking = next(reader.source.name for reader in self.readers if role not in reader.fields)
-            self.warnings.append(f"{lacking} has no {role}, so that of the other files is not used.")
+            self.warnings.append(
+                Message(
+                    "role_not_in_every_file",
+                    f"{lacking} has no {role}, so that of the other files is not used.",
+                    about=role,
+                )
+            )
         if len(self.readers) > 1:
             self.notes.append(
-                f"merged {len(self.readers)} files " + ("by time" if self.has_times else "in the order given")
+                Message(
+                    "files_merged",
+                    f"merged {len(self.readers)} files " + ("by time" if self.has_times else "in the order given"),
+                )
             )
 
     def _judge_stamps(self) -> str | None:
@@ -268,8 +298,11 @@ class TraceData:
         if rows.ties < max(20, rows.rows // 100) or not 0 < typical <= 2 * rows.tick:
             return None
         self.warnings.append(
-            f"{self.name}: the timestamps are coarse. They tick by {show_duration(rows.tick)} while a job takes "
-            f"{show_duration(typical)}, so smooth traffic looks like bursts. Pass --spread-ties."
+            Message(
+                "coarse_stamps",
+                f"{self.name}: the timestamps are coarse. They tick by {show_duration(rows.tick)} while a job takes "
+                f"{show_duration(typical)}, so smooth traffic looks like bursts. Pass --spread-ties.",
+            )
         )
         return "coarse timestamps; see --spread-ties"
 
@@ -281,7 +314,12 @@ class TraceData:
                 lambda others: shaping.spread(stamped.batches(others), key, stamped.tick, options.seed),
                 stamped.keep_bytes,
             )
-            self.notes.append(f"spread {counted(len(self), 'row')} over their ticks of {show_duration(stamped.tick)}")
+            self.notes.append(
+                Message(
+                    "ties_spread",
+                    f"spread {counted(len(self), 'row')} over their ticks of {show_duration(stamped.tick)}",
+                )
+            )
 
     def _recover(self) -> None:
         if not (servers := self.options.recover_service):
@@ -292,17 +330,24 @@ class TraceData:
             )
         measured, recovery = self.rows, Recovery(servers, self.name)
         self.rows = Ordered(lambda others: recovery.batches(measured.batches(others)), measured.keep_bytes)
-        self.notes = [note for note in self.notes if not note.startswith("service = ")]
-        self.notes.append(f"service = recovered from the responses, for a FIFO pool of {counted(servers, 'server')}")
+        self.described["service"] = f"recovered from the responses, for a FIFO pool of {counted(servers, 'server')}"
+        self.notes = [note for note in self.notes if (note.code, note.about) != ("role", "service")]
+        self.notes.append(Message("role", f"service = {self.described['service']}", about="service"))
         if replaced := self.readers[0].fields.get("service"):
             self.warnings.append(
-                f"{self.name} has service times, in {quoted(replaced.text)}. The recovered replace them."
+                Message(
+                    "service_replaced",
+                    f"{self.name} has service times, in {quoted(replaced.text)}. The recovered replace them.",
+                )
             )
         if count := recovery.impossible:
             self.warnings.append(
-                f"{counted(count, 'row')} ({count / len(self):.2%}) ended before a FIFO pool of {servers} could have "
-                "started them, and get no service. A few come from noise or rounding; more are evidence of more "
-                "servers, or of another discipline."
+                Message(
+                    "service_not_recoverable",
+                    f"{counted(count, 'row')} ({count / len(self):.2%}) ended before a FIFO pool of {servers} could have "
+                    "started them, and get no service. A few come from noise or rounding; more are evidence of more "
+                    "servers, or of another discipline.",
+                )
             )
 
     def _declare_gaps(self) -> None:
@@ -337,9 +382,15 @@ class TraceData:
             first, last = (export.show_time(time, self.calendar) for time in (whole.first, whole.last))
             raise TraceError(f"{self.name} has no rows between --from and --to. It runs from {first} to {last}.")
         if len(self) < whole.rows:
-            self.notes.append(f"left out {counted(whole.rows - len(self), 'row')} outside --from and --to")
+            self.notes.append(
+                Message(
+                    "rows_left_out",
+                    f"left out {counted(whole.rows - len(self), 'row')} outside --from and --to",
+                    about=_WINDOW,
+                )
+            )
         if options.speedup != 1:
-            self.notes.append(f"arrivals come {options.speedup:g} times as fast as recorded")
+            self.notes.append(Message("sped_up", f"arrivals come {options.speedup:g} times as fast as recorded"))
 
     def with_columns(self, extras: Mapping[str, str]) -> "TraceData":
         """The same trace, read again with the further fields that a model needs."""
@@ -359,9 +410,7 @@ class TraceData:
                 {},
                 self._unwindowed,
             )
-            twin.notes = [
-                note for note in self.notes if "as fast as recorded" not in note and "outside --from" not in note
-            ]
+            twin.notes = [note for note in self.notes if note.code != "sped_up" and note.about != _WINDOW]
             twin._window()
             self._faster[speedup] = twin
         return self._faster[speedup]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base.errors import counted
+from .._base.messages import Message
 from .._base.units import SECOND, show_duration
 from .arrays import Ints, as_text, matches, values_of
 from .cells.numbers import parse_text
@@ -13,7 +14,7 @@ _NEVER_ARRIVED = ("not_sent", "refused", "unreachable", "unknown_host", "bad_cer
 RECEIVED = " and ".join(f'outcome != "{outcome}"' for outcome in _NEVER_ARRIVED)
 
 
-def lateness_warnings(rows: Ordered, name: str) -> list[str]:
+def lateness_warnings(rows: Ordered, name: str) -> list[Message]:
     """Lateness is part of each measured response, so it matters once it is a real share of them."""
     late, responses, unsent = [], [], 0
     for batch in rows.batches(True):
@@ -21,16 +22,23 @@ def lateness_warnings(rows: Ordered, name: str) -> list[str]:
         responses.append(values_of(batch["measured_response"]))
         unsent += int(matches(as_text(batch[OUTCOME]), "^not_sent$").sum())
     (mean, tail), (usual, slow) = (_mean_and_tail(np.concatenate(each)) for each in (late, responses))
-    faults = [f"{counted(unsent, 'row')} could not be sent at all (see --connections)"] * bool(unsent)
+    faults = []
+    if unsent:
+        faults.append(f"{counted(unsent, 'row')} could not be sent at all (see --connections)")
     if mean > max(0.05 * usual, 1e6) or tail > max(0.2 * slow, 1e7):
         faults.append(
             f"rows were sent {show_duration(mean)} late on average, and 1% over {show_duration(tail)}, which their "
             "response times include"
         )
+    if not faults:
+        return []
     return [
-        f"{name}: the driver could not keep up. {'; '.join(faults).capitalize()}. "
-        "Drive it again, more slowly or from a quieter machine."
-    ] * bool(faults)
+        Message(
+            "driver_late",
+            f"{name}: the driver could not keep up. {'; '.join(faults).capitalize()}. "
+            "Drive it again, more slowly or from a quieter machine.",
+        )
+    ]
 
 
 def _mean_and_tail(values: Ints) -> tuple[float, float]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from .._base.errors import TraceError
+from .._base.messages import Message
 from .inputs import Input
 
 MAX_LINE = 16 << 20
@@ -24,7 +25,7 @@ def unix(piece: bytes) -> bytes:
 class TextFile:
     def __init__(self, origin: Input, encoding: str | None, cure: str = "pass --encoding") -> None:
         self.origin, self._cure = origin, cure
-        self.warnings: list[str] = []
+        self.warnings: list[Message] = []
         head = origin.head(4096)
         self._encoding = encoding or _wide_encoding(head)
         controls = len(re.findall(rb"[\x00-\x08\x0e-\x19]", head))
@@ -82,7 +83,11 @@ class TextFile:
                 ) from None
             self._code_page = _guess_code_page(piece)
             self.warnings.append(
-                f"{self.origin.name} is not UTF-8 and was read as {self._code_page}. If names look wrong, {self._cure}."
+                Message(
+                    "encoding_guessed",
+                    f"{self.origin.name} is not UTF-8 and was read as {self._code_page}. "
+                    f"If names look wrong, {self._cure}.",
+                )
             )
             return self._checked(piece, position)
         self._has_utf8 = not self._code_page
@@ -126,7 +131,7 @@ def _guess_code_page(piece: bytes) -> str:
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", piece) else "cp1252"
 
 
-def whole_text(origin: Input, warnings: list[str] | None = None) -> str:
+def whole_text(origin: Input, warnings: list[Message] | None = None) -> str:
     """Of a small file, in whatever encoding it has. Pass `warnings` if it holds names, which a guess may spoil."""
     text = TextFile(origin, None, cure="save it as UTF-8")
     content = unix(b"".join(text.pieces())).decode()

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.errors import TraceError, counted
+from .._base.messages import Message
 from .._base.units import DAY, HOUR, SECOND, WEEK, show_duration
 from .._trace.cells.zones import clock_changes
 from .._trace.data import TraceData
@@ -56,20 +57,28 @@ def hidden_cycle(trace: TraceData) -> Cycle | None:
     return found.cycle if found.gaps and found.cycle and found.cycle.unit and trace.options.speedup == 1 else None
 
 
-def gap_warning(trace: TraceData, advice: str) -> list[str]:
-    gaps, is_sure = survey(trace).gaps, bool(trace.declared)
-    doubt = ("", "") if is_sure else (", where rows seem to be lost", ", or --gaps none if nothing did arrive")
-    return [f"{trace.name} has {describe(trace, gaps)}{doubt[0]}. {advice}{doubt[1]}."] if gaps else []
+def gap_warning(trace: TraceData, advice: str) -> list[Message]:
+    """One warning for all the gaps, or none if there is no gap."""
+    gaps = survey(trace).gaps
+    if not gaps:
+        return []
+    found = f"{trace.name} has {describe(trace, gaps)}"
+    if trace.declared:
+        return [Message("gap", f"{found}. {advice}.")]
+    return [Message("gap", f"{found}, where rows seem to be lost. {advice}, or --gaps none if nothing did arrive.")]
 
 
 def describe(trace: TraceData, gaps: Sequence[Stretch]) -> str:
     """The longest few, in words."""
     longest = sorted(sorted(gaps, key=lambda gap: gap[0] - gap[1])[:_SHOWN])
-    shown = ", ".join(
-        f"{show_duration(end - start)} from {show_time(trace.rows.first + start, trace.calendar)}"
-        for start, end in longest
-    )
-    return f"{counted(len(gaps), 'gap')} ({shown}{', ...' * (len(gaps) > _SHOWN)})"
+    shown = [_show_gap(trace, start, end) for start, end in longest]
+    if len(gaps) > _SHOWN:
+        shown.append("...")
+    return f"{counted(len(gaps), 'gap')} ({', '.join(shown)})"
+
+
+def _show_gap(trace: TraceData, start: int, end: int) -> str:
+    return f"{show_duration(end - start)} from {show_time(trace.rows.first + start, trace.calendar)}"
 
 
 class _GapSearch:
@@ -131,7 +140,7 @@ class _GapSearch:
         long = ends - starts >= 0.05 * (end - start)
         if (ends - starts)[long].sum() < 0.5 * (end - start):
             raise TraceError(
-                f"{trace.name}: the declared {describe(trace, [(start, end)])[2:]} holds about "
+                f"{trace.name}: the declared gap ({_show_gap(trace, start, end)}) holds about "
                 f"{counted(round(float(self._timeline.count(start, end))), 'recorded row')}, so it is no silence. "
                 "Check its times and their zone, or leave those rows out with --where."
             )

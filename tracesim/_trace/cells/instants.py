@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._base.errors import TraceError, quoted
+from ..._base.messages import Message
 from ..._base.units import DAY, HOUR, MISSING, SECOND, unit_name
 from ..arrays import Ints, arrow, as_text, filled, mask_of, matches
 from ..options import ReadOptions
@@ -62,7 +63,7 @@ class Instants:
         self._unit, self._unit_is_guessed = unit, unit is None
         self.calendar = True
         self.period: int | None = None  # after which times without a date, or without a year, start again
-        self.warning: str | None = None
+        self.warning: Message | None = None
         sample = present(sample)
         size = typical_size(numbers, sample)
         if pa.types.is_timestamp(sample.type) or pa.types.is_date(sample.type):
@@ -113,9 +114,10 @@ class Instants:
                 )
             self._unit = fitting[0] if fitting else SECOND
             if matches(text, r"^\s*(3[7-9]|4\d)\d{3}([.,]\d+)?\s*$").all() and matches(text, r"[.,]\d{7}").any():
-                self.warning = (
+                self.warning = Message(
+                    "may_be_spreadsheet_dates",
                     f"{self._place} is read as seconds, but may hold a spreadsheet's dates, which count days. "
-                    "If so, pass --time 'COLUMN - 25569' --unit time=d."
+                    "If so, pass --time 'COLUMN - 25569' --unit time=d.",
                 )
         self.calendar = size * self._unit >= EARLIEST_EPOCH
 

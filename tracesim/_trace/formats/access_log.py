@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._base.messages import Message
 from ..arrays import arrow, mask_of, matches, text_from
 from ..options import ReadOptions
 from ..text import TextFile, unix
@@ -53,11 +54,17 @@ class AccessLog(Format):
             )
             if not taken:
                 self.notes.append(
-                    "the number at the end is taken for Apache's %D, the microseconds that a request took"
+                    Message(
+                        "apache_time_taken",
+                        "the number at the end is taken for Apache's %D, the microseconds that a request took",
+                    )
                 )
         elif counts:
             self.notes.append(
-                "no number at the end is plainly the time taken; name one like --measured-response extra_2"
+                Message(
+                    "no_time_taken",
+                    "no number at the end is plainly the time taken; name one like --measured-response extra_2",
+                )
             )
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
@@ -71,13 +78,9 @@ class AccessLog(Format):
             odd = odd[~matches(lines.take(arrow(odd)), r"^\s*(#|$)")]
             rejected = [(line + int(at), "this is not a line of a Common or Combined access log") for at in odd]
             parts = parts.filter(arrow(good))
-            warning = f"{self.name}: later lines have more fields than the first ones. Read them apart to use those."
-            if (
-                self.columns == self._fields
-                and matches(parts.field("rest"), r"\d").any()
-                and warning not in self.warnings
-            ):
-                self.warnings.append(warning)
+            if self.columns == self._fields and matches(parts.field("rest"), r"\d").any():
+                cause = "later lines have more fields than the first ones"
+                self.warn_once(Message("late_fields", f"{self.name}: {cause}. Read them apart to use those."))
             yield numbered({at: self._column(parts, at) for at in wanted}, row, numbers[good], rejected)
             row, line = row + len(parts) + len(rejected), line + len(lines)
 

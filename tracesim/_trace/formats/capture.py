@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..._base.errors import TraceError, counted, listed
+from ..._base.messages import Message
 from ..._base.units import MISSING
 from ..arrays import arrow
 from ..inputs import Input
@@ -50,7 +51,7 @@ class Capture(Format):
         return self._columns(np.empty(0, np.uint8), np.empty(0, records.PACKET), [position], set())[position]
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
-        row, untimed, unknown, warnings = 0, 0, set[int](), list[str]()
+        row, untimed, unknown, warnings = 0, 0, set[int](), list[Message]()
         for data, packets in self._packets(warnings):
             timed = packets["time"] != MISSING
             rows = np.arange(row, row + len(packets))
@@ -62,13 +63,22 @@ class Capture(Format):
             raise TraceError(f"{self.name} has only simple packet blocks, which have no timestamps. Capture it again.")
         if untimed:
             warnings.append(
-                f"{self.name}: left out {counted(untimed, 'packet')} with no timestamp (simple packet blocks)."
+                Message(
+                    "untimed_packets",
+                    f"{self.name}: left out {counted(untimed, 'packet')} with no timestamp (simple packet blocks).",
+                )
             )
         if unknown:
-            warnings.append(f"{self.name}: packets of link type {listed(unknown)} have only a time and a size.")
-        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+            warnings.append(
+                Message(
+                    "unknown_link_type",
+                    f"{self.name}: packets of link type {listed(unknown)} have only a time and a size.",
+                )
+            )
+        for warning in warnings:
+            self.warn_once(warning)
 
-    def _packets(self, warnings: list[str]) -> Iterator[tuple[NDArray[np.uint8], NDArray[Any]]]:
+    def _packets(self, warnings: list[Message]) -> Iterator[tuple[NDArray[np.uint8], NDArray[Any]]]:
         walk, at = (self._pcap_walk(), 24) if self.format == "pcap" else (_Sections(self.name).walk, 0)
         rest, seen = b"", 0
         for piece in self._origin.pieces():
@@ -90,7 +100,10 @@ class Capture(Format):
             rest, at = data[at:].tobytes(), 0
         if rest:
             warnings.append(
-                f"{self.name}: the last record is cut short (truncated). Kept the {counted(seen, 'packet')} before it."
+                Message(
+                    "capture_truncated",
+                    f"{self.name}: the last record is cut short (truncated). Kept the {counted(seen, 'packet')} before it.",
+                )
             )
 
     def _pcap_walk(self) -> _Walk:

@@ -8,6 +8,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from ..._base.errors import counted
+from ..._base.messages import Message
 from ..arrays import arrow, buffers_of, counting, text_from, texts, whole
 from ..options import ReadOptions
 from ..own_csv import own_kind, unescaped
@@ -38,9 +39,13 @@ class Delimited(Format):
         self._head = sample.encode()
         self._first: Chunk | None = None
         if not any(dialect.columns):
-            self.notes.append("there is no header, so the columns are #1, #2 and so on (see --header)")
+            self.notes.append(
+                Message("no_header", "there is no header, so the columns are #1, #2 and so on (see --header)")
+            )
         if dialect.titles:
-            self.notes.append(f"passed over {counted(dialect.titles, 'title line')} above the table")
+            self.notes.append(
+                Message("title_lines", f"passed over {counted(dialect.titles, 'title line')} above the table")
+            )
 
     def sample(self, position: int) -> pa.Array:
         if self._first is None:
@@ -49,11 +54,10 @@ class Delimited(Format):
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
         comments = yield from self._chunks(self._text.pieces(), wanted)
-        warning = (
-            f"{self.name}: {counted(comments, 'line')} with a row's cells taken for comments, by the mark in front."
-        )
-        if comments and warning not in self.warnings:
-            self.warnings.append(warning)
+        if comments:
+            lines = counted(comments, "line")
+            text = f"{self.name}: {lines} with a row's cells taken for comments, by the mark in front."
+            self.warn_once(Message("rows_taken_for_comments", text))
 
     def _chunks(self, pieces: Iterator[bytes], wanted: Sequence[int]) -> Generator[Chunk, None, int]:
         """Returns the number of comments that look like rows."""
@@ -137,10 +141,13 @@ class Delimited(Format):
         columns = {position: every.take(arrow(np.arange(position, len(every), width))) for position in wanted}
         if self._is_own:  # its text is quoted, so it always comes this way
             columns = {position: unescaped(cells) for position, cells in columns.items()}
-        if swallowing >= 0 and not any("lines in one quoted cell" in warning for warning in self.warnings):
+        if swallowing >= 0 and not any(warning.code == "rows_in_quoted_cell" for warning in self.warnings):
             self.warnings.append(
-                f"{self.name}, line {line + swallowing}: there are lines in one quoted cell that look like rows. "
-                "If they are, mend the stray quote there."
+                Message(
+                    "rows_in_quoted_cell",
+                    f"{self.name}, line {line + swallowing}: there are lines in one quoted cell that look like rows. "
+                    "If they are, mend the stray quote there.",
+                )
             )
         causes = {count: self._cause(count) for count in set(counts[:rows][~good].tolist())}
         rejected = list(zip(lines[~good].tolist(), map(causes.__getitem__, counts[:rows][~good].tolist()), strict=True))

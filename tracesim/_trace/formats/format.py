@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from ..._base.messages import Message
 from ..arrays import Ints, Mask, arrow
 from ..inputs import Input
 
@@ -69,8 +70,8 @@ class Format:
         self.row_count: int | None = None  # where it is known beforehand
         self.is_recovered = False  # whether its service times were worked out from its measurements
         self.gaps: list[tuple[int, int]] = []  # the stretches that it says were not observed
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.notes: list[Message] = []
+        self.warnings: list[Message] = []
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
         """A fresh pass over all rows, with the columns at the positions `wanted`."""
@@ -80,6 +81,11 @@ class Format:
         """A column's first cells."""
         chunk = next((chunk for chunk in self.chunks([position]) if len(chunk)), None)
         return chunk.columns[position][:1000] if chunk else pa.nulls(0, pa.string())
+
+    def warn_once(self, warning: Message) -> None:
+        """Every pass over the rows makes the same findings."""
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def sha256(self) -> str:
         assert self.origin

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..._base.errors import TraceError, listed
+from ..._base.messages import Message
 from ..arrays import as_text, texts, whole
 from ..options import ReadOptions
 from ..text import TextFile, unix
@@ -82,11 +83,10 @@ class JsonLines(Format):
                 chunk = self._by_python(piece, wanted, row, line, late)
             yield chunk
             row, line = row + len(chunk) + len(chunk.rejected), line + count
-        warning = (
-            f"{self.name}: keys that the first {len(self._first):,} rows lack are not read: {listed(sorted(late))}."
-        )
-        if late and warning not in self.warnings:
-            self.warnings.append(warning)
+        if late:
+            keys = listed(sorted(late))
+            text = f"{self.name}: keys that the first {len(self._first):,} rows lack are not read: {keys}."
+            self.warn_once(Message("late_keys", text))
 
     def _by_arrow(self, piece: bytes, count: int, wanted: Sequence[int]) -> dict[int, pa.Array] | None:
         """The fast way, for plain keys that keep their types. Decimals take the place of floats, to stay exact."""

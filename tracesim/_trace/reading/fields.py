@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from ..._base import expression
 from ..._base.errors import TraceError, printable, quoted
 from ..._base.expression import Call, Name, Node, Number
+from ..._base.messages import Message
 from ..._base.units import MISSING, SECOND, SIZE_UNITS, unit_name
 from ..arrays import Ints, arrow, as_text, matches, texts
 from ..cells import MALFORMED, OUT_OF_RANGE
@@ -75,7 +76,7 @@ class Field:
         return self._terms[0].clock.period if len(self._terms) == 1 and self._terms[0].clock else None
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Message]:
         return [term.clock.warning for term in self._terms if term.clock and term.clock.warning]
 
     @property
@@ -89,14 +90,18 @@ class Field:
         return bool(2 * matches(as_text(self._columns.cells(chunk, (self.direct,))), r"^\s*\pL").sum() > len(chunk))
 
     @property
+    def label(self) -> str:
+        """What a note calls it: its role, or the setting that asked for it."""
+        return self._flag if self.role == "span" else self.role
+
+    @property
     def description(self) -> str:
+        """How it is read, like "work, in ms"."""
         how = list(dict.fromkeys(filter(None, (term.describe() for term in self._terms))))
         names = expression.names(self._rest) if self._rest else []
         if self.kind in ("instant", "duration") and (any(map(str.isdigit, names)) or isinstance(self._rest, Number)):
             how = list(dict.fromkeys([*how, _in_unit(self.unit)]))
-        return f"{self._flag if self.role == 'span' else self.role} = {printable(self.text)}" + "".join(
-            f", {part}" for part in how
-        )
+        return ", ".join([printable(self.text), *how])
 
     def _split(self, node: Node) -> None:
         parts = expression.terms(node)

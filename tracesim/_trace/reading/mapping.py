@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from ..._base.errors import TraceError, listed
+from ..._base.messages import Message
 from ..arrays import as_text, matches
 from ..cells.instants import present
 from ..roles import ROLES, TRACE_ROLES, flag
@@ -17,7 +18,7 @@ class Mapping:
     roles: dict[str, str]  # a column's name or position, or arithmetic
     guessed: set[str] = field(default_factory=set)
     stamps_the_end: bool = False
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
 
 
 def choose(columns: Columns, unusable: Collection[tuple[str, str]], time_is_optional: bool) -> Mapping:
@@ -95,8 +96,12 @@ class _Guesser:
             self._take(role, self._name(found[0]))
         elif found:
             self.mapping.warnings.append(
-                f"{self._columns.source.name}: {listed(map(self._name, found))} could each be the {role}, "
-                f"so none is used. Name one with {flag(role)}."
+                Message(
+                    "ambiguous_columns",
+                    f"{self._columns.source.name}: {listed(map(self._name, found))} could each be the {role}, "
+                    f"so none is used. Name one with {flag(role)}.",
+                    about=role,
+                )
             )
 
     def _guess_time(self, start: list[int], end: list[int]) -> None:
@@ -133,8 +138,11 @@ class _Guesser:
                 rivals += [at for at in calendar if at not in rivals]
             if rivals:
                 self.mapping.warnings.append(
-                    f"{columns.source.name}: arrivals are read from {self._name(found[0])} alone. "
-                    f"If {self._name(rivals[0])} has a part in them, say so with --time."
+                    Message(
+                        "time_may_be_partial",
+                        f"{columns.source.name}: arrivals are read from {self._name(found[0])} alone. "
+                        f"If {self._name(rivals[0])} has a part in them, say so with --time.",
+                    )
                 )
 
     def _from_moments(self, start: list[int], end: list[int]) -> None:

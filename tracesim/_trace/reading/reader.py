@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from ..._base import expression
 from ..._base.errors import TraceError, counted, listed, quoted
 from ..._base.expression import Call, Node
+from ..._base.messages import Message
 from ..._base.units import DAY, MISSING, SECOND
 from ..arrays import Ints, Mask, arrow, as_text, composed, values_of
 from ..cells.instants import EARLIEST_EPOCH
@@ -60,7 +61,7 @@ class Reader:
         self.source, self._options, self._series = source, options, series
         self._columns, self._extras = Columns(source, options), extras or {}
         self._unusable: set[tuple[str, str]] = set()
-        self._dropped: list[str] = []
+        self._dropped: list[Message] = []
         self.row_counts = RowCounts()
         self._plan()
 
@@ -116,7 +117,13 @@ class Reader:
 
     def _give_up(self, role: str, why: str) -> None:
         self._unusable.add((role, self._mapping.roles[role]))
-        self._dropped.append(f"{why.rstrip('.')}. So it is not used as {role}; {flag(role)} insists on it.")
+        self._dropped.append(
+            Message(
+                "column_not_used",
+                f"{why.rstrip('.')}. So it is not used as {role}; {flag(role)} insists on it.",
+                about=role,
+            )
+        )
         self._plan()
 
     def _compile_filters(self) -> list[tuple[Node, str]]:
@@ -146,6 +153,12 @@ class Reader:
                     name += "_source"
                 named[name] = position
         return named
+
+    def timed_others(self) -> list[str]:
+        """Those of `others` that an arrival or a measurement is worked out from."""
+        roles = self.fields.keys() & {"time", "gap", *MEASURED}
+        positions = {position for role in roles for position in self.fields[role].positions}
+        return [name for name, position in self.others().items() if position in positions]
 
     def batches(self, with_others: bool, first_row: int = 0) -> Iterator[pa.RecordBatch]:
         """The roles as int64 with MISSING, or as labels; `row`; and `stamp` where the log stamps the end."""
@@ -321,46 +334,86 @@ class Reader:
                 f"Add the {lacking}, like --time 'date + clock', or split the file there."
             )
 
-    def notes(self) -> list[str]:
+    def role_descriptions(self) -> dict[str, str]:
+        return {role: each.description for role, each in self.fields.items() if role not in self._extras}
+
+    def notes(self) -> list[Message]:
         """The choices that were made."""
         notes = list(self.source.notes)
-        shown = [each for each in self.fields.values() if each.description != f"{each.role} = {each.role}"]
-        notes += [each.description for each in shown if each.role != "value" or not self._extras]
-        notes += [f"left out {count:,} {reason}" for reason, count in self.row_counts.left_out.items() if count]
+        for each in self.fields.values():
+            is_obvious = each.label == each.description == each.role
+            if not is_obvious and (each.role != "value" or not self._extras):
+                notes.append(Message("role", f"{each.label} = {each.description}", about=each.role))
+        notes += [
+            Message("rows_left_out", f"left out {count:,} {reason}")
+            for reason, count in self.row_counts.left_out.items()
+            if count
+        ]
         if self._series is None and not self.fields.keys() & {"time", "gap"}:
-            notes.append("there are no times, so only the order of the rows counts (see --time)")
+            notes.append(Message("no_times", "there are no times, so only the order of the rows counts (see --time)"))
             if len(names := self.source.columns) == 1 and not self.source.typed and names[0] not in ("#1", "key"):
-                notes.append(f"the line {quoted(names[0])} is taken as the header (see --header 0)")
+                notes.append(
+                    Message(
+                        "first_line_is_header", f"the line {quoted(names[0])} is taken as the header (see --header 0)"
+                    )
+                )
         if self.end_stamps:
             lag = "measured_response" if "measured_response" in self.fields else "service"
-            notes.append(f"the times mark each job's end, so it arrived its {lag} earlier (see --time-is)")
+            notes.append(
+                Message(
+                    "stamps_mark_end", f"the times mark each job's end, so it arrived its {lag} earlier (see --time-is)"
+                )
+            )
         if self._deadline_is_instant is not None:
             notes.append(
-                f"a deadline is {'an instant' if self._deadline_is_instant else 'the time allowed from arrival'}"
+                Message(
+                    "deadline_meaning",
+                    f"a deadline is {'an instant' if self._deadline_is_instant else 'the time allowed from arrival'}",
+                )
             )
         return notes
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Message]:
         """What was changed, or may be wrong."""
         name, row_counts, preset = self.source.name, self.row_counts, self.source.preset
         warnings = [*self.source.warnings, *self._dropped, *(self._mapping.warnings if self._series is None else ())]
         warnings += self.fields["time"].warnings if "time" in self.fields else []
         if row_counts.skipped:
             warnings.append(
-                f"{name}: skipped {counted(row_counts.skipped, 'bad row')}; the first is {row_counts.first_skipped}."
+                Message(
+                    "bad_rows_skipped",
+                    f"{name}: skipped {counted(row_counts.skipped, 'bad row')}; the first is {row_counts.first_skipped}.",
+                )
             )
         if row_counts.out_of_order:
             warnings.append(
-                f"{name}: {counted(row_counts.out_of_order, 'row')} out of order; "
-                "sorted by time, with ties kept in order."
+                Message(
+                    "rows_out_of_order",
+                    f"{name}: {counted(row_counts.out_of_order, 'row')} out of order; "
+                    "sorted by time, with ties kept in order.",
+                )
             )
         for role, count in (+row_counts.negative).items():
-            warnings.append(f"{name}: {counted(count, 'negative value')} of {role} taken as missing.")
+            warnings.append(
+                Message(
+                    "negative_values",
+                    f"{name}: {counted(count, 'negative value')} of {role} taken as missing.",
+                    about=role,
+                )
+            )
         if row_counts.missing["service"]:
-            warnings.append(f"{name}: the service is missing in {counted(row_counts.missing['service'], 'row')}.")
+            warnings.append(
+                Message(
+                    "service_missing",
+                    f"{name}: the service is missing in {counted(row_counts.missing['service'], 'row')}.",
+                )
+            )
         if preset and preset.time_is_unclear and not self._options.time_is and self._series is None:
             warnings.append(
-                f"{name}: {preset.time_is_unclear}, but the stamps are taken as arrivals. Pass --time-is end or start."
+                Message(
+                    "stamps_may_mark_end",
+                    f"{name}: {preset.time_is_unclear}, but the stamps are taken as arrivals. Pass --time-is end or start.",
+                )
             )
         return warnings
 

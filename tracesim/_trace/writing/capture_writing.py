@@ -13,6 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..._base.errors import TraceError, counted, printable
+from ..._base.messages import Message
 from ..._base.output import atomic
 from ..._base.units import MISSING, SECOND
 from ..arrays import Ints, as_text, filled, mask_of, values_of
@@ -54,7 +55,7 @@ def check_times(path: str | os.PathLike[str], times: Ints) -> None:
 
 
 @contextmanager
-def packet_writer(path: str | os.PathLike[str], warnings: list[str]) -> Iterator[Callable[[pa.RecordBatch], None]]:
+def packet_writer(path: str | os.PathLike[str], warnings: list[Message]) -> Iterator[Callable[[pa.RecordBatch], None]]:
     """Takes a trace's batches with a `size`. A flow, else a client or a class, that has no address or port gets one."""
     short = 0
 
@@ -73,9 +74,9 @@ def packet_writer(path: str | os.PathLike[str], warnings: list[str]) -> Iterator
     with atomic(path) as file:
         file.write(pcap_header(_ETHERNET))
         yield write
-    warnings += [
-        f"{counted(short, 'packet')} are shorter than their headers, and so have no ports or no addresses."
-    ] * bool(short)
+    if short:
+        text = f"{counted(short, 'packet')} are shorter than their headers, and so have no ports or no addresses."
+        warnings.append(Message("short_packets", text))
 
 
 def _records(batch: pa.RecordBatch, times: Ints, sizes: Ints) -> NDArray[Any]:

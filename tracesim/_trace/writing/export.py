@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from ..._base import progress
 from ..._base.errors import printable
+from ..._base.messages import Message
 from ..._base.units import MISSING, show_duration
 from ..arrays import Mask, arrow, as_text, mask_of, matches, values_of
 from ..cells import NO_VALUE
@@ -77,7 +78,7 @@ def write(
     passes: Callable[[], Iterable[pa.RecordBatch]],
     layout: Layout,
     rows: int | None = None,
-) -> list[str]:
+) -> list[Message]:
     """Returns warnings. With the number of `rows` it shows its progress; without, that is left to `passes`."""
     schema = _schema(passes(), Layout(layout.roles, layout.calendar, layout.others, ()) if is_csv(path) else layout)
     about = {"version": TRACE_VERSION, "roles": list(layout.roles), "recovered": layout.is_recovered}
@@ -89,10 +90,14 @@ def write(
         for batch in passes():
             writer.write(_public(batch, schema, layout))
             advance(len(batch))
-    unmarked = "A CSV file cannot mark service times as recovered, so never validate on it. Parquet can."
-    undeclared = "A CSV file cannot hold the declared gaps, so declare them again when you read it. Parquet can."
-    lost = [unmarked] * layout.is_recovered + [undeclared] * bool(layout.gaps)
-    return writer.warnings() + lost * is_csv(path)
+    warnings = writer.warnings()
+    if is_csv(path) and layout.is_recovered:
+        text = "A CSV file cannot mark service times as recovered, so never validate on it. Parquet can."
+        warnings.append(Message("recovery_not_stored", text))
+    if is_csv(path) and layout.gaps:
+        text = "A CSV file cannot hold the declared gaps, so declare them again when you read it. Parquet can."
+        warnings.append(Message("gaps_not_stored", text))
+    return warnings
 
 
 def _schema(batches: Iterable[pa.RecordBatch], layout: Layout) -> pa.Schema:

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._base.errors import TracesimError, counted, listed, printable
+from ..._base.messages import Message
 from ..._base.output import atomic
 from ..arrays import as_text, texts
 from ..formats.parquet import METADATA_KEY
@@ -57,12 +58,15 @@ class TableWriter:
         if sum(map(len, self._waiting)) >= _GROUP_ROWS:
             self._flush()
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Message]:
         if not self._escaped:
             return []
         return [
-            f"Put an apostrophe before {counted(self._escaped, 'CSV cell')} that a spreadsheet would run as a formula. "
-            "tracesim reads them back without it; for other tools, write Parquet."
+            Message(
+                "formulas_escaped",
+                f"Put an apostrophe before {counted(self._escaped, 'CSV cell')} that a spreadsheet would run as a "
+                "formula. tracesim reads them back without it; for other tools, write Parquet.",
+            )
         ]
 
     def _flush(self) -> None:

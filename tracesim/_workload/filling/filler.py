@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ..._base import DEFAULT_SEED, progress
 from ..._base.errors import ModelError, TraceError, counted, listed
+from ..._base.messages import Message
 from ..._base.settings import Settings, Whole
 from ..._base.units import MISSING, SECOND, show_duration
 from ..._random.streams import Streams
@@ -58,6 +59,7 @@ def filled_trace(trace: Any, seed: int = DEFAULT_SEED, model: Any = None) -> Tra
         result = from_table(rows, f"{recorded.name}, filled", layout, ReadOptions(timezone=recorded.options.timezone))
         advance(1)
     result.notes = [*recorded.notes, *filler.notes([filled])]
+    result.described |= recorded.described
     result.warnings = [*filled.warnings, *filler.warnings]
     return result
 
@@ -76,13 +78,15 @@ class Filler:
         self._trace, self.model, self._survey = trace, model, survey(trace)
         self._donors: dict[Stretch, Donors] = {}
         self.open: list[Stretch] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Message] = []
         for gap in self._survey.gaps:
             try:
                 self._donors[gap] = Donors(trace.rows.timeline, self._survey, gap)
             except Unsupported as why:
                 self.open.append(gap)
-                self.warnings.append(f"{trace.name}: {describe(trace, [gap])} stays open, since {why}.")
+                self.warnings.append(
+                    Message("gap_stays_open", f"{trace.name}: {describe(trace, [gap])} stays open, since {why}.")
+                )
         self._lacking = [role for role in _ALIKE if role in trace.roles and trace.missing()[role]]
         traits = (role for lacking in self._lacking for role in (lacking, *_ALIKE[lacking]) if role in trace.roles)
         self._columns, labels = whole_columns(trace, ["time", *traits] if self._donors and not model else traits)
@@ -97,9 +101,9 @@ class Filler:
                 np.arange(len(labels["job_class"])), np.unique(classes[self._columns[role] != MISSING])
             )
             names = listed(labels["job_class"][code] for code in blind)
-            self.warnings += [
-                f"{trace.name}: no {role} was recorded for the class {names}, so it gets those of other classes."
-            ] * bool(names)
+            if names:
+                text = f"{trace.name}: no {role} was recorded for the class {names}, so it gets those of other classes."
+                self.warnings.append(Message("filled_from_other_classes", text, about=role))
         if model:
             self._check(model)
 
@@ -107,11 +111,14 @@ class Filler:
         trace, drawn = self._trace, itertools.islice(model.rows(Streams(0), "check"), 3)
         if "service" in model.roles and (own := trace.rows.mean_service):
             mean = float(np.concatenate([rows["service"] for rows in drawn]).mean())
-            self.warnings += [
-                f"The workload model's jobs take {show_duration(mean)} on average, but those of {trace.name} "
-                f"{show_duration(own)}. "
-                "Is it a model of this trace?"
-            ] * (not own / 1.5 < mean < own * 1.5)
+            if not own / 1.5 < mean < own * 1.5:
+                self.warnings.append(
+                    Message(
+                        "model_unlike_trace",
+                        f"The workload model's jobs take {show_duration(mean)} on average, but those of {trace.name} "
+                        f"{show_duration(own)}. Is it a model of this trace?",
+                    )
+                )
         named = set(model.labels("job_class") or ()) if "job_class" in model.roles else set()
         if "job_class" in trace.roles and (strange := named - {None, *trace.rows.classes.ranked()[0].to_pylist()}):
             raise ModelError(
@@ -123,17 +130,25 @@ class Filler:
     def has_work(self) -> bool:
         return bool(self._donors or self._lacking)
 
-    def notes(self, fills: list[TraceData]) -> list[str]:
+    def notes(self, fills: list[TraceData]) -> list[Message]:
         trace, notes = self._trace, []
         if self._donors:
             rows = round(sum(map(len, fills)) / len(fills)) - len(trace)
             times = f"{len(fills)} times, with about" if len(fills) > 1 else "with"
             how = f"drawn from the {self.model.family} model" if self.model else "copied from recorded ones"
-            notes.append(f"filled {describe(trace, list(self._donors))} {times} {counted(rows, 'row')} {how}")
+            notes.append(
+                Message(
+                    "gaps_filled", f"filled {describe(trace, list(self._donors))} {times} {counted(rows, 'row')} {how}"
+                )
+            )
         for role in self._lacking:
             count = int((self._columns[role] == MISSING).sum())
-            notes.append(f"filled the missing {role} of {counted(count, 'row')} from like rows")
-        return notes or ["found no gap that can be filled, and no missing cell"]
+            notes.append(
+                Message(
+                    "cells_filled", f"filled the missing {role} of {counted(count, 'row')} from like rows", about=role
+                )
+            )
+        return notes or [Message("nothing_to_fill", "found no gap that can be filled, and no missing cell")]
 
     def _fill(self, seed: int, index: int) -> TraceData:
         streams, patches = Streams(seed, index), Patches()
@@ -158,7 +173,7 @@ class Filler:
 
         filled = trace.with_rows(passes, marks)
         filled.warnings = [
-            text for text in trace.warnings if "the service is missing" not in text or "service" not in patches
+            each for each in trace.warnings if each.code != "service_missing" or "service" not in patches
         ]
         return filled
 
@@ -213,19 +228,11 @@ class Filler:
 
     def _stale_columns(self, schema: pa.Schema) -> Iterator[str]:
         """The source's other columns that hold times or measurements; under a model, all of them."""
-        for reader in self._trace.readers:
-            timed = {
-                at
-                for role in ("time", "gap", *MEASURED)
-                if role in reader.fields
-                for at in reader.fields[role].positions
-            }
-            for name, position in reader.others().items():
-                is_date = name in schema.names and (
-                    pa.types.is_timestamp(kind := schema.field(name).type) or pa.types.is_date(kind)
-                )
-                if self.model or position in timed or is_date:
-                    yield name
+        timed = self._trace.other_timed_columns
+        for name in self._trace.other_types().keys() & schema.names:
+            kind = schema.field(name).type
+            if self.model or name in timed or pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+                yield name
 
 
 def _converts(cells: pa.Array, kind: pa.DataType) -> bool:

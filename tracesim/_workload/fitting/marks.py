@@ -7,6 +7,7 @@ import numpy as np
 from ..._base import progress
 from ..._base.errors import counted, listed
 from ..._base.jit import Ints
+from ..._base.messages import Message
 from ..._base.units import MISSING
 from ..filling.like_rows import changes
 from ..marginals import Marginal, Ranked, frequencies, ranked
@@ -27,7 +28,7 @@ class Marks:
 
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
-        self.warnings: list[str] = []
+        self.warnings: list[Message] = []
         self.keys: Popularity | None = None
         self.key_distance: float | None = None
         self.flows: Popularity | None = None
@@ -45,7 +46,7 @@ class Marks:
         if {"width", "service"} <= sample.columns.keys():
             self._check_work()
         if lost := [role for role in sample.columns if role not in (*DRAWN_ROLES, "job_class", "key", "flow")]:
-            self.warnings.append(f"Only the model blocks has {listed(lost)}.")
+            self.warnings.append(Message("roles_only_in_blocks", f"Only the model blocks has {listed(lost)}."))
 
     def _fit_labels(self) -> None:
         sample = self._sample
@@ -67,8 +68,12 @@ class Marks:
         )
         if recorded and abs(modelled / recorded - 1) > _WORK_TOLERANCE:
             self.warnings.append(
-                f"The parametric models draw width and service apart, so they bring {modelled / recorded:.2f} times "
-                "the trace's work to a cluster. Use blocks, or fit with a --class that separates wide jobs from narrow."
+                Message(
+                    "work_differs",
+                    f"The parametric models draw width and service apart, so they bring {modelled / recorded:.2f} "
+                    "times the trace's work to a cluster. "
+                    "Use blocks, or fit with a --class that separates wide jobs from narrow.",
+                )
             )
 
     def _fit_keys(self) -> None:
@@ -88,8 +93,11 @@ class Marks:
         if len(labels) > _MOST_CLASSES:
             codes, names[_MOST_CLASSES - 1] = np.minimum(codes, _MOST_CLASSES - 1), _OTHERS
             self.warnings.append(
-                f"In the parametric models the smallest {counted(len(labels) - _MOST_CLASSES + 1, 'class')} are "
-                f"one, {_OTHERS}."
+                Message(
+                    "classes_merged",
+                    f"In the parametric models the smallest {counted(len(labels) - _MOST_CLASSES + 1, 'class')} are "
+                    f"one, {_OTHERS}.",
+                )
             )
         classes = []
         with progress.task("Fitting the classes", len(codes)) as advance:

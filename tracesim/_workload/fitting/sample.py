@@ -5,6 +5,7 @@ import numpy as np
 from ..._base import progress
 from ..._base.errors import TraceError, counted
 from ..._base.jit import Floats, Ints
+from ..._base.messages import Message
 from ..._base.units import MISSING, SECOND
 from ..._random.streams import Streams
 from ..._trace.audit import bulk
@@ -34,8 +35,8 @@ class Sample:
             raise TraceError(
                 f"{trace.name} has no times to fit arrivals to. Name them with --time, or give a pace like --gap 1ms."
             )
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.notes: list[Message] = []
+        self.warnings: list[Message] = []
         found, (start, end, stray) = survey(trace), bulk(trace)
         roles = ["time", *(role for role in KEPT_ROLES if role in trace.roles)]
         self.columns, self.labels = whole_columns(trace, roles, stray + _MOST_ROWS)
@@ -82,15 +83,21 @@ class Sample:
         )
 
     def _tell(self, trace: TraceData, stray: int) -> None:
-        self.notes += [f"left {describe(trace, self._inside)} out of the rates"] * bool(self._inside)
-        self.warnings += [f"Left out {counted(stray, 'stray time')} far from the rest."] * bool(stray)
-        self.warnings += [f"Only the first {_MOST_ROWS:,} rows are fitted. Choose others with --from."] * (
-            len(trace) - stray > _MOST_ROWS
-        )
+        if self._inside:
+            self.notes.append(Message("gaps_left_out", f"left {describe(trace, self._inside)} out of the rates"))
+        if stray:
+            text = f"Left out {counted(stray, 'stray time')} far from the rest."
+            self.warnings.append(Message("stray_times_left_out", text))
+        if len(trace) - stray > _MOST_ROWS:
+            text = f"Only the first {_MOST_ROWS:,} rows are fitted. Choose others with --from."
+            self.warnings.append(Message("only_first_rows_fitted", text))
         if 0 < trace.rows.synthetic < len(trace):
             self.warnings.append(
-                f"{counted(trace.rows.synthetic, 'row')} are synthetic, and count as if recorded. "
-                "Fit the unfilled trace."
+                Message(
+                    "synthetic_rows_fitted",
+                    f"{counted(trace.rows.synthetic, 'row')} are synthetic, and count as if recorded. "
+                    "Fit the unfilled trace.",
+                )
             )
         if (
             (ties := float((self.gaps == 0).mean())) > 0.2
@@ -98,8 +105,11 @@ class Sample:
             and trace.recorded.tick > self.gaps.mean() * SECOND / 2
         ):
             self.warnings.append(
-                f"{ties:.0%} of the rows have the stamp of the one before, and the models take that for bursts. "
-                "If the clock is merely coarse, pass --spread-ties."
+                Message(
+                    "ties_taken_for_bursts",
+                    f"{ties:.0%} of the rows have the stamp of the one before, and the models take that for bursts. "
+                    "If the clock is merely coarse, pass --spread-ties.",
+                )
             )
 
     def _gaps(self, clock: Floats) -> Floats:
@@ -127,4 +137,10 @@ class Sample:
             if count := int(missing.sum()):
                 traits = [self.columns["job_class"]] if "job_class" in self.columns else []
                 values[missing] = values[like_rows(missing, traits, streams.uniforms(f"fill {role}", 0, count))]
-                self.notes.append(f"filled the missing {role} of {counted(count, 'row')} from like rows")
+                self.notes.append(
+                    Message(
+                        "cells_filled",
+                        f"filled the missing {role} of {counted(count, 'row')} from like rows",
+                        about=role,
+                    )
+                )
