@@ -101,8 +101,8 @@ def _build(name: str, arguments: Sequence[str]) -> _Built:
         return _named_scipy(name, [_parameter("", value) for value in bare], named)
     signature = inspect.signature(_FAMILIES[name])
     known = list(signature.parameters)
-    for wrong in named.keys() - known:
-        raise ValueError(f"{name}() has no parameter {quoted(wrong)}. {suggest(wrong, known)}")
+    if unknown := [parameter for parameter in named if parameter not in known]:
+        raise ValueError(f"{name}() has no parameter {quoted(unknown[0])}. {suggest(unknown[0], known)}")
     places = ["value"] * len(bare) if name == "empirical" else known + [""] * len(bare)
     try:
         bound = signature.bind(*map(_parameter, places, bare), **named)

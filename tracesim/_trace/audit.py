@@ -64,7 +64,7 @@ def _times(trace: TraceData) -> Iterable[Ints]:
 def _timing(
     trace: TraceData, holes: Sequence[tuple[int, int]], mean_service: float | None, warnings: list[Message]
 ) -> dict[str, Any]:
-    """The figures leave out stray times, each of which would otherwise stretch the span."""
+    """The statistics leave out stray times, each of which would otherwise stretch the span."""
     start, end, stray = bulk(trace)
     if stray:
         first, last = (show_time(time, trace.calendar) for time in (start, end))
@@ -86,18 +86,18 @@ def _timing(
         long = np.flatnonzero(gaps > max(span // 100, 50 * span // count, trace.recorded.tick))
         silences += zip((times[long] - gaps[long]).tolist(), times[long].tolist(), strict=True)
         before = int(times[-1]) if len(times) else before
-    edges, lengths = np.linspace(0, span, _BINS + 1) + (start - trace.rows.first), np.full(_BINS, span / _BINS)
-    seen = lengths - sum(np.diff(np.clip(edges, *hole)) for hole in holes)
-    seen[seen < 1e-6 * lengths] = 0
+    edges, durations = np.linspace(0, span, _BINS + 1) + (start - trace.rows.first), np.full(_BINS, span / _BINS)
+    seen = durations - sum(np.diff(np.clip(edges, *hole)) for hole in holes)
+    seen[seen < 1e-6 * durations] = 0
     lost = sum(finish - begin for begin, finish in holes)
     squares -= sum(float(finish - begin) ** 2 for begin, finish in holes)
-    rate, cycles = (count - 1) / max(span - lost, 1) * SECOND, find_cycles(lengths, (counts, seen))
+    rate, cycles = (count - 1) / max(span - lost, 1) * SECOND, find_cycles(durations, (counts, seen))
     # Windows that expect at least 10, 100 and 1,000 arrivals, while there are 30 of them. Poisson arrivals give 1.
     windows = {max(1, -(-expected * _BINS // count)) for expected in (10, 100, 1000) if count >= 30 * expected}
     dispersion = [
         {"window": width * span / _BINS / SECOND, "index": float(sums.var(ddof=1) / sums.mean())}
         for width in sorted(windows)
-        if len(sums := _in_windows(counts, width)[_in_windows(seen, width) > 0.99 * width * lengths[0]]) > 1
+        if len(sums := _in_windows(counts, width)[_in_windows(seen, width) > 0.99 * width * durations[0]]) > 1
         and sums.any()
     ]
     longest = sorted(sorted(silences, key=lambda gap: gap[0] - gap[1])[:_LISTED_SILENCES])

@@ -23,9 +23,9 @@ class Timeline:
         """The next rows, in order."""
         if not self.rows:
             self.first = self.last = int(times[0])
-        lengths = np.diff(times, prepend=self.last)
-        long = np.flatnonzero(lengths > self._shortest)
-        found = np.stack([times[long] - lengths[long], times[long], self.rows + long - 1], axis=1)
+        durations = np.diff(times, prepend=self.last)
+        long = np.flatnonzero(durations > self._shortest)
+        found = np.stack([times[long] - durations[long], times[long], self.rows + long - 1], axis=1)
         self.silences = np.concatenate([self.silences, found])
         if len(self.silences) > 2 * _SILENCES:
             kept = np.argpartition(self.silences[:, 0] - self.silences[:, 1], _SILENCES)[:_SILENCES]

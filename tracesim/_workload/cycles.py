@@ -33,12 +33,12 @@ class Cycle:
         starts, offsets = np.array(self.changes or [(0.0, 0.0)]).T
         return offsets[np.maximum(np.searchsorted(starts, times, "right") - 1, 0)]
 
-    def shifts(self, starts: Floats, lengths: Floats) -> list[Floats]:
-        """By [stretch, witness]: to the same phase, at least its length away. A week falls back on days."""
+    def shifts(self, starts: Floats, durations: Floats) -> list[Floats]:
+        """By [stretch, witness]: to the same phase, at least its duration away. A week falls back on days."""
         steps = np.arange(_CYCLES_APART)
         found: list[Floats] = []
-        for period in [self.period] + [self.period / 7] * (self.unit == "week"):
-            later = (np.maximum(np.ceil(lengths / period), 1)[:, None] + steps) * period
+        for period in [self.period, self.period / 7] if self.unit == "week" else [self.period]:
+            later = (np.maximum(np.ceil(durations / period), 1)[:, None] + steps) * period
             by = np.concatenate([-later, later], axis=1)
             found.append(by + self.ahead(starts)[:, None] - self.ahead(starts[:, None] + by))
         return found
@@ -67,7 +67,7 @@ def lower_median(counts: Floats) -> Floats:
 
 
 def find_cycle(timeline: Timeline, observed: Observed, day: float) -> Cycle | None:
-    """`day` is a day's length on this clock, which a speed-up shortens."""
+    """`day` is a day's duration on this clock, which a speed-up shortens."""
     start, end = (timeline.time_of(share * (timeline.rows - 1)) for share in (0, 1))
     inner = [timeline.time_of(share * (timeline.rows - 1)) for share in (0.002, 0.998)]
     if inner[1] - inner[0] < 0.7 * (end - start):  # stray times

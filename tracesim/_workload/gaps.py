@@ -84,7 +84,7 @@ def _show_gap(trace: TraceData, start: int, end: int) -> str:
 class _GapSearch:
     def __init__(self, trace: TraceData) -> None:
         self._trace, self._span = trace, max(trace.rows.last - trace.rows.first, 0)
-        self._day, self._tick = (length / trace.options.speedup for length in (DAY, trace.recorded.tick))
+        self._day, self._tick = (duration / trace.options.speedup for duration in (DAY, trace.recorded.tick))
 
     def survey(self) -> Survey:
         trace, options = self._trace, self._trace.options
@@ -116,11 +116,13 @@ class _GapSearch:
         if cycle and cycle.period <= 4 * self._tick:  # coarse stamps have a beat of their own
             cycle = None
         if options.period is not None:
-            length = round(options.period * SECOND)
+            duration = round(options.period * SECOND)
             if not (
-                length == DAY and cycle and cycle.unit == "week"
+                duration == DAY and cycle and cycle.unit == "week"
             ):  # whose days differ, so that weekends would be lost
-                cycle = Cycle(length / options.speedup, {DAY: "day", WEEK: "week"}.get(length)) if length else None
+                cycle = (
+                    Cycle(duration / options.speedup, {DAY: "day", WEEK: "week"}.get(duration)) if duration else None
+                )
         if not (cycle and cycle.unit and trace.calendar and options.timezone):
             return cycle
         changes = clock_changes(
@@ -160,21 +162,21 @@ class _GapSearch:
         def beyond_chance(missing: Floats) -> list[Stretch]:
             order = np.argsort(-missing, kind="stable")
             shares = missing / (self._timeline.rows + missing[order[:_MOST_GAPS]].sum())
-            shares = shares if cycle else (ends - starts) * (missing > 0) / observed.length
+            shares = shares if cycle else np.where(missing > 0, ends - starts, 0) / observed.duration
             chosen = order[: _outliers(missing[order], shares[order])]
             return [self._trimmed(observed, cycle, *silence) for silence in silences[chosen].tolist()]
 
         suspects, excused = beyond_chance(missing), self._may_be_time_off(observed, cycle, starts, ends)
-        return suspects, beyond_chance(missing * ~excused) if excused.any() else suspects
+        return suspects, beyond_chance(np.where(excused, 0, missing)) if excused.any() else suspects
 
     def _rate_around(self, observed: Observed, starts: Floats, ends: Floats) -> Floats:
         """The mean rate, unless one of two stretches before and two after is far quieter. Theirs alone is too noisy."""
-        reach = np.maximum(ends - starts, observed.length / 50)
+        reach = np.maximum(ends - starts, observed.duration / 50)
         firsts = np.stack([starts - reach, ends, starts - 2 * reach, ends + reach])
         seen = observed.until(firsts + reach) - observed.until(firsts)
         rates = self._timeline.count(firsts, firsts + reach) / np.maximum(seen, reach / 50)
         rates[2:][seen[2:] < reach / 2] = np.inf
-        return np.minimum(3 * rates.min(axis=0), self._timeline.rows / observed.length)
+        return np.minimum(3 * rates.min(axis=0), self._timeline.rows / observed.duration)
 
     def _usual(self, observed: Observed, cycle: Cycle, starts: Floats, ends: Floats) -> Floats:
         return lower_median(witnesses(self._timeline, observed, cycle, starts, ends)[1])
@@ -182,7 +184,7 @@ class _GapSearch:
     def _by_phase(self, observed: Observed, cycle: Cycle, starts: Floats, ends: Floats) -> Floats:
         """Less on a day that is quiet all round, like a holiday."""
         # A night may be an hour off, where people follow daylight saving and the stamps do not.
-        slack = self._day / 24 * (ends - starts > self._day / 4) * bool(cycle.unit)
+        slack = np.where(ends - starts > self._day / 4, self._day / 24, 0) if cycle.unit else 0
         usual = self._usual(observed, cycle, starts + slack, ends - slack)
         many = np.flatnonzero(usual > 3)
         reach = np.maximum(ends - starts, cycle.round / 12)[many]
@@ -203,7 +205,7 @@ class _GapSearch:
         def is_alone(period: float) -> NDArray[np.bool_]:
             return np.maximum(*(observed.share(starts + by, ends + by) for by in (-period, period))) < 0.95
 
-        night = is_alone(self._day) & (hours >= 7) & (hours <= 18) & (observed.length > self._day)
+        night = is_alone(self._day) & (hours >= 7) & (hours <= 18) & (observed.duration > self._day)
         if not self._trace.calendar or cycle is None or cycle.unit is None:
             return night
         of_week = (starts * self._trace.options.speedup + self._trace.phase_of_week) % WEEK / HOUR

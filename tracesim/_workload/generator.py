@@ -84,7 +84,8 @@ class Parts(Settings):
                 raise ValueError(f"rows: {role} {'needs' if column.labels is None else 'takes no'} labels")
             negative = (column.values < 0) & ((column.values != MISSING) | (role == "service"))
             if role not in ("priority", "deadline") and negative.any():
-                raise ValueError(f"rows: {role} cannot be negative" + " or missing" * (role == "service"))
+                refused = "negative or missing" if role == "service" else "negative"
+                raise ValueError(f"rows: {role} cannot be {refused}")
         return self
 
 

@@ -12,13 +12,13 @@ from scipy import special
 from .._random.streams import Streams
 from .cycles import Floats
 
-_REACHES = (0.5, 1, 2, 4, 8)  # of the smoothness, in lengths of the gap
+_REACHES = (0.5, 1, 2, 4, 8)  # of the smoothness, in durations of the gap
 _STRENGTHS = (0.1, 0.4, 1.5, 6, 25, 100, 500)  # the level's variance over that of one count's noise
 
 
 class Level:
     def __init__(self, places: Floats, counts: Floats, expected: Floats) -> None:
-        """`places` count in lengths of the gap. A count that is NaN, or where nothing is expected, says nothing."""
+        """`places` count in durations of the gap. A count that is NaN, or where nothing is expected, says nothing."""
         self.places, self._known = places, ~np.isnan(counts) & (expected > 0.5)
         self._chances = np.ones(1)
         self._choices = [(1.0, 0.0)]

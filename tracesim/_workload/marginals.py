@@ -169,9 +169,8 @@ def _families(ordered: Floats, shares: dict[str, float], check: Check) -> list[A
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
                 *shapes, start, scale = family.fit(sample / unit, **({} if name == "uniform" else {"floc": 0}))
-                frozen = family(
-                    *shapes, start * unit * (1 - 1e-9), scale * unit * (1 + 1e-9 - 2e-9 * (name == "pareto"))
-                )
+                margin = 1 + 1e-9 - 2e-9 if name == "pareto" else 1 + 1e-9
+                frozen = family(*shapes, start * unit * (1 - 1e-9), scale * unit * margin)
                 aic = 2 * (len(shapes) + 1 + (name == "uniform")) - 2 * float(frozen.logpdf(sample).sum())
                 below = frozen.cdf(sample) - np.arange(len(sample)) / len(sample)
                 marginal = Marginal(distribution=spell(frozen, *shapes, scale * unit), **shares)

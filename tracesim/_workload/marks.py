@@ -45,7 +45,8 @@ class JobClass(Settings):
             if (role not in ("priority", "deadline") and marginal.knots[1][0] < 0) or (
                 role == "service" and marginal.missing
             ):
-                raise ValueError(f"{role} cannot be negative" + " or missing" * (role == "service"))
+                refused = "negative or missing" if role == "service" else "negative"
+                raise ValueError(f"{role} cannot be {refused}")
         return self
 
     @property

@@ -13,7 +13,8 @@ class Observed:
         self.span = span
         self._starts, self._ends = np.array([(0, 0), *gaps], np.int64).T
         self._lost = np.cumsum(self._ends - self._starts)  # up to the end of each
-        self.length = span - int(self._lost[-1])
+        self.duration = span - int(self._lost[-1])
+        self.length = self.duration  # the name that the fitting of candidates reads
 
     def until(self, times: ArrayLike) -> NDArray[Any]:
         """The observed time before each: a clock that stands still in the gaps. Exact for integers."""
@@ -21,10 +22,10 @@ class Observed:
         gap = np.searchsorted(self._starts, within, "right") - 1
         return np.maximum(within, self._ends[gap]) - self._lost[gap]
 
-    def when(self, lengths: ArrayLike) -> NDArray[Any]:
+    def when(self, durations: ArrayLike) -> NDArray[Any]:
         """The inverse of `until`."""
-        gap = np.searchsorted(self._ends - self._lost, lengths, "right") - 1
-        return np.asarray(lengths) + self._lost[np.maximum(gap, 0)]
+        gap = np.searchsorted(self._ends - self._lost, durations, "right") - 1
+        return np.asarray(durations) + self._lost[np.maximum(gap, 0)]
 
     def share(self, starts: NDArray[Any], ends: NDArray[Any]) -> NDArray[np.float64]:
         return (self.until(ends) - self.until(starts)) / np.maximum(ends - starts, 1)

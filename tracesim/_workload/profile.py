@@ -42,9 +42,9 @@ class Profile(Settings):
 
     def _path(self, of_week: int) -> Path:
         rates = np.tile(self.relative, max(4096 // len(self.levels), 1))
-        lengths = np.full(len(rates), self.period / len(self.levels))
-        first = np.clip(np.cumsum(lengths) - self._phase(of_week), 0, lengths)
-        return itertools.chain([(first, rates)], itertools.repeat((lengths, rates)))
+        durations = np.full(len(rates), self.period / len(self.levels))
+        first = np.clip(np.cumsum(durations) - self._phase(of_week), 0, durations)
+        return itertools.chain([(first, rates)], itertools.repeat((durations, rates)))
 
     def steady(self, times: Ints, of_week: int) -> Floats:
         """Seconds on a clock that runs as fast as the rate, and on which the arrivals have no cycle."""

@@ -62,7 +62,7 @@ def _placed(value: Any, check: Callable[[Any], Any]) -> Any:
         raise ValueError(str(error)) from None
 
 
-NESTED = WrapValidator(_placed)  # for settings within settings, so that an error names the way to it
+NESTED = WrapValidator(_placed)  # for settings within settings, so that an error names the path to it
 
 
 Check = Callable[[], None]  # called often by a fit in a thread; it raises once the result is no longer wanted

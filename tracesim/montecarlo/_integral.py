@@ -41,7 +41,7 @@ def mean(
 ) -> Estimate:
     """The mean of `function`, which takes an array of uniforms for each dimension and gives an array of values.
 
-    It goes on until the interval is reliable and neither arm is over `precision` of the value, or until `budget` values
+    It goes on until the interval is reliable and neither half_width is over `precision` of the value, or until `budget` values
     are spent. With `antithetic`, each point u is paired with 1 - u.
     """
     options = MeanOptions(
@@ -78,15 +78,15 @@ def mean(
             sums, np.full(_BLOCKS, done / _BLOCKS), done * each, scheme, 0 if sums.min() >= 0 else -np.inf
         )
         found, allowed = dataclasses.replace(found, _pulls=None), options.precision * abs(float(found))
-        arm = (
+        half_width = (
             max(found.high - float(found), float(found) - found.low)
             if found.low is not None and found.high is not None
             else np.inf
         )
         is_constant = found.low is None and found.value and done >= 1 << 20
-        if (found.reliable and arm <= allowed) or is_constant:
+        if (found.reliable and half_width <= allowed) or is_constant:
             return found
-        factor = min(max((arm / allowed) ** 2, 1.25), 4) if allowed and arm < np.inf else 4
+        factor = min(max((half_width / allowed) ** 2, 1.25), 4) if allowed and half_width < np.inf else 4
         more = min(int(done * (factor - 1)), options.budget // each - done) // _BLOCKS * _BLOCKS
         if more <= 0:
             return doubted(found, f"the budget of {counted(options.budget, 'value')} ran out before that precision")

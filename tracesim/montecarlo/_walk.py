@@ -97,8 +97,10 @@ def _checked(chain: Any) -> tuple[list[Any], Floats]:
     try:
         names = list(chain) if isinstance(chain, Mapping) else list(range(len(chain)))
         if isinstance(chain, Mapping):
-            for stranger in (state for row in chain.values() for state in row if state not in chain):
-                raise ModelError(f"The chain leads to {quoted(stranger)}, but does not say how it goes on from there.")
+            if unknown := [state for row in chain.values() for state in row if state not in chain]:
+                raise ModelError(
+                    f"The chain leads to {quoted(unknown[0])}, but does not say how it goes on from there."
+                )
             chain = [[row.get(state, 0) for state in names] for row in chain.values()]
         matrix = np.array(chain, np.float64)
     except (TypeError, ValueError, AttributeError):

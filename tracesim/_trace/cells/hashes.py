@@ -41,8 +41,10 @@ def _find_plain(offsets: Offsets, data: Bytes, out: IntsOut) -> None:
     """Digits with no leading 0, perhaps after a minus, or before the `.0` of a column that passed through floats."""
     for index in range(len(out)):
         start, end = offsets[index], offsets[index + 1]
-        start += start < end and data[start] == ord("-")
-        end -= 2 * (end - start > 2 and data[end - 2] == ord(".") and data[end - 1] == ord("0"))
+        if start < end and data[start] == ord("-"):
+            start += 1
+        if end - start > 2 and data[end - 2] == ord(".") and data[end - 1] == ord("0"):
+            end -= 2
         out[index] = end - start == 1 or (start < end and data[start] != ord("0"))
         for at in range(start, end):
             out[index] &= ord("0") <= data[at] <= ord("9")

@@ -76,7 +76,9 @@ class Numbers:
         if pa.types.is_integer(cells.type) or cells.type in (pa.float64(), pa.bool_(), pa.null()):
             values = filled(pc.cast(cells, pa.float64(), safe=False), np.float64, np.nan)
             infinite = np.isinf(values)
-            return (np.where(infinite, np.nan, values), infinite * OUT_OF_RANGE) if infinite.any() else (values, None)
+            if not infinite.any():
+                return values, None
+            return np.where(infinite, np.nan, values), np.where(infinite, OUT_OF_RANGE, 0)
         parser = self if pa.types.is_string(cells.type) else Numbers(self._settle, ".")
         bits = parser._parse(as_text(cells), AS_FLOAT, 0, False)
         if not has_codes(bits):

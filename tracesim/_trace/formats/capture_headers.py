@@ -100,7 +100,8 @@ def _to_network_layer(data: Bytes, at: int, end: int, kind: int) -> tuple[int, i
         elif kind == _PPPOE_SESSION:
             kind, at = _PPP_FRAME, at + 6
         elif kind == _PPP_FRAME:
-            at += 2 * (read16(data, at, True) == 0xFF03)
+            if read16(data, at, True) == 0xFF03:
+                at += 2
             short = byte_at(data, at) & 1  # the protocol's leading zero may be left out
             carried, at = byte_at(data, at) if short else read16(data, at, True), at + (1 if short else 2)
             kind = (

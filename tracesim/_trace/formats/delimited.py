@@ -84,7 +84,7 @@ class Delimited(Format):
         return comments
 
     def _by_arrow(self, piece: bytes, wanted: Sequence[int]) -> dict[int, pa.Array] | None:
-        """The fast way, for a piece in which each line is one complete row."""
+        """The fast path, for a piece in which each line is one complete row."""
         dialect = self._dialect
         mark = dialect.comment.encode()
         if dialect.separator == BLANKS or b"`" in piece or (dialect.quoted and b'"' in piece):
@@ -139,7 +139,7 @@ class Delimited(Format):
         lines, good = lines[:rows] + line, counts[:rows] == width
         every = text_from(offsets[: int(good.sum()) * width + 1], cells)
         columns = {position: every.take(arrow(np.arange(position, len(every), width))) for position in wanted}
-        if self._is_own:  # its text is quoted, so it always comes this way
+        if self._is_own:  # its text is quoted, so it always takes this path
             columns = {position: unescaped(cells) for position, cells in columns.items()}
         if swallowing >= 0 and not any(warning.code == "rows_in_quoted_cell" for warning in self.warnings):
             self.warnings.append(

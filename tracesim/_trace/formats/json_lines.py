@@ -89,7 +89,7 @@ class JsonLines(Format):
             self.warn_once(Message("late_keys", text))
 
     def _by_arrow(self, piece: bytes, count: int, wanted: Sequence[int]) -> dict[int, pa.Array] | None:
-        """The fast way, for plain keys that keep their types. Decimals take the place of floats, to stay exact."""
+        """The fast path, for plain keys that keep their types. Decimals take the place of floats, to stay exact."""
         from pyarrow import json as arrow_json
 
         kinds = {}
@@ -101,7 +101,7 @@ class JsonLines(Format):
             kinds[name] = (
                 (pa.int64() if integral else pa.decimal128(38, 18)) if isinstance(values[0], _Digits) else pa.string()
             )
-        others = "error" if len(wanted) == len(self.columns) else "ignore"  # the slow way reports a new key
+        others = "error" if len(wanted) == len(self.columns) else "ignore"  # the slow path reports a new key
         parsing = arrow_json.ParseOptions(pa.schema(kinds), unexpected_field_behavior=others)
         try:
             table = arrow_json.read_json(pa.py_buffer(piece), parse_options=parsing)

@@ -84,10 +84,7 @@ class Reader:
             raise TraceError(
                 f"{self.source.name} has no column that is plainly the time of arrival. Name one with --time, or with "
                 f"--gap if it holds the gaps between arrivals. The columns are: {listed(self.source.columns)}."
-                + " For a cache, keys alone will do: name them with --key." * (len(self.source.columns) <= 2)
-                + " If the file has a header, give its line with --header." * (self.source.columns[:1] == ["#1"])
-                + " If the first line is a key too, pass --header 0."
-                * (len(self.source.columns) == 1 and self.source.columns != ["#1"])
+                + _hints_without_time(self.source.columns)
             )
         self._columns.learn_units(roles)
         self.fields: dict[str, Field] = {}
@@ -165,6 +162,8 @@ class Reader:
         others = self.others() if with_others else {}
         wanted = {at for each in self.fields.values() for at in each.positions} | set(others.values())
         wanted |= {at for node, _ in self._filters for at in positions_in(node)}
+        # Without times, a row's number serves as its time.
+        numbered = ("row",) if self.fields.keys() & {"time", "gap"} else ("row", "time")
         row_counts, elapsed = RowCounts(), 0
         chunks = self.source.chunks(sorted(wanted))
         for chunk in _ahead(chunks) if self.source.origin else chunks:
@@ -175,7 +174,7 @@ class Reader:
             for condition, reason in self._filters:
                 chunk = self._select(chunk, condition, reason, row_counts)
             if len(chunk) and len(batch := self._convert(chunk, others, row_counts)):
-                for name in ("row", *["time"] * self.fields.keys().isdisjoint({"time", "gap"})) if first_row else ():
+                for name in numbered if first_row else ():
                     batch = batch.set_column(
                         batch.schema.names.index(name), name, arrow(values_of(batch[name]) + first_row)
                     )
@@ -416,6 +415,17 @@ class Reader:
                 )
             )
         return warnings
+
+
+def _hints_without_time(columns: list[str]) -> str:
+    hints = ""
+    if len(columns) <= 2:
+        hints += " For a cache, keys alone will do: name them with --key."
+    if columns[:1] == ["#1"]:
+        hints += " If the file has a header, give its line with --header."
+    elif len(columns) == 1:
+        hints += " If the first line is a key too, pass --header 0."
+    return hints
 
 
 def _follow(deadlines: Ints, times: Ints) -> bool:

@@ -65,8 +65,8 @@ class Blocks(ArrivalProcess):
         def starts(now: float) -> Iterator[int]:
             for first in itertools.count(0, 256):
                 for uniform in streams.uniforms(purpose, first, 256).tolist():
-                    into = [((now - time) % period, length, at) for time, length, at in stretches]
-                    choices = [max(math.ceil((length - offset) / period), 0) for offset, length, _ in into]
+                    into = [((now - time) % period, duration, at) for time, duration, at in stretches]
+                    choices = [max(math.ceil((duration - offset) / period), 0) for offset, duration, _ in into]
                     start, chosen = int(uniform * count), int(uniform * sum(choices))
                     for (offset, _, at), own in zip(into, choices, strict=True):
                         if 0 <= chosen < own:

@@ -116,7 +116,11 @@ def _climb(gaps: Floats, states: int, check: Check) -> tuple[float, Guess]:
     fast = max(float(np.quantile(local, 1 - 0.3 / states)), slow)
     rates = np.geomspace(0.9 * slow, 1.1 * fast, states)
     apart = np.abs(np.arange(states)[:, None] - np.arange(states))
-    guess: Guess = rates, len(gaps) / states / rates, len(gaps) / states / 30 * 0.2 ** (apart - 1.0) * (apart > 0)
+    guess: Guess = (
+        rates,
+        len(gaps) / states / rates,
+        np.where(apart > 0, len(gaps) / states / 30 * 0.2 ** (apart - 1.0), 0),
+    )
     best, safe, stretch = -math.inf, guess, 1.0
     for _ in range(_ROUNDS):
         check()

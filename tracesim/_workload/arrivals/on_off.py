@@ -16,16 +16,16 @@ from .process import ArrivalProcess, Path, bent, chunks, unit_gaps
 
 @kernel
 def _switch(
-    periods: Floats, on: float, off: float, left: FloatsOut, is_on: IntsOut, lengths: FloatsOut, active: IntsOut
+    periods: Floats, on: float, off: float, left: FloatsOut, is_on: IntsOut, durations: FloatsOut, active: IntsOut
 ) -> None:
     count = is_on.sum()
     for step in range(len(periods)):
-        source, length = 0, left[0]
+        source, duration = 0, left[0]
         for other in range(1, len(left)):
-            source, length = (other, left[other]) if left[other] < length else (source, length)
+            source, duration = (other, left[other]) if left[other] < duration else (source, duration)
         for other in range(len(left)):
-            left[other] -= length
-        lengths[step], active[step] = length, count
+            left[other] -= duration
+        durations[step], active[step] = duration, count
         is_on[source] = 1 - is_on[source]
         count += 2 * is_on[source] - 1
         left[source] = periods[step] * (on if is_on[source] else off)
@@ -75,10 +75,10 @@ class OnOff(ArrivalProcess):
         left = Curves([steps(chances * means, means)]).at(picks) * -np.log(rests) * np.where(is_on, self.on, self.off)
         scales = Curves([steps(chances, means)])
         for chunk, periods in zip(chunks(), unit_gaps(streams, f"{purpose} periods"), strict=True):
-            lengths, active = np.empty(len(periods)), np.empty(len(periods), np.int64)
+            durations, active = np.empty(len(periods)), np.empty(len(periods), np.int64)
             periods *= scales.at(streams.uniforms(f"{purpose} scales", *chunk))
-            _switch(periods, self.on, self.off, left, is_on, lengths, active)
-            yield lengths, active.astype(np.float64) * self.rate
+            _switch(periods, self.on, self.off, left, is_on, durations, active)
+            yield durations, active.astype(np.float64) * self.rate
 
     def describe(self) -> str:
         on, off = (show_duration(period * SECOND) for period in (self.on, self.off))

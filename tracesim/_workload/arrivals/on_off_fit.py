@@ -93,8 +93,8 @@ def _for_sources(spectrum: _Spectrum, sources: int, mean: float, check: Check) -
     starts = [np.array([-math.log(sources), math.log(min(on, spectrum.span / 20)), 1.5]) for on in (3, 100)]
     _, guess = min((climb(start, octaves_for(start)) for start in starts), key=lambda fit: fit[0])
     octaves = octaves_for(guess)
-    misfit, (odds, length, shape) = climb(guess, octaves)
-    rate, on = 1 / (sources * special.expit(odds) * mean), math.exp(length) * mean
+    misfit, (odds, log_on, shape) = climb(guess, octaves)
+    rate, on = 1 / (sources * special.expit(odds) * mean), math.exp(log_on) * mean
     on = max(on, 0.02 / rate)
     numbers = rounded([rate, on, on * math.exp(-odds), shape])
     return misfit, OnOff(

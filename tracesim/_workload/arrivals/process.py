@@ -11,7 +11,7 @@ from ..._base.settings import Settings
 from ..._base.units import SECOND
 from ..._random.streams import Streams
 
-Path = Iterator[tuple[Floats, Floats]]  # without end: the lengths of pieces of time in seconds, and the rate in each
+Path = Iterator[tuple[Floats, Floats]]  # without end: the durations of pieces of time in seconds, and the rate in each
 _MOST_PIECES = 200_000_000  # between two arrivals
 
 
@@ -45,12 +45,12 @@ def unit_gaps(streams: Streams, purpose: str) -> Iterator[Floats]:
 
 
 @kernel
-def _bend(gaps: Floats, lengths: Floats, rates: Floats, state: FloatsOut, out: FloatsOut) -> int:
+def _bend(gaps: Floats, durations: Floats, rates: Floats, state: FloatsOut, out: FloatsOut) -> int:
     """`state` has the piece, the time used of it, the time since the last arrival, and how much gap that was."""
     piece, used, waited, covered = int(state[0]), state[1], state[2], state[3]
     done = 0
-    while done < len(gaps) and piece < len(lengths):
-        left, need = lengths[piece] - used, gaps[done] - covered
+    while done < len(gaps) and piece < len(durations):
+        left, need = durations[piece] - used, gaps[done] - covered
         if need < left * rates[piece]:
             step = max(need, 0.0) / rates[piece]
             out[done] = waited + step
@@ -63,16 +63,16 @@ def _bend(gaps: Floats, lengths: Floats, rates: Floats, state: FloatsOut, out: F
 
 def bent(gaps: Iterable[Floats], path: Path) -> Iterator[Floats]:
     """The same arrivals on a clock that runs as fast as the path's rate."""
-    state, (lengths, rates) = np.zeros(4), next(path)
+    state, (durations, rates) = np.zeros(4), next(path)
     for chunk in gaps:
         out, done, passed = np.empty(len(chunk)), 0, 0
         while done < len(chunk):
-            done += (more := _bend(chunk[done:], lengths, rates, state, out[done:]))
-            passed = 0 if more else passed + len(lengths)
+            done += (more := _bend(chunk[done:], durations, rates, state, out[done:]))
+            passed = 0 if more else passed + len(durations)
             if passed > _MOST_PIECES or state[2] > 9.2e18 / SECOND:
                 raise ModelError(
                     "The workload model's rate changes again and again, but nothing arrives. Raise its rates."
                 )
-            if state[0] == len(lengths):
-                state[0], (lengths, rates) = 0, next(path)
+            if state[0] == len(durations):
+                state[0], (durations, rates) = 0, next(path)
         yield out

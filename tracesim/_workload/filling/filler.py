@@ -162,7 +162,7 @@ class Filler:
 
     def _filled(self, streams: Streams, patches: Patches) -> TraceData:
         trace = self._trace
-        marks = dict.fromkeys(["synthetic", *["synthetic_cells"] * bool(patches)], "filling")
+        marks = dict.fromkeys(["synthetic", "synthetic_cells"] if patches else ["synthetic"], "filling")
 
         @functools.cache
         def invented(with_others: bool) -> list[pa.RecordBatch]:
