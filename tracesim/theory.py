@@ -7,13 +7,23 @@ import numpy as np
 from scipy import special
 
 from ._base.errors import ModelError
+from ._base.keywords import takes
 
 __all__ = ["SteadyState", "erlang_b", "erlang_c", "mg1", "mg1_ps", "mmc"]
 
 
 @dataclasses.dataclass(frozen=True)
 class SteadyState:
-    """`wait` and `response` are the means of the jobs that are taken in; `queue` and `population` those over time."""
+    """The long-run means of a queue, as `mmc`, `mg1` and `mg1_ps` give them.
+
+    Attributes:
+        wait: The mean wait of the jobs that are taken in, in seconds.
+        response: Their mean wait plus their mean service, in seconds.
+        queue: The number of waiting jobs, averaged over time.
+        population: The number of jobs in the system, waiting or in service, averaged over time.
+        utilization: The share of the time that a server is busy.
+        loss: The share of jobs that are turned away because the buffer is full.
+    """
 
     wait: float
     response: float
@@ -23,21 +33,53 @@ class SteadyState:
     loss: float
 
 
+@takes()
 def erlang_b(servers: int, offered: float) -> float:
-    """The share of jobs that find all servers busy and leave, for any service. `offered` is the rate times the mean."""
+    """The share of jobs that are lost when there is no room to wait. It holds for any distribution of service.
+
+    Args:
+        servers: The number of servers.
+        offered: The offered load in erlangs: the arrival rate times the mean service time.
+
+    Example:
+        >>> round(ts.theory.erlang_b(servers=2, offered=1), 3)
+        0.2
+    """
     _check(servers, offered=offered)
     logs = np.arange(servers + 1) * math.log(offered) - special.gammaln(np.arange(servers + 1) + 1)
     return float(special.softmax(logs)[-1])
 
 
+@takes()
 def erlang_c(servers: int, offered: float) -> float:
-    """The share of jobs that have to wait in M/M/c."""
+    """The share of jobs that have to wait in an M/M/c queue.
+
+    Args:
+        servers: The number of servers.
+        offered: The offered load in erlangs: the arrival rate times the mean service time. It must be below `servers`.
+
+    Example:
+        >>> round(ts.theory.erlang_c(servers=2, offered=1), 3)
+        0.333
+    """
     blocked = erlang_b(servers, offered)
     return blocked / (1 - _stable(offered / servers) * (1 - blocked))
 
 
+@takes()
 def mmc(rate: float, service: float, servers: int = 1, buffer: int | None = None) -> SteadyState:
-    """Exponential service of that mean. `buffer` counts the waiting places."""
+    """The steady state of an M/M/c queue: exponential service, and one queue for all servers.
+
+    Args:
+        rate: The arrivals per second.
+        service: The mean service time, in seconds.
+        servers: The number of servers.
+        buffer: The number of waiting places. With None there is no limit, and the load must be below 100%.
+
+    Example:
+        >>> round(ts.theory.mmc(rate=8, service=0.1).wait, 3)
+        0.4
+    """
     _check(servers, rate=rate, service=service)
     offered = rate * service
     if buffer is None:
@@ -50,15 +92,38 @@ def mmc(rate: float, service: float, servers: int = 1, buffer: int | None = None
     return _from_wait(queue / taken, taken, service, servers, float(chances[-1]))
 
 
+@takes()
 def mg1(rate: float, service: float, cv: float) -> SteadyState:
-    """One server in the order of arrival, by Pollaczek and Khinchine. `cv` is the service's deviation over its mean."""
+    """The steady state of an M/G/1 queue: one server in the order of arrival, by the Pollaczek-Khinchine formula.
+
+    Args:
+        rate: The arrivals per second.
+        service: The mean service time, in seconds.
+        cv: The service time's standard deviation over its mean: 0 if it is constant, 1 if it is exponential.
+
+    Example:
+        >>> round(ts.theory.mg1(rate=8, service=0.1, cv=0).wait, 3)
+        0.2
+    """
     _check(1, rate=rate, service=service, **({"cv": cv} if cv else {}))
     load = _stable(rate * service)
     return _from_wait(load * service * (1 + cv**2) / (2 * (1 - load)), rate, service, 1)
 
 
+@takes()
 def mg1_ps(rate: float, service: float) -> SteadyState:
-    """One shared server, for any service. The wait is the response less the service."""
+    """The steady state of one server under processor sharing. It holds for any distribution of service.
+
+    No job queues here, so `wait` is the response time less the service time.
+
+    Args:
+        rate: The arrivals per second.
+        service: The mean service time, in seconds.
+
+    Example:
+        >>> round(ts.theory.mg1_ps(rate=8, service=0.1).response, 3)
+        0.5
+    """
     return mg1(rate, service, 1)
 
 

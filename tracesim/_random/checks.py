@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._base.errors import ModelError, quoted
+from .._base.keywords import takes
 from .._base.settings import Settings, Share, Whole
 from .distributions import Floats
 from .generators import Generator, Stream, inverse_of
@@ -24,18 +25,39 @@ class CheckOptions(Settings):
 
 @dataclass(frozen=True)
 class Finding:
-    """`p` is the chance of such a statistic from a sound source. It has `passed` unless p is under the level."""
+    """The outcome of one of the tests of `check`.
+
+    Attributes:
+        statistic: The test's statistic.
+        p: The chance that a sound source gives a statistic at least as extreme.
+        passed: Whether `p` is at least the `level` of the check.
+    """
 
     statistic: float
     p: float
     passed: bool
 
 
+@takes()
 def check(source: Any, distribution: Any = None, *, count: int = 300_000, level: float = 0.001) -> dict[str, Finding]:
-    """Test a generator, a function that gives `count` values, or the values themselves.
+    """Test whether random numbers follow their distribution and are independent.
 
-    Without a `distribution` they should be uniform between 0 and 1, and the first finding is `uniformity`; with one it
-    is `fit`. Then come `serial_correlation`, `runs` and `triples`, on the values' ranks.
+    Passing proves little, but a clear failure shows a fault.
+
+    Args:
+        source: A generator, a function that takes a count and gives that many values, or the values themselves.
+        distribution: What the values should follow, in any form that `Stream.draw` takes. By default they should be
+            uniform between 0 and 1.
+        count: How many values to take from a generator or a function. The tests need at least 1,000.
+        level: A test fails if its p-value is below this.
+
+    Returns:
+        Each test's `statistic`, `p` and `passed`, by name. The first test is `uniformity`, or `fit` with a
+        `distribution`. Then come `serial_correlation`, `runs` and `triples`, on the values' ranks.
+
+    Example:
+        >>> ts.random.check(ts.random.Lehmer.randu())["triples"].passed
+        False
     """
     options = CheckOptions(count=count, level=level)
     given = (

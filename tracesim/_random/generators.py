@@ -40,7 +40,7 @@ _cached_inverse = functools.lru_cache(256)(inverse_of)
 
 
 class Generator:
-    """All methods take from one sequence, a number for each value. With a `count` they give an array."""
+    """A sequence of random numbers. All methods take from that one sequence, a number for each value."""
 
     def __init__(self) -> None:
         self._position = self._first = 0  # of the next number, and of the first that is held
@@ -48,22 +48,44 @@ class Generator:
         self._mapped: dict[Any, list[float]] = {}  # the held numbers, by distribution
 
     def uniform(self, count: int | None = None) -> Any:
-        """Strictly between 0 and 1."""
+        """Draw uniform numbers, strictly between 0 and 1.
+
+        Args:
+            count: How many to draw, as an array. Without it, the result is a single value.
+        """
         return self._next(None) if count is None else self._uniforms(*self._advance(count))
 
     def bernoulli(self, p: float, count: int | None = None) -> Any:
-        """True with the chance `p`."""
+        """Draw True or False, as by the toss of a biased coin.
+
+        Args:
+            p: The chance of True, from 0 to 1.
+            count: How many to draw, as an array. Without it, the result is a single value.
+        """
         return self.uniform(count) < (p if isinstance(p, float) and 0 <= p <= 1 else _Checks(p=p).p)
 
     def draw(self, distribution: Any, count: int | None = None) -> Any:
-        """By inverse transform: from text like "exponential(mean=5ms)", a scipy distribution, or observed values."""
+        """Draw from a distribution, by inverse transform. Durations are in seconds.
+
+        Args:
+            distribution: Text like "exponential(mean=5ms)", a frozen scipy distribution, or observed values.
+            count: How many to draw, as an array. Without it, the result is a single value.
+
+        Example:
+            >>> ts.random.Stream("service").draw("constant(5ms)")
+            0.005
+        """
         if count is None and isinstance(distribution, str):
             return self._next(distribution)
         values = inverse_of(distribution)(self.uniform(1 if count is None else count))
         return values[0].item() if count is None else values
 
     def jump(self, steps: int) -> Self:
-        """A generator that starts so many numbers further on. This one stays where it is."""
+        """Make a generator that starts further on in the sequence. This one stays where it is.
+
+        Args:
+            steps: How many numbers to skip.
+        """
         ahead = copy.copy(self)
         ahead._position, ahead._mapped = self._position + _Checks(steps=steps).steps, {}
         return ahead
@@ -87,7 +109,19 @@ class Generator:
 
 
 class Stream(Generator):
-    """The default generator, Philox. Each name, seed and replication has 2**66 numbers of its own."""
+    """Reproducible random numbers for one purpose, from the default generator, Philox.
+
+    Each combination of name, seed and replication has 2**66 numbers of its own.
+
+    Args:
+        name: The purpose, like "arrivals". Streams with different names are independent.
+        seed: The same seed gives the same numbers.
+        replication: The number of the replication, for independent repeats under one seed.
+
+    Example:
+        >>> ts.random.Stream("arrivals").uniform() == ts.random.Stream("arrivals").uniform()
+        True
+    """
 
     __module__ = "tracesim.random"
 
@@ -103,7 +137,19 @@ class Stream(Generator):
 
 
 class Lehmer(Generator):
-    """Each state is the last times `multiplier`, modulo `modulus`. A uniform is the state over the modulus."""
+    """A multiplicative congruential generator, to reproduce older studies.
+
+    Each state is the last times `multiplier`, modulo `modulus`. A uniform is the state over the modulus.
+
+    Args:
+        multiplier: What each state is multiplied by.
+        modulus: What the product is reduced by, up to 2**64.
+        seed: The state to start from, from 1 to `modulus` - 1.
+
+    Example:
+        >>> ts.random.Lehmer(multiplier=3, modulus=7).integers(6).tolist()
+        [3, 2, 6, 4, 5, 1]
+    """
 
     __module__ = "tracesim.random"
 
@@ -119,16 +165,28 @@ class Lehmer(Generator):
 
     @classmethod
     def minstd(cls, seed: int = 1) -> "Lehmer":
-        """Park and Miller's minimal standard of 1988. Their revision of 1993 is this class's default."""
+        """Make Park and Miller's minimal standard generator of 1988. Their revision of 1993 is this class's default.
+
+        Args:
+            seed: The state to start from.
+        """
         return cls(16807, 2**31 - 1, seed)
 
     @classmethod
     def randu(cls, seed: int = 1) -> "Lehmer":
-        """IBM's, whose triples lie on 15 planes. It is here to be warned of."""
+        """Make IBM's RANDU, as an example of a bad generator: its triples lie on 15 planes.
+
+        Args:
+            seed: The state to start from.
+        """
         return cls(65539, 2**31, seed)
 
     def integers(self, count: int) -> NDArray[Any]:
-        """The next states."""
+        """Draw the next states, as an array of whole numbers.
+
+        Args:
+            count: How many to draw.
+        """
         return self._states(*self._advance(count))
 
     def _states(self, first: int, count: int) -> NDArray[Any]:
@@ -147,7 +205,17 @@ class Lehmer(Generator):
 
 
 class MersenneTwister(Generator):
-    """MT19937, seeded as its authors' code and C++ do. A uniform is a word of 32 bits, plus a half, over 2**32."""
+    """The generator MT19937, to reproduce studies that used its authors' code or that of C++.
+
+    A uniform is a word of 32 bits, plus a half, over 2**32.
+
+    Args:
+        seed: A whole number below 2**32, used as those two use it.
+
+    Example:
+        >>> ts.random.MersenneTwister().integers(1).tolist()
+        [3499211612]
+    """
 
     __module__ = "tracesim.random"
 
@@ -158,7 +226,11 @@ class MersenneTwister(Generator):
         self._start = self._known = 0, twister.seeded(seed)  # a position, and the state there
 
     def integers(self, count: int) -> NDArray[np.int64]:
-        """The next words."""
+        """Draw the next words of 32 bits, as an array of whole numbers.
+
+        Args:
+            count: How many to draw.
+        """
         return self._words(*self._advance(count))
 
     def _words(self, first: int, count: int) -> NDArray[np.int64]:

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from .._base import DEFAULT_SEED
 from .._base.errors import ModelError, counted
+from .._base.keywords import takes
 from .._base.settings import Settings, Share, Whole
 from .._random.streams import Streams
 from ..stats import Estimate
@@ -29,6 +30,7 @@ class MeanOptions(Settings):
     dimensions: Annotated[Whole, Field(ge=1, le=10_000)]
 
 
+@takes()
 def mean(
     function: Callable[..., Any],
     dimensions: int = 1,
@@ -39,10 +41,23 @@ def mean(
     seed: int = DEFAULT_SEED,
     budget: int = 100_000_000,
 ) -> Estimate:
-    """The mean of `function`, which takes an array of uniforms for each dimension and gives an array of values.
+    """Estimate the mean of a function of uniform numbers, which is its integral over the unit cube.
 
-    It goes on until the interval is reliable and neither half_width is over `precision` of the value, or until `budget` values
-    are spent. With `antithetic`, each point u is paired with 1 - u.
+    It samples until the interval is reliable and meets `precision`, or until the `budget` is spent.
+
+    Args:
+        function: Takes an array of uniforms for each dimension, and gives an array of values.
+        dimensions: How many arrays the function takes.
+        precision: The largest half-width of the interval, relative to the value, like 0.01 or "1%".
+        antithetic: Whether to pair each point u with 1 - u, which helps if the function is monotonic.
+        confidence: The confidence level of the interval.
+        seed: The same seed gives the same result.
+        budget: The most values to compute. If it runs out, the Estimate is marked as unreliable.
+
+    Example:
+        >>> area = ts.montecarlo.mean(lambda x, y: 4 * (x**2 + y**2 < 1), dimensions=2)
+        >>> abs(area.value - np.pi) < 0.05
+        True
     """
     options = MeanOptions(
         precision=precision,

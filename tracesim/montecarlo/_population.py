@@ -15,6 +15,7 @@ from pydantic import Field
 from .. import stats
 from .._base import DEFAULT_SEED, progress
 from .._base.errors import ModelError, listed, quoted, suggest
+from .._base.keywords import takes
 from .._base.settings import Seconds, Settings, Share, Whole
 from .._random.generators import Stream
 from .._scripting.simulation import Simulation
@@ -33,7 +34,12 @@ class PopulationOptions(Settings):
 
 
 class Paths:
-    """`counts[name]` is an array by [run, point] at `times`. `paths[name]` has the Estimate of the mean at each."""
+    """The result of `population`. `paths[name]` is a list with an Estimate of the mean count at each of `times`.
+
+    Attributes:
+        times: The times at which the counts were noted, in seconds.
+        counts: For each name, an array of its counts by [run, point].
+    """
 
     def __init__(self, times: NDArray[np.float64], counts: dict[str, NDArray[np.int64]], confidence: float) -> None:
         self.times, self.counts, self._confidence = times, counts, confidence
@@ -47,6 +53,7 @@ class Paths:
         return "\n".join(f"{name} at {self.times[-1]:g}: {self[name][-1]}" for name in self.counts)
 
 
+@takes()
 def population(
     start: Mapping[str, int],
     transitions: Transitions,
@@ -57,10 +64,23 @@ def population(
     confidence: float = 0.95,
     seed: int = DEFAULT_SEED,
 ) -> Paths:
-    """Simulate exactly, from the counts `start`, and note them at so many even `points` from time 0 to `until`.
+    """Simulate counts that change at random in continuous time, as in an epidemic. The method is exact.
 
-    A transition is a name for (its changes, its rate), like {"birth": ({"rabbits": 1}, lambda n: 0.5 * n.rabbits)}.
-    The rate is of the whole population, and must depend on nothing but the counts.
+    Args:
+        start: The counts at time 0, by name.
+        transitions: For each name, a pair: the changes to the counts, and a function that gives the rate. The function
+            gets the counts as attributes, and must depend on nothing else. Its rate is for the whole population.
+        until: When to stop, in seconds or as text like "2h".
+        runs: How many independent runs to make.
+        points: At how many evenly spaced times, from 0 to `until`, the counts are noted.
+        confidence: The confidence level of the intervals.
+        seed: The same seed gives the same result.
+
+    Example:
+        >>> decay = {"decay": ({"atoms": -1}, lambda n: 0.5 * n.atoms)}
+        >>> paths = ts.montecarlo.population({"atoms": 20}, decay, until=100, points=2)
+        >>> paths.counts["atoms"].tolist()
+        [[20, 0]]
     """
     options = PopulationOptions(start=start, until=until, runs=runs, points=points, confidence=confidence, seed=seed)
     names, times = list(options.start), np.linspace(0, options.until, options.points)

@@ -9,6 +9,7 @@ from pydantic import Field
 from .._base import DEFAULT_SEED
 from .._base.errors import ModelError, quoted, suggest
 from .._base.jit import Floats, IntsOut, kernel
+from .._base.keywords import takes
 from .._base.settings import Settings, Share, Whole
 from .._random.streams import Streams
 from ..stats import Estimate
@@ -41,6 +42,7 @@ def _step(reach: Floats, count: int, uniforms: Floats, states: IntsOut, visits: 
         visits[low] += 1
 
 
+@takes()
 def walk(
     chain: Any,
     steps: int,
@@ -50,10 +52,24 @@ def walk(
     confidence: float = 0.95,
     seed: int = DEFAULT_SEED,
 ) -> dict[Any, Estimate]:
-    """For each state: the long-run share of one walk's steps, or with several `walks` the chance of ending there.
+    """Estimate where a Markov chain spends its time, or where it ends up, by walking on it.
 
-    `chain` is a matrix with each state's chances in a row, or a dict like {"dry": {"dry": 0.9, "wet": 0.1}, ...}.
-    A walk begins at `start`, by default the first state.
+    Args:
+        chain: A matrix with each state's chances in a row, or a dict of dicts as in the example.
+        steps: How many steps each walk takes.
+        start: The state that each walk begins in. By default it is the first.
+        walks: How many independent walks to take.
+        confidence: The confidence level of the intervals.
+        seed: The same seed gives the same result.
+
+    Returns:
+        An Estimate for each state: the long-run share of one walk's steps, or with several `walks` the chance of
+        ending there.
+
+    Example:
+        >>> weather = {"dry": {"dry": 0.9, "wet": 0.1}, "wet": {"dry": 0.4, "wet": 0.6}}
+        >>> round(ts.montecarlo.walk(weather, steps=100_000)["dry"].value, 1)
+        0.8
     """
     options = WalkOptions(steps=steps, walks=walks, confidence=confidence, seed=seed)
     names, matrix = _checked(chain)
