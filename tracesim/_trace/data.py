@@ -19,6 +19,7 @@ from .arrays import Ints, as_text, values_of
 from .cells.zones import phase_of_week
 from .flows import flows_of
 from .formats import open_source
+from .formats.arrow_stream import is_arrow_stream
 from .formats.format import Format, Preset
 from .formats.memory import InMemory
 from .inputs import find_inputs
@@ -464,7 +465,7 @@ def _open(source: Any, options: ReadOptions, empty: list[str]) -> list[Format]:
         filled = [origin for origin in origins if origin.head(1)] or origins
         empty += [origin.name for origin in origins if origin not in filled]
         return [open_source(origin, options) for origin in filled]
-    if isinstance(source, Sequence | int | float | None) or hasattr(source, "read"):
+    if isinstance(source, Sequence | int | float | None) or (hasattr(source, "read") and not is_arrow_stream(source)):
         raise TraceError(
             f"{quoted(source)} is not a trace. Pass a path, a list of paths, a DataFrame or an Arrow table."
         )

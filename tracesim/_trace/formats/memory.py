@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ..._base.errors import TraceError
 from ..arrays import counting, flattened, whole
+from .arrow_stream import is_arrow_stream, read_stream, with_plain_types
 from .format import Chunk, Format
 
 _ROWS = 1 << 17
@@ -20,7 +21,7 @@ class InMemory(Format):
     is_held = True
 
     def __init__(self, data: Any) -> None:
-        table = flattened(_to_arrow(data))
+        table = with_plain_types(flattened(_to_arrow(data)))
         super().__init__(None, table.column_names)
         self._table, self.row_count = table, len(table)
 
@@ -46,13 +47,15 @@ class InMemory(Format):
 
 
 def _to_arrow(data: Any) -> pa.Table:
-    if hasattr(data, "reset_index") and hasattr(data, "columns"):
+    if hasattr(type(data), "reset_index") and hasattr(data, "columns"):
         if data.index.dtype.kind in "mM" or hasattr(data.index, "to_timestamp") or any(data.index.names):
             data = data.reset_index(
                 names=data.index.name or "time" if data.index.nlevels == 1 else None, allow_duplicates=True
             )
         columns = [_column(data.iloc[:, place].copy()) for place in range(data.shape[1])]  # the frame may change later
         return pa.table(columns, names=[str(name) for name in data.columns])
+    if is_arrow_stream(data):
+        return read_stream(data)
     try:
         if isinstance(data, Mapping):
             columns = [_column(cells.copy() if hasattr(cells, "copy") else cells) for cells in data.values()]

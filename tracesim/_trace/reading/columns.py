@@ -114,7 +114,9 @@ class Columns:
             self.source.separator,
             whole,
         )
-        return Numbers(settle, self.options.decimal)
+        # A decimal type is read through its text, where 1.500 is never fifteen hundred.
+        is_decimal = self.source.typed and pa.types.is_decimal(self.source.sample(positions[0]).type)
+        return Numbers(settle, "." if is_decimal else self.options.decimal)
 
     def _joined(self, parts: list[pa.Array]) -> pa.Array:
         if len(parts) == 1:
