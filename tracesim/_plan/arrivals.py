@@ -249,8 +249,8 @@ class Workload:
                 Message(
                     "synthetic_rows",
                     f"{invented / len(trace):.1%} of the rows of {trace.name} are synthetic, "
-                    "and the intervals take them "
-                    "as recorded. If they fill gaps, replay the unfilled trace with --fill-gaps.",
+                    "and the intervals take them as recorded. "
+                    "If they fill gaps, replay the unfilled trace with --fill-gaps.",
                 )
             )
 

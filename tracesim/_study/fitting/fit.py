@@ -119,8 +119,7 @@ class FitFinding(Findings):
                     Message(
                         "poor_fit",
                         f"The model {family} is off by a factor of about {np.exp(self.scores[family]):.2g} in "
-                        "burstiness "
-                        "and waiting. Replay the trace itself where you can.",
+                        "burstiness and waiting. Replay the trace itself where you can.",
                     )
                 )
         if len(sample) < _SHORT:

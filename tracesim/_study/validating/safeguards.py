@@ -35,7 +35,7 @@ def weigh_losses(
             Message(
                 "unmeasured_jobs",
                 f"{missing:.1%} of the jobs have no measurement, and the model lost {lost:.1%}. "
-                "If the real system lost "
-                "them, the model is wrong there: judge that too, with --measured and a file that gives the loss.",
+                "If the real system lost them, the model is wrong there: "
+                "judge that too, with --measured and a file that gives the loss.",
             )
         )

@@ -169,8 +169,7 @@ def _doubts_of_log(simulated: Floats, measured: Floats, tolerance: Tolerance) ->
             Message(
                 "coarse_measurements",
                 f"The measurements tick by {show_duration(tick)}. If they were cut off and not rounded, "
-                "that alone makes "
-                f"the model look {show_duration(tick / 2)} too slow.",
+                f"that alone makes the model look {show_duration(tick / 2)} too slow.",
             )
         )
     return doubts
