@@ -15,6 +15,7 @@ import pytest
 from helpers import S, frame, poisson, station
 
 import tracesim as ts
+from tracesim._base.messages import naming_flags
 from tracesim._cli.terminal import Terminal
 
 TINY = "time,service,class\n0,2,a\n1,2,b\n2,2,a\n"
@@ -25,7 +26,8 @@ ENDLESS = ["run", "--arrivals", "exponential(mean=1)", "--service", "0.5", "--un
 def test_json_is_the_results_dict(cli, write):
     path = write(TINY)
     printed = cli("run", path, "--servers", 1, "--json").json
-    assert printed == ts.run(station(), path).to_dict()
+    with naming_flags():  # in Python a note would name a keyword instead
+        assert printed == ts.run(station(), path).to_dict()
     assert printed["jobs"] == {"arrived": 3, "done": 3, "dropped": 0, "abandoned": 0, "unfinished": 0}
     assert list(printed["metrics"]["wait.mean"]) == ["value", "low", "high", "reliable", "method", "n", "note"]
     assert (printed["version"], printed["provenance"]["seed"], len(printed["provenance"]["inputs"][0]["sha256"])) == (
