@@ -113,7 +113,7 @@ def test_access_logs(write, tail, response):
 
 
 def test_nginx_asks_which_end_it_stamps_and_a_bad_line_is_named(write):
-    assert "--time-is" in ts.read_trace(write(f"{REQUEST} 0.250\n")).warnings[0]
+    assert ts.read_trace(write(f"{REQUEST} 0.250\n")).warnings[0].code == "stamps_may_mark_end"
     with pytest.raises(ts.TraceError, match="line 3"):
         ts.read_trace(write(f"{REQUEST}\n{REQUEST}\nkernel panic\n"))
 

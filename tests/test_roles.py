@@ -1,7 +1,5 @@
 """Which column plays which role, and arithmetic over columns."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -81,7 +79,7 @@ def test_arithmetic(text, seconds):
 
 
 def test_arithmetic_on_a_column_with_a_unit_must_name_the_results():
-    with pytest.raises(ts.TraceError, match=re.escape('units={"service": "ms"}')):
+    with pytest.raises(ts.TraceError, match=r'units=\{"service": "ms"\}'):
         ts.read_trace(TABLE, service="work_ms * 2")
     assert ns(ts.read_trace(TABLE, service="work_ms * 2", units={"service": "ms"}), "service")[0] == S // 5
 

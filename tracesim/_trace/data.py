@@ -345,9 +345,9 @@ class TraceData:
             self.warnings.append(
                 Message(
                     "service_not_recoverable",
-                    f"{counted(count, 'row')} ({count / len(self):.2%}) ended before a FIFO pool of {servers} could have "
-                    "started them, and get no service. A few come from noise or rounding; more are evidence of more "
-                    "servers, or of another discipline.",
+                    f"{counted(count, 'row')} ({count / len(self):.2%}) ended before a FIFO pool of {servers} "
+                    "could have started them, and get no service. A few come from noise or rounding; more are "
+                    "evidence of more servers, or of another discipline.",
                 )
             )
 

@@ -102,7 +102,8 @@ class Capture(Format):
             warnings.append(
                 Message(
                     "capture_truncated",
-                    f"{self.name}: the last record is cut short (truncated). Kept the {counted(seen, 'packet')} before it.",
+                    f"{self.name}: the last record is cut short (truncated). Kept the {counted(seen, 'packet')} "
+                    "before it.",
                 )
             )
 

@@ -381,7 +381,8 @@ class Reader:
             warnings.append(
                 Message(
                     "bad_rows_skipped",
-                    f"{name}: skipped {counted(row_counts.skipped, 'bad row')}; the first is {row_counts.first_skipped}.",
+                    f"{name}: skipped {counted(row_counts.skipped, 'bad row')}; the first is "
+                    f"{row_counts.first_skipped}.",
                 )
             )
         if row_counts.out_of_order:
@@ -411,7 +412,8 @@ class Reader:
             warnings.append(
                 Message(
                     "stamps_may_mark_end",
-                    f"{name}: {preset.time_is_unclear}, but the stamps are taken as arrivals. Pass --time-is end or start.",
+                    f"{name}: {preset.time_is_unclear}, but the stamps are taken as arrivals. "
+                    "Pass --time-is end or --time-is start.",
                 )
             )
         return warnings
