@@ -55,7 +55,7 @@ class Workload:
         self.clients = {name: part for name, part in parts.items() if isinstance(part, Clients)}
         recorded = [part for part in parts.values() if not isinstance(part, Synthetic)]
         if len(recorded) > 1:
-            raise ModelError("A run takes one trace. Merge several by time with open_trace([first, second]).")
+            raise ModelError("A run takes one trace. Merge several by time with read_trace([first, second]).")
         # As it is replayed, perhaps filled.
         self.trace: TraceData | None = open_trace(recorded[0]) if recorded else None
         self.recorded = self.trace

@@ -85,6 +85,12 @@ def percentile(statistic: str) -> float | None:
     return float(f"{digits}e-2") or None
 
 
+def split(metric: str) -> tuple[str, str]:
+    """Into the quantity and its statistic. Both may have points in them, as in own.delay.p99.9."""
+    found = re.fullmatch(r"(.*?)\.(p[\d.]+|[^.]*)", metric)
+    return (found[1], found[2]) if found else (metric, "")
+
+
 def parse_metric(name: str, model: Network) -> Metric:
     subject, _, statistic = name.partition(".")
     if name in ("throughput", "loss"):
@@ -95,7 +101,7 @@ def parse_metric(name: str, model: Network) -> Metric:
         return expression_metric(name, f"max(1, response / max(service, {SHORTEST_RUN}))", model)
     if subject in JOB_TIMES and (statistic == "mean" or (subject in QUANTITIES and percentile(statistic))):
         return BuiltInMetric(name, "number" if subject == "slowdown" else "duration", subject, statistic)
-    series, _, last = name.rpartition(".")
+    series, last = split(name)
     value = series if series in model.job_values() else ""
     if name in (of_components := model.metrics()):
         component, metric = of_components[name]

@@ -305,7 +305,7 @@ class TraceData:
                 f"{show_duration(typical)}, so smooth traffic looks like bursts. Pass --spread-ties.",
             )
         )
-        return "coarse timestamps; see --spread-ties"
+        return worded("coarse timestamps; see --spread-ties")
 
     def _spread(self) -> None:
         options, stamped = self.options, self.rows

@@ -14,7 +14,6 @@ class Observed:
         self._starts, self._ends = np.array([(0, 0), *gaps], np.int64).T
         self._lost = np.cumsum(self._ends - self._starts)  # up to the end of each
         self.duration = span - int(self._lost[-1])
-        self.length = self.duration  # the name that the fitting of candidates reads
 
     def until(self, times: ArrayLike) -> NDArray[Any]:
         """The observed time before each: a clock that stands still in the gaps. Exact for integers."""

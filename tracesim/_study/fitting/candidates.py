@@ -67,7 +67,7 @@ class Candidates:
         sample = self._sample
         if sample.cycle:
             return self._model(Poisson(rate=rounded(1 / sample.steady.mean())), sample.cycle)
-        duration = sample.observed.length
+        duration = sample.observed.duration
         times = mapped(sample.observed.until, sample.times, np.int64)
         course = fit_profile(times, Observed(duration), duration + 1.0, 0)
         if len(course.levels) == 1:

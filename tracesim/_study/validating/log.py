@@ -102,8 +102,10 @@ def measured_name(value: str) -> str:
 
 def _measured_value(trace: TraceData, name: str, unit: ValueUnit, rows: Column) -> Floats | None:
     """For these rows, from a column like measured_ttft or ttft_ms. Durations are in seconds."""
-    stems = parse_header(measured_name(name)).stem, parse_header(name.rpartition(".")[2]).stem
-    places = [at for stem in stems for at, column in enumerate(trace.columns, 1) if parse_header(column).stem == stem]
+    # The value's own name may end in a unit, as first_byte does.
+    wanted = [parse_header(own + end) for own in (measured_name(name), name.rpartition(".")[2]) for end in ("_ms", "")]
+    headers = [parse_header(column) for column in trace.columns]
+    places = [at for each in wanted for at, header in enumerate(headers, 1) if header.stem == each.stem]
     if not places:
         return None
     need = f"{'=' if unit == 'duration' else '@'}#{places[0]}"

@@ -1,7 +1,6 @@
 """The error of a model on the very jobs that were measured. Cycles and bursts are on both sides, and drop out."""
 
 import dataclasses
-import re
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..._base.units import SECOND
 from ..._components.network import Network
 from ..._components.node import Unit
 from ..._engine.recorder import BLOCKS
-from ..._plan.metrics import BOUNDED_SLOWDOWN, percentile
+from ..._plan.metrics import BOUNDED_SLOWDOWN, percentile, split
 from ...stats import Estimate
 from ...stats._batches import FEWEST_VALUES, Scheme, by_cycles, ratio_estimate
 from ...stats._estimate import bare, doubted
@@ -33,12 +32,6 @@ def default_metrics(log: Log, model: Network) -> list[str]:
         return ["wait.mean", BOUNDED_SLOWDOWN, *own] if "wait" in log.measured else [BOUNDED_SLOWDOWN, *own]
     quantity = next(iter(log.measured))
     return list(dict.fromkeys([f"{quantity}.mean", f"{quantity}.p95", *own]))
-
-
-def split(metric: str) -> tuple[str, str]:
-    """Into the quantity and its statistic. Both may have points in them, as in own.delay.p99.9."""
-    found = re.fullmatch(r"(.*?)\.(mean|p[\d.]+)", metric)
-    return (found[1], found[2]) if found else (metric, "")
 
 
 def quantity_of(metric: str, log: Log) -> str:
