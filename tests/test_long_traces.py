@@ -83,7 +83,7 @@ def test_a_model_is_written_and_hashed_in_pieces(monkeypatch, tmp_path):
     model = ts.fit(frame(*poisson(1, 500), client=["a", None] * 250), families="blocks").model
     model.write(tmp_path / "m.json")
     assert json.loads((tmp_path / "m.json").read_text()) == model.to_dict()
-    assert model._sha256 == hashlib.sha256(json.dumps(model.to_dict()).encode()).hexdigest()
+    assert model._generator.sha256 == hashlib.sha256(json.dumps(model.to_dict()).encode()).hexdigest()
 
 
 @pytest.mark.parametrize("out", ["filled.csv", "filled.parquet"])

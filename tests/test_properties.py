@@ -135,7 +135,7 @@ def test_every_job_is_accounted_for_however_the_run_is_sliced(model, rows, until
 def test_at_one_server_nothing_beats_srpt_and_all_end_together(rows, order):
     best, other = (ts.run(station(**settings), table(rows)) for settings in ({"discipline": "srpt"}, order))
     assert best["response.mean"].value <= other["response.mean"].value + 1e-6
-    assert best._window["length"] == pytest.approx(other._window["length"], abs=1e-6)
+    assert best.to_dict()["window"]["length"] == pytest.approx(other.to_dict()["window"]["length"], abs=1e-6)
 
 
 def test_long_queues_and_many_timers_outgrow_every_array():

@@ -47,7 +47,7 @@ def write_parquet(path: Path, count: int) -> Path:
 
 
 def read(path: Path) -> int:
-    return sum(map(len, ts.read_trace(path)._rows.batches(False)))
+    return sum(map(len, ts.read_trace(path)._data.rows.batches(False)))
 
 
 def tables(folder: Path, count: int) -> None:

@@ -75,7 +75,7 @@ def bellcore(path: Path) -> None:
 
 def speed(models: dict[str, ts.WorkloadModel], count: int = 3_000_000) -> None:
     def stream(model: ts.WorkloadModel) -> None:
-        for _ in itertools.takewhile(lambda rows: rows["row"][0] < count, model._rows(Streams(1), "source")):
+        for _ in itertools.takewhile(lambda rows: rows["row"][0] < count, model._generator.rows(Streams(1), "source")):
             pass
 
     until = f"{count}jobs"

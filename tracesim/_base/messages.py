@@ -9,7 +9,15 @@ from collections.abc import Iterator
 from typing import Any
 
 # Any other flag is its keyword with hyphens.
-_KEYWORDS = {"class": "job_class", "from": "from_time", "to": "to_time", "unit": "units", "metric": "metrics"}
+_KEYWORDS = {
+    "class": "job_class",
+    "from": "from_time",
+    "to": "to_time",
+    "unit": "units",
+    "metric": "metrics",
+    "family": "families",
+    "http-header": "headers",
+}
 _SWITCHES = ("spread_ties", "fill_gaps", "closed", "antithetic", "each", "allow_remote", "fresh_connections")
 _PHRASES = {"json": "to_dict()"}
 _ONLY_FLAGS = ("force", "set", "help", "copy", "policies", "events-only")

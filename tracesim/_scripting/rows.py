@@ -39,9 +39,7 @@ def cells_by_row(trace: TraceData, column: str) -> dict[int, Any]:
     """One column's cells as `rows_of` gives them, by the number of their row. They are read when first wanted."""
     if (key := f"cells of {column}") not in trace.derived:
         rows, table = trace.numbered_table
-        # A column that became a role stands in the table under the role's name.
-        names = {trace.column_of(role): role for role in trace.roles if role in table.column_names}
-        names |= {name: name for name in table.column_names}
+        names = trace.table_names
         if column not in names:
             raise ModelError(f"a job has no {quoted(column)}. {suggest(column, list(names))}")
         cells = _plain(names[column], whole(table[names[column]]), trace.rows.first)

@@ -93,6 +93,7 @@ class TraceData:
         twin = object.__new__(TraceData)
         vars(twin).update(vars(self), derived={})
         vars(twin).pop("numbered_table", None)
+        vars(twin).pop("table_names", None)
         return twin
 
     def __repr__(self) -> str:
@@ -163,6 +164,12 @@ class TraceData:
     def first_without_service(self) -> str:
         """The place and the cause."""
         return next(filter(None, (reader.row_counts.first_without_service for reader in self.readers)), "")
+
+    @functools.cached_property
+    def table_names(self) -> dict[str, str]:
+        """The names in `numbered_table`, by any that a user may give. A column that became a role has two."""
+        own = self.numbered_table[1].column_names
+        return {self.column_of(role): role for role in self.roles if role in own} | {name: name for name in own}
 
     def column_of(self, role: str) -> str:
         """The name of the column that it is read from, or its arithmetic."""
@@ -434,7 +441,7 @@ class TraceData:
         twin = object.__new__(TraceData)
         vars(twin).update(rows=self.rows.held(), coarse=self.coarse, marks=self.marks, derived={})
         if with_table:
-            twin.numbered_table = self.numbered_table
+            twin.numbered_table, twin.table_names = self.numbered_table, self.table_names
         return twin
 
     def with_others(self) -> Iterator[pa.RecordBatch]:
