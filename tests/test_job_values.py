@@ -132,6 +132,13 @@ def test_a_scripts_jobs_see_any_column():
     assert again["shop.cost.mean"].value == pytest.approx(wanted["cost in cents"].mean())
 
 
+@pytest.mark.parametrize("where", [None, ThreadPoolExecutor])
+def test_a_script_sees_the_columns_of_a_trace_whose_roles_are_worked_out(where):
+    trace = ts.read_trace(LOG.drop(columns="time").assign(pause=1), gap="pause")
+    result = ts.run(ts.Model(shop=ts.Script(costing)), trace, replications=2, scheduler=where and where(1))
+    assert result["shop.cost.mean"].value == pytest.approx(LOG["cost in cents"][LOG.url == "/item/3"].mean())
+
+
 def test_a_column_that_is_not_there():
     with pytest.raises(ts.ModelError, match=r'no "ulr"\. Did you mean "url"'):
         ts.run(ts.Model(shop=ts.Script(lambda sim: lambda job: job.ulr)), LOG)

@@ -169,7 +169,8 @@ class TraceData:
     def table_names(self) -> dict[str, str]:
         """The names in `numbered_table`, by any that a user may give. A column that became a role has two."""
         own = self.numbered_table[1].column_names
-        return {self.column_of(role): role for role in self.roles if role in own} | {name: name for name in own}
+        read = [role for role in self.readers[0].fields if role in own]
+        return {self.column_of(role): role for role in read} | {name: name for name in own}
 
     def column_of(self, role: str) -> str:
         """The name of the column that it is read from, or its arithmetic."""
