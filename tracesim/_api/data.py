@@ -1,6 +1,5 @@
 """What does this trace hold, and what does this series show?"""
 
-from collections.abc import Iterator
 from typing import Any
 
 from .._base.keywords import takes
@@ -8,7 +7,7 @@ from .._study import analysis, inspection
 from .._study.options import AnalysisOptions
 from .._trace.options import ReadOptions
 from ..stats import Estimate
-from .result import Result
+from .result import ByMetric, Result
 
 
 @takes(ReadOptions)
@@ -51,7 +50,7 @@ def analyze(source: Any, column: str | None = None, **options: Any) -> "Analysis
     return Analysis(analysis.analyze(source, column, **options))
 
 
-class Analysis(Result[analysis.AnalysisFinding]):
+class Analysis(ByMetric[analysis.AnalysisFinding]):
     """The result of `analyze`. `analysis["p99"]` is an Estimate; one that was not asked for is worked out on demand.
 
     Attributes:
@@ -66,9 +65,3 @@ class Analysis(Result[analysis.AnalysisFinding]):
 
     def __getitem__(self, name: str) -> Estimate:
         return self._finding[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.metrics
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.metrics)

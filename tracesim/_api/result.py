@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from .._base.messages import Message
 from .._study.finding import Findings, Interrupted
+from ..stats import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,6 +61,18 @@ class Result(Generic[F]):
         from .._report import as_html
 
         return as_html(self._finding)
+
+
+class ByMetric(Result[F]):
+    """A result whose `in` and iteration go by its `metrics`."""
+
+    metrics: dict[str, Estimate]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.metrics
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.metrics)
 
 
 @contextlib.contextmanager

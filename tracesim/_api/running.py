@@ -1,7 +1,6 @@
 """What happens when this workload meets that system?"""
 
 import os
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from .._base.keywords import takes
@@ -11,7 +10,7 @@ from .._scripting.event_log import Filter
 from .._study import run as study
 from .._trace.writing import export
 from ..stats import Estimate
-from .result import Result, interruptible
+from .result import ByMetric, interruptible
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +45,7 @@ def run(
         return RunResult(study.run(network_of(model), workload, jobs=jobs, packets=packets, **options))
 
 
-class RunResult(Result[study.RunFinding]):
+class RunResult(ByMetric[study.RunFinding]):
     """The result of `run`. `result["response.p99"]` is an Estimate, and `result["response.p99", "read"]` a class's.
 
     A metric that was not asked for is worked out on demand, by a replay. `in` and iteration go by `metrics`.
@@ -75,10 +74,7 @@ class RunResult(Result[study.RunFinding]):
     def __contains__(self, key: object) -> bool:
         if isinstance(key, tuple) and len(key) == 2:
             return key[0] in self.classes.get(key[1], ())
-        return key in self.metrics
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.metrics)
+        return super().__contains__(key)
 
     def jobs(self) -> "pd.DataFrame":
         """A DataFrame with a row for each job, in the order of arrival. Each call makes it anew, by a replay."""

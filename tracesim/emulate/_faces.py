@@ -1,9 +1,9 @@
 """The public functions of emulation, and their results."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, Self
 
-from .._api.result import Result, interruptible
+from .._api.result import ByMetric, Result, interruptible
 from .._base.keywords import takes
 from .._components.model import Model, network_of
 from .._emulation import drive as driving
@@ -33,7 +33,7 @@ def drive(trace: Any, target: str | Callable[[Any], Any], **options: Any) -> "Dr
         return Drive(driving.drive(trace, target, **options))
 
 
-class Drive(Result[driving.DriveFinding]):
+class Drive(ByMetric[driving.DriveFinding]):
     """The result of `drive`. `result["response.p95"]` is an Estimate; `in` and iteration go by `metrics`.
 
     Attributes:
@@ -53,12 +53,6 @@ class Drive(Result[driving.DriveFinding]):
 
     def __getitem__(self, name: str) -> Estimate:
         return self._finding[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.metrics
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.metrics)
 
 
 @takes(ServeOptions)
