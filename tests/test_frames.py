@@ -1,6 +1,7 @@
 """Tables of Polars, DuckDB and Arrow's streams, with the real libraries."""
 
 import datetime as dt
+import hashlib
 from decimal import Decimal
 
 import numpy as np
@@ -109,3 +110,14 @@ def test_a_query_that_fails_is_a_trace_error():
     for source in (pl.LazyFrame(LOG).select("absent"), duckdb.sql("select error('no') as time")):
         with pytest.raises(ts.TraceError, match="The table cannot be read"):
             ts.read_trace(source)
+
+
+@pytest.mark.parametrize(
+    "cells", [pa.array(["a"], pa.string_view()), pa.array([(0, 1, 0)], pa.month_day_nano_interval())]
+)
+def test_a_table_is_hashed_in_the_types_it_came_in(cells):
+    table, sink = pa.table({"time": [0], "service": [1], "other": cells}), pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    found = ts.run(ts.Model(q=ts.Station()), table).provenance["inputs"][0]["sha256"]
+    assert found == hashlib.sha256(sink.getvalue()).hexdigest()

@@ -21,7 +21,8 @@ class InMemory(Format):
     is_held = True
 
     def __init__(self, data: Any) -> None:
-        table = with_plain_types(flattened(_to_arrow(data)))
+        self._given = flattened(_to_arrow(data))
+        table = with_plain_types(self._given)
         super().__init__(None, table.column_names)
         self._table, self.row_count = table, len(table)
 
@@ -34,8 +35,9 @@ class InMemory(Format):
                 first += len(part)
 
     def sha256(self) -> str:
-        digest = hashlib.sha256()
-        for batch in (batch for table in self._tables() for batch in table.replace_schema_metadata().to_batches(_ROWS)):
+        """In the types that it came in, so that a change in how they are read orphans no checkpoint."""
+        digest, tables = hashlib.sha256(), [self._given] if self.is_held else self._tables()
+        for batch in (batch for table in tables for batch in table.replace_schema_metadata().to_batches(_ROWS)):
             sink = pa.BufferOutputStream()
             with pa.ipc.new_stream(sink, batch.schema) as writer:
                 writer.write_batch(batch)
