@@ -7,6 +7,7 @@ import pytest
 from helpers import covers, frame, mm1, near, poisson, station
 
 import tracesim as ts
+from tracesim._estimation.summary import Summary
 from tracesim._trace.data import TraceData
 from tracesim.stats._paired import Selection
 
@@ -262,3 +263,12 @@ def test_kept_runs_keep_the_codes_of_their_warnings(tmp_path):
     assert "overload" in [warning.code for warning in first.warnings]
     assert [warning.code for warning in again.warnings] == [warning.code for warning in first.warnings]
     assert "runs_reused" in [note.code for note in again.notes]
+
+
+def test_a_run_kept_before_doubts_had_codes_has_the_same_doubts():
+    source = ts.Source(arrivals="exponential(mean=1s)", service="exponential(mean=0.9s)")
+    summary = ts.run(ts.Model(web=ts.Station()), source, until="5000jobs")._finding.summary
+    plain = summary.to_plain()
+    causes = {name: fields.pop("_cause") for name, fields in plain["metrics"].items()}
+    assert set(causes.values()) == {"", "memory"}
+    assert {name: each._cause for name, each in Summary.from_plain(plain).metrics.items()} == causes

@@ -8,9 +8,10 @@ import numpy as np
 from .._base.messages import Message
 from .._components.node import Unit
 from ..stats import Estimate
-from ..stats._batches import Scheme
+from ..stats._batches import ABOUT_MEMORY, Scheme
 
 Estimates = dict[str, Estimate]
+_RELEASED_NOTES_ON_MEMORY = ("too correlated for its length; ", "its level wanders slowly; ")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,13 +50,19 @@ class Summary:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Summary":
         def estimates(named: dict[str, Any]) -> Estimates:
-            return {name: Estimate(**_with_array(fields, "_pulls", np.float64)) for name, fields in named.items()}
+            return {name: _estimate(fields) for name, fields in named.items()}
 
         schemes = {key: Scheme(**_with_array(plain[key], "starts", np.int64)) for key in ("scheme", "class_scheme")}
         classes = {label: estimates(named) for label, named in plain["classes"].items()}
         rebuilt: dict[str, Any] = {"metrics": estimates(plain["metrics"]), "classes": classes, **schemes}
         rebuilt["warnings"] = _warnings(plain)
         return cls(**{key: value for key, value in plain.items() if key != "warning_codes"} | rebuilt)
+
+
+def _estimate(fields: dict[str, Any]) -> Estimate:
+    if "_cause" not in fields and (fields["note"] or "").startswith(_RELEASED_NOTES_ON_MEMORY):
+        fields = fields | {"_cause": ABOUT_MEMORY}  # kept by a release in which only the note told
+    return Estimate(**_with_array(fields, "_pulls", np.float64))
 
 
 def _warnings(plain: dict[str, Any]) -> list[Message]:
