@@ -288,3 +288,7 @@ def test_work_that_counts_no_steps_shows_a_bar(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Screen())
     with Terminal().task("Sorting", None):
         assert drawn.wait(60)
+
+
+def test_help_opens_as_the_package_does(cli):
+    assert ts.__doc__.splitlines()[0] in " ".join(cli("--help").out.split())

@@ -57,7 +57,7 @@ def tracesim(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """TraceData-driven simulation with confidence intervals that cover. Start with: tracesim demo"""
+    """Trace-driven simulation with confidence intervals that cover. Start with: tracesim demo"""
 
 
 @app.command()
