@@ -126,7 +126,8 @@ def test_a_stored_checkpoint_still_resumes():
     ("flags", "words"),
     [
         (["--resume", "state", "--servers", "3"], "use --start-from"),
-        (["--resume", "state", "--seed", "2"], "seed|another workload"),
+        (["--resume", "state", "--seed", "2"], "with --seed 1, not 2"),
+        (["--resume", "state", "--batch-size", "20"], "with --batch-size unset, not 20"),
         (["--resume", "state", "--speedup", "2"], "another workload"),
         (["--resume", "state", "--until", "5s"], "Give a later --until"),
         (["--start-from", "state", "--discipline", "ps"], "cannot change under way"),
@@ -182,3 +183,10 @@ def test_a_later_release_may_add_settings(tmp_path):
         run(Station(colour="red"), Source, resume=tmp_path / "state")
     stations = [ts.Station(), Station(colour="plain"), Station(colour="red")]
     assert [reuses(each, Source) for each in stations] == [False, True, False]
+
+
+def test_in_python_a_mismatch_names_the_keyword(tmp_path):
+    model = ts.Model(web=ts.Station())
+    ts.run(model, rows(200), checkpoint=tmp_path / "state", checkpoint_at="50s")
+    with pytest.raises(ts.ModelError, match="with batch_size unset, not 20"):
+        ts.run(model, rows(200), resume=tmp_path / "state", batch_size=20)

@@ -5,7 +5,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from ..._base.errors import ModelError, listed
-from ..._base.settings import Settings, is_default, options_of
+from ..._base.settings import Settings, is_default, name_of, options_of
 from ..._components.wiring import NEXT_USE
 from ..._plan.checkpoint_file import Checkpoint
 from ..._plan.fingerprint import Unknowable, described, in_use, of_trace
@@ -48,11 +48,14 @@ def changed_components(plan: "Plan", saved: Checkpoint, is_what_if: bool) -> lis
         # An option that the checkpoint's release lacked was at its default.
         was = theirs["options"].get(name, own["options"][name] if is_default(plan.options, name) else "its default")
         if own["options"][name] != was:
-            raise ModelError(f"{saved.name} was made with {name} = {was}, not {own['options'][name]}. Use the same.")
+            raise ModelError(
+                f"{saved.name} was made with {name_of(RunOptions, name)} {_shown(was)}, "
+                f"not {_shown(own['options'][name])}. Use the same."
+            )
     if own["workload"] != theirs["workload"]:
         raise ModelError(
             f"{saved.name} is of another workload, or of one that was read otherwise. "
-            "Use the same, with the same flags."
+            "Use the same, with the same options."
         )
     kinds = [{name: settings["type"][0] for name, settings in each["model"].items()} for each in (own, theirs)]
     if list(kinds[0].items()) != list(kinds[1].items()):
@@ -97,3 +100,7 @@ def _digest(value: Any) -> str:
     except Unknowable:
         plain = None
     return hashlib.sha256(json.dumps(plain).encode()).hexdigest()[:16]
+
+
+def _shown(value: object) -> str:
+    return "unset" if value is None or value is False else "set" if value is True else str(value)
