@@ -568,3 +568,21 @@ def test_rows_that_never_reached_the_server_are_no_load_in_a_validation(outcome)
     driven = rows(200, gap=0.5, service=0.8, outcome=["done", outcome] * 100, lateness_s=0.0)
     result = ts.validate(ts.Model(web=ts.Station()), driven.assign(measured_response=[0.8, None] * 100))
     assert result["response.mean"].simulated.value == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize(
+    ("ending", "flags", "keywords", "flag", "keyword"),
+    [
+        ("/{nope}", [], {}, "the URL", "the URL"),
+        ("", ["--method", "{nope}"], {"method": "{nope}"}, "--method", "method"),
+        ("", ["--path", "nope"], {"path": "nope"}, "--path", "path"),
+        ("", ["--body", "{nope}"], {"body": "{nope}"}, "--body", "body"),
+        ("", ["--http-header", "X: {nope}"], {"headers": {"X": "{nope}"}}, '--http-header "X"', 'headers "X"'),
+    ],
+)
+def test_a_template_with_no_such_column_is_named_as_it_was_given(peer, cli, ending, flags, keywords, flag, keyword):
+    url = peer().url + ending
+    rows(2).to_csv("t.csv", index=False)
+    assert f"error: {flag}: the trace has no column" in cli("emulate", "drive", "t.csv", "--url", url, *flags).err
+    with pytest.raises(ts.ModelError, match=f"^{keyword}: the trace has no column"):
+        ts.emulate.drive("t.csv", url, **keywords)

@@ -101,7 +101,7 @@ def _sender(target: Any, rows: Any, options: DriveOptions, warnings: list[Messag
     if not isinstance(target, str):
         raise ModelError(f"{quoted(target)} is not a target. Pass a URL, udp://host:port, or a function of the row.")
     cells, empty = [{"row": number} | vars(row) for number, row in enumerate(rows)], Counter[str]()
-    body = Template(options.body or "", "body", cells[0], empty)
+    body = Template(options.body or "", name_of(DriveOptions, "body"), cells[0], empty)
     bodies = [body.filled(row).encode(errors="surrogateescape") for row in cells]
     if (longest := max(map(len, bodies))) > (limit := options.max_body if is_http else LARGEST_DATAGRAM - STAMP):
         raise ModelError(

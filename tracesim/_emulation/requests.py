@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from .._base.errors import ModelError, TraceError, quoted, suggest
+from .._base.settings import name_of
 from .addresses import target
+from .options import DriveOptions
 
 _FIELD = re.compile(r"""\{([^{}"':,\s][^{}"':,]*)\}""")  # JSON's own braces do not look like this
 _TOKEN = re.compile(r"[!#$%&'*+.^_`|~\w-]+", re.ASCII)
@@ -77,9 +79,14 @@ class HttpRequests:
         def template(text: str, setting: str) -> Template:
             return Template(text, setting, columns, self.empty)
 
-        self._start, self._method = template(match[3], "url"), template(method, "method")
-        self._path = None if path is None else template(path if "{" in path else f"{{{path}}}", "path")
-        self._headers = {name: template(text, f"the header {quoted(name)}") for name, text in headers.items()}
+        self._start = template(match[3], "the URL")
+        self._method = template(method, name_of(DriveOptions, "method"))
+        self._path = None
+        if path is not None:
+            self._path = template(path if "{" in path else f"{{{path}}}", name_of(DriveOptions, "path"))
+        self._headers = {
+            name: template(text, f"{name_of(DriveOptions, 'headers')} {quoted(name)}") for name, text in headers.items()
+        }
         for name, value in self._headers.items():
             if not _TOKEN.fullmatch(name) or name.lower() in _FRAMING or (name.lower() == "host" and value.names):
                 raise ModelError(
