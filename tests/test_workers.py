@@ -239,3 +239,14 @@ def test_a_constant_deep_in_a_policy_counts(monkeypatch):
     before = fingerprint.described(with_inner_function)
     monkeypatch.setitem(globals(), "SIGN", -1)
     assert fingerprint.described(with_inner_function) != before
+
+
+def test_a_silent_scheduler_is_named_as_it_was_given(cli, write, monkeypatch):
+    def silent(*arguments, **keywords):
+        raise OSError("timed out")
+
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", silent)
+    path, address = write("time,service\n0,1\n"), "tcp://127.0.0.1:8786"
+    assert "Check --scheduler," in cli("run", path, "--scheduler", address).err
+    with pytest.raises(ts.ModelError, match="Check scheduler=,"):
+        ts.run(station(), path, scheduler=address)

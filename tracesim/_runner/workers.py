@@ -194,7 +194,8 @@ def _connect(address: str) -> Any:
         client = Client(address, timeout=5, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ModelError(
-            f"No scheduler answers at {printable(address)} ({printable(error)}). Start one with: dask scheduler"
+            f"No scheduler answers at {printable(address)} ({printable(error)}). "
+            "Check --scheduler, or start one with: dask scheduler"
         ) from None
     try:
         client.wait_for_workers(1, timeout=30)
