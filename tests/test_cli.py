@@ -292,3 +292,19 @@ def test_work_that_counts_no_steps_shows_a_bar(monkeypatch):
 
 def test_help_opens_as_the_package_does(cli):
     assert ts.__doc__.splitlines()[0] in " ".join(cli("--help").out.split())
+
+
+@pytest.mark.parametrize(
+    "usage",
+    [
+        "[OPTIONS] COMMAND [ARGS]...",
+        "run [OPTIONS] [FILE...]",
+        "convert [OPTIONS] FILE... OUT",
+        "emulate [OPTIONS] COMMAND [ARGS]...",
+        "emulate relay [OPTIONS] [FILE.toml]",
+    ],
+)
+def test_help_shows_what_to_type(cli, usage):
+    shown = cli(*usage.partition("[")[0].split(), "--help").out
+    assert f"Usage: tracesim {usage}" in map(str.strip, shown.splitlines())
+    assert "<bool>" not in shown

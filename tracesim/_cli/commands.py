@@ -31,6 +31,7 @@ from .flags import (
 )
 from .inputs import measurements_from, scenario_from, trace_from
 from .outputs import last_as_output, protect, protect_sibling
+from .usage import tidy_help
 
 if TYPE_CHECKING:
     from .._trace.data import TraceData
@@ -313,3 +314,7 @@ def demo(
         tell_story(report)
     if copied:
         print(copied, file=sys.stderr if as_json else sys.stdout)
+
+
+tidy_help(app)
+tidy_help(emulate.app)
