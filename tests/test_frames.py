@@ -121,3 +121,10 @@ def test_a_table_is_hashed_in_the_types_it_came_in(cells):
         writer.write_table(table)
     found = ts.run(ts.Model(q=ts.Station()), table).provenance["inputs"][0]["sha256"]
     assert found == hashlib.sha256(sink.getvalue()).hexdigest()
+
+
+def test_what_is_nearly_a_table_is_told_how_to_become_one():
+    with pytest.raises(ts.TraceError, match="Pass its to_frame"):
+        ts.analyze(pl.Series("latency", [1, 2, 3]))
+    with duckdb.connect() as connection, pytest.raises(ts.TraceError, match=r"not a table.*duckdb\.sql"):
+        ts.read_trace(connection.execute("select 1 as time"))

@@ -33,6 +33,8 @@ def read_stream(data: Any) -> pa.Table:
     except Exception as error:  # each library has errors of its own, and none of them is imported here
         cause = printable(str(error).partition("\n")[0][:200]).rstrip(".")
         cure = "Check that it can be computed, and cast any column whose type Arrow lacks, such as Int128."
+        if hasattr(type(data), "to_frame"):
+            cause, cure = "it is a Series", "Pass its to_frame()."
         raise TraceError(f"The table cannot be read: {cause}. {cure}") from error
 
 

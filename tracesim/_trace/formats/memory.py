@@ -64,6 +64,11 @@ def _to_arrow(data: Any) -> pa.Table:
             return pa.table(columns, names=[str(name) for name in data])
         return pa.table(data)
     except (pa.ArrowException, TypeError) as error:
+        if isinstance(error, TypeError) and not isinstance(data, Mapping):
+            raise TraceError(
+                f"A {type(data).__name__} is not a table. Pass a dict of columns, a DataFrame, an Arrow table, "
+                "or a DuckDB relation like duckdb.sql(query)."
+            ) from None
         raise TraceError(f"The table cannot be read: {error}. Pass columns of equal length.") from None
 
 
