@@ -225,3 +225,11 @@ def test_every_flag_that_a_message_names_exists_also_as_a_keyword():
             if flag != "--flows" and (found := re.fullmatch(r"(\w+)=(True)?", with_keywords(flag))):
                 assert found[1] in keywords, (path, flag)
                 assert bool(found[2]) == (kinds[flag] == "nothing"), (path, flag)
+
+
+def test_an_example_says_where_its_sample_comes_from(cli):
+    assert cli("demo", "--copy", "traces").status == 0
+    for member in EXAMPLES.values():
+        for sample in re.findall(r'"(traces/[^"]+)"', member.__doc__):
+            assert "tracesim demo --copy traces" in member.__doc__
+            assert Path(sample).is_file()

@@ -987,6 +987,8 @@ def calibrate(
         max_population: Stop with an error when the system holds more jobs.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> ts.calibrate(ts.Model(web=ts.Station()), "traces/api.csv", free={"servers": (1, 5)}).parameters
         {'web.servers': 3}
     """
@@ -1079,6 +1081,8 @@ def fit(trace: Any, *, families: str | Sequence[str] = (), seed: int = 1, cores:
         cores: How many cores fit the families. Default: all.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> round(ts.fit("traces/api.csv", families="poisson").model.rate)
         107
     """
@@ -1179,6 +1183,8 @@ def inspect(
         header: The line of the columns' names, or 0 for none. Default: detected.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> ts.inspect("traces/api.csv").to_dict()["rows"]
         30000
     """
@@ -1196,6 +1202,8 @@ def read_scenario(
         policies: Functions by the names under which the file uses them. A scenario itself never brings code.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> ts.read_scenario("traces/api.toml", {"servers": 4}).model
         Model(api=Station(servers=4))
     """
@@ -1458,6 +1466,8 @@ def validate(
         max_population: Stop with an error when the system holds more jobs.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> ts.validate(ts.Model(web=ts.Station(servers=2)), "traces/api.csv").verdict
         'differs'
     """

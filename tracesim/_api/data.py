@@ -18,6 +18,8 @@ def inspect(source: Any, **options: Any) -> "Inspection":
         source: A trace, or whatever `read_trace` takes.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> ts.inspect("traces/api.csv").to_dict()["rows"]
         30000
     """

@@ -31,6 +31,8 @@ def read_scenario(
         policies: Functions by the names under which the file uses them. A scenario itself never brings code.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> ts.read_scenario("traces/api.toml", {"servers": 4}).model
         Model(api=Station(servers=4))
     """

@@ -30,6 +30,8 @@ def validate(
         workloads: Several traces by name, in place of `workload`. Each must match.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> ts.validate(ts.Model(web=ts.Station(servers=2)), "traces/api.csv").verdict
         'differs'
     """
@@ -113,6 +115,8 @@ def calibrate(model: Model, workload: Any, *, free: Any, **options: Any) -> "Cal
         free: By a setting's path, a range (least, most), a list of values, or None for the usual ones.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> ts.calibrate(ts.Model(web=ts.Station()), "traces/api.csv", free={"servers": (1, 5)}).parameters
         {'web.servers': 3}
     """

@@ -38,6 +38,8 @@ def fit(trace: Any, **options: Any) -> "Fit":
         trace: A trace, or whatever `read_trace` takes.
 
     Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
         >>> round(ts.fit("traces/api.csv", families="poisson").model.rate)
         107
     """
