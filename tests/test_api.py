@@ -233,3 +233,8 @@ def test_an_example_says_where_its_sample_comes_from(cli):
         for sample in re.findall(r'"(traces/[^"]+)"', member.__doc__):
             assert "tracesim demo --copy traces" in member.__doc__
             assert Path(sample).is_file()
+
+
+@pytest.mark.parametrize("kind", [ts.Station, ts.Source, ts.Script])
+def test_help_leaves_out_the_methods_of_pydantic(kind):
+    assert not re.search(r"model_dump|\.md\b", pydoc.render_doc(kind, renderer=pydoc.plaintext))

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -11,6 +11,11 @@ from . import units
 from .declarations import Option, Takes, declared, described, parameters_of, with_section
 from .errors import ModelError, TracesimError, quoted, suggest
 from .messages import names_flags
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 
 def _no_truth_value(value: object) -> object:
@@ -69,7 +74,14 @@ class Settings(BaseModel):
         return f"{name} is {quoted(finding['input'])}, but {demand[0].lower()}{demand[1:]}."
 
 
-class PublicSettings(Settings):
+class _ListingOwnNames(ModelMetaclass):
+    def __dir__(cls) -> list[str]:
+        """`help` goes by this. Pydantic's methods would fill 400 lines of it, and cite pages that are not here."""
+        hidden = vars(BaseModel).keys() - {"__init__"}
+        return [name for name in super().__dir__() if name not in hidden and not name.startswith("__pydantic")]
+
+
+class PublicSettings(Settings, metaclass=_ListingOwnNames):
     """Those that users make themselves. `help` shows each with its type, default and meaning."""
 
     @classmethod
@@ -90,7 +102,7 @@ class PublicSettings(Settings):
         cls.__signature__ = inspect.Signature(parameters)
         own = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
         vars(initialise)["__signature__"], initialise.__name__ = inspect.Signature([own, *parameters]), "__init__"
-        cls.__init__ = initialise  # type: ignore[assignment, method-assign]
+        cls.__init__ = initialise  # type: ignore[method-assign]
 
 
 def options_of(kind: type[Settings]) -> dict[str, Option]:
