@@ -347,6 +347,10 @@ class RunResult(_RunResult):
         counts: How many jobs arrived, and how many had each outcome.
         trajectories: For each that was asked for, a list of (seconds or job number, Estimate).
         meaning: What the intervals describe, in words.
+        on_trace: With objectives and a trace, whether this recording `meets` or `fails` them.
+        verdict: With objectives, whether in the long run it `meets` them, `fails` or is `undecided`.
+        periods: With `per`, a dict for each period: `start_ns`, `jobs`, `metrics`, `is_whole` and `missed`.
+        next_period: With `per`, by metric a `bound` and the `chance` that the next period passes it.
         interrupted: Whether Ctrl-C ended the run early.
         lateness: For a paced run, how many seconds behind the wall clock its events came.
     """
@@ -397,6 +401,8 @@ class Scenario(_Scenario):
         cores: int | None = None,
         scheduler: Any = None,
         max_population: int = 5000000,
+        require: str | Sequence[str] = (),
+        per: str | float | timedelta | None = None,
         pace: float | None = None,
         max_lateness: str | float | timedelta | None = None,
         checkpoint: str | PathLike[str] | None = None,
@@ -436,6 +442,9 @@ class Scenario(_Scenario):
             scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
                 executor.
             max_population: Stop with an error when the system holds more jobs.
+            require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
+                all.
+            per: Give the figures for each period too, with the worst and a bound for the next.
             pace: Follow the wall clock, so many times as fast.
             max_lateness: Fail if the run falls further behind the wall clock.
             checkpoint: Save the run's state here, at the end of the arrivals or on Ctrl-C.
@@ -449,7 +458,6 @@ class Scenario(_Scenario):
         each: bool = False,
         metric: str = "",
         higher_is_better: bool | None = None,
-        require: str | Sequence[str] = (),
         indifference: str | float | timedelta | None = None,
         out: str | PathLike[str] | None = None,
         metrics: str | Sequence[str] = (),
@@ -471,6 +479,8 @@ class Scenario(_Scenario):
         cores: int | None = None,
         scheduler: Any = None,
         max_population: int = 5000000,
+        require: str | Sequence[str] = (),
+        per: str | float | timedelta | None = None,
     ) -> Comparison:
         """Compare it with its variants, as `tracesim.compare` does.
 
@@ -481,7 +491,6 @@ class Scenario(_Scenario):
         Keyword Args:
             metric: The metric to rank by. By default response.mean, or a cache's miss ratio.
             higher_is_better: Which way the ranking goes. By default the metric's name tells.
-            require: An objective, like 'response.p99<250ms'. The smallest alternative that meets all is named.
             indifference: Replicate until the best is selected, to within this much, like 5ms or 2%.
             out: Keep finished runs in this folder, so that an interrupted study resumes.
             metrics: A further metric, like response.p99.9 or 'P(response > 200ms)'.
@@ -505,6 +514,9 @@ class Scenario(_Scenario):
             scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
                 executor.
             max_population: Stop with an error when the system holds more jobs.
+            require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
+                all.
+            per: Give the figures for each period too, with the worst and a bound for the next.
         """
     def validate(
         self,
@@ -534,6 +546,8 @@ class Scenario(_Scenario):
         cores: int | None = None,
         scheduler: Any = None,
         max_population: int = 5000000,
+        require: str | Sequence[str] = (),
+        per: str | float | timedelta | None = None,
     ) -> Validation:
         """Hold its model against the measurements, as `tracesim.validate` does.
 
@@ -570,6 +584,9 @@ class Scenario(_Scenario):
             scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
                 executor.
             max_population: Stop with an error when the system holds more jobs.
+            require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
+                all.
+            per: Give the figures for each period too, with the worst and a bound for the next.
         """
     def calibrate(
         self,
@@ -831,6 +848,7 @@ def analyze(
     cooldown: str | float | timedelta | None = None,
     batch_size: int | None = None,
     independent: bool = False,
+    long_memory: bool = False,
     time: str | float | None = None,
     gap: str | float | None = None,
     service: str | float | None = None,
@@ -889,6 +907,7 @@ def analyze(
         cooldown: Leave out the end: a time or a count.
         batch_size: Use batch means of so many values, in place of the automatic size.
         independent: The values are independent, as one from each replication would be.
+        long_memory: Allow for a level that wanders on any scale of time, as that of a real system does.
         time: When each job arrived.
         gap: The time since the arrival before, in place of a time.
         service: The work that a job brings, without any queueing. For a model or a source, also a distribution.
@@ -1001,7 +1020,6 @@ def compare(
     workloads: Mapping[str, Any] | None = None,
     metric: str = "",
     higher_is_better: bool | None = None,
-    require: str | Sequence[str] = (),
     indifference: str | float | timedelta | None = None,
     out: str | PathLike[str] | None = None,
     metrics: str | Sequence[str] = (),
@@ -1023,6 +1041,8 @@ def compare(
     cores: int | None = None,
     scheduler: Any = None,
     max_population: int = 5000000,
+    require: str | Sequence[str] = (),
+    per: str | float | timedelta | None = None,
 ) -> Comparison:
     """Run several models on the same jobs with the same random draws, and estimate their differences.
 
@@ -1036,7 +1056,6 @@ def compare(
     Keyword Args:
         metric: The metric to rank by. By default response.mean, or a cache's miss ratio.
         higher_is_better: Which way the ranking goes. By default the metric's name tells.
-        require: An objective, like 'response.p99<250ms'. The smallest alternative that meets all is named.
         indifference: Replicate until the best is selected, to within this much, like 5ms or 2%.
         out: Keep finished runs in this folder, so that an interrupted study resumes.
         metrics: A further metric, like response.p99.9 or 'P(response > 200ms)'.
@@ -1060,6 +1079,9 @@ def compare(
         scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
             executor.
         max_population: Stop with an error when the system holds more jobs.
+        require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
+            all.
+        per: Give the figures for each period too, with the worst and a bound for the next.
 
     Example:
         >>> jobs = {"time": [0, 1, 2], "service": [2, 2, 2]}
@@ -1341,6 +1363,8 @@ def run(
     cores: int | None = None,
     scheduler: Any = None,
     max_population: int = 5000000,
+    require: str | Sequence[str] = (),
+    per: str | float | timedelta | None = None,
     pace: float | None = None,
     max_lateness: str | float | timedelta | None = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -1385,6 +1409,9 @@ def run(
         scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
             executor.
         max_population: Stop with an error when the system holds more jobs.
+        require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
+            all.
+        per: Give the figures for each period too, with the worst and a bound for the next.
         pace: Follow the wall clock, so many times as fast.
         max_lateness: Fail if the run falls further behind the wall clock.
         checkpoint: Save the run's state here, at the end of the arrivals or on Ctrl-C.
@@ -1426,6 +1453,8 @@ def validate(
     cores: int | None = None,
     scheduler: Any = None,
     max_population: int = 5000000,
+    require: str | Sequence[str] = (),
+    per: str | float | timedelta | None = None,
 ) -> Validation:
     """Replay a trace through a model, and hold the outcome against what the real system was measured to do.
 
@@ -1464,6 +1493,9 @@ def validate(
         scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
             executor.
         max_population: Stop with an error when the system holds more jobs.
+        require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
+            all.
+        per: Give the figures for each period too, with the worst and a bound for the next.
 
     Example:
         After `tracesim demo --copy traces`, which writes the samples:

@@ -60,7 +60,10 @@ class Comparison(Result[ComparisonFinding]):
         ranking: The names, from the best value to the worst.
         best: The one that is shown to beat all others, or None.
         contenders: Those that no other is shown to beat.
-        verdicts: With objectives, for each whether it meets them, fails or is undecided.
+        on_trace: With objectives and a trace, for each whether it `meets` or `fails` them on this recording.
+        verdicts: With objectives, for each whether in the long run it meets them, fails or is undecided.
+        periods: With `per`, for each the list that a run has under that name.
+        next_period: Likewise.
         selection: With an indifference, the one that was selected and the replications that each took.
         failed: Why each missing alternative is missing.
         workloads: With several workloads, the Comparison on each.
@@ -73,14 +76,22 @@ class Comparison(Result[ComparisonFinding]):
         super().__init__(finding)
         self.baseline, self.ranking, self.failed = finding.baseline, finding.ranking, finding.failed
         self.best, self.contenders, self.selection = finding.best, finding.contenders, finding.selection
-        self.verdicts = finding.verdicts
+        self.on_trace, self.verdicts = finding.on_trace, finding.verdicts
+        by_period = {name: each.content() for name, each in finding.periods.items()}
+        self.periods = {name: each["periods"] for name, each in by_period.items()}
+        self.next_period = {name: each["next_period"] for name, each in by_period.items()}
         self.workloads = {name: Comparison(each) for name, each in finding.workloads.items()}
         self.holds_on_all = finding.holds_on_all
 
     @property
     def smallest(self) -> str | None:
-        """The smallest that meets the objectives, or None. Servers count by their speed; ties go to the first."""
+        """The smallest that meets the objectives in the long run, or None. Servers count by their speed."""
         return self._finding.smallest
+
+    @property
+    def smallest_on_trace(self) -> str | None:
+        """The smallest that met the objectives on this recording, or None. Ties go to the first."""
+        return self._finding.smallest_on_trace
 
     def __getitem__(self, key: str | tuple[str, str]) -> PolicyEstimates:
         return self._finding[key]

@@ -56,6 +56,10 @@ class RunResult(ByMetric[study.RunFinding]):
         counts: How many jobs arrived, and how many had each outcome.
         trajectories: For each that was asked for, a list of (seconds or job number, Estimate).
         meaning: What the intervals describe, in words.
+        on_trace: With objectives and a trace, whether this recording `meets` or `fails` them.
+        verdict: With objectives, whether in the long run it `meets` them, `fails` or is `undecided`.
+        periods: With `per`, a dict for each period: `start_ns`, `jobs`, `metrics`, `is_whole` and `missed`.
+        next_period: With `per`, by metric a `bound` and the `chance` that the next period passes it.
         interrupted: Whether Ctrl-C ended the run early.
         lateness: For a paced run, how many seconds behind the wall clock its events came.
     """
@@ -67,6 +71,9 @@ class RunResult(ByMetric[study.RunFinding]):
         self.metrics, self.classes, self.counts = finding.metrics, finding.classes, finding.counts
         self.trajectories, self.meaning = finding.trajectories, finding.meaning
         self.interrupted, self.lateness = finding.interrupted, finding.lateness
+        self.on_trace, self.verdict, by_period = finding.on_trace, finding.verdict, finding.periods.content()
+        self.periods: list[dict[str, Any]] = by_period["periods"]
+        self.next_period: dict[str, dict[str, float]] = by_period["next_period"]
 
     def __getitem__(self, key: str | tuple[str, str]) -> Estimate:
         return self._finding[key]

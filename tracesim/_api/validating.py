@@ -77,6 +77,7 @@ class Validation(Result[ValidationFinding]):
 
     Attributes:
         verdict: `matches`, `differs` or `inconclusive`, over all metrics.
+        tests_capacity: False where a model with no queue at all would match too; None where that cannot be told.
         metrics: The Agreement of each, by name.
         counts: How many jobs were compared, and how many were left out.
         workloads: With several traces, the Validation of each.
@@ -87,6 +88,7 @@ class Validation(Result[ValidationFinding]):
     def __init__(self, finding: ValidationFinding) -> None:
         super().__init__(finding)
         self.verdict, self.counts = finding.verdict, finding.counts
+        self.tests_capacity = finding.tests_capacity
         self.metrics = {name: Agreement(each) for name, each in finding.metrics.items()}
         self.workloads = {name: Validation(each) for name, each in finding.workloads.items()}
 

@@ -18,9 +18,19 @@ _KEYWORDS = {
     "family": "families",
     "http-header": "headers",
 }
-_SWITCHES = ("spread_ties", "fill_gaps", "closed", "antithetic", "each", "allow_remote", "fresh_connections")
+_SWITCHES = (
+    "spread_ties",
+    "fill_gaps",
+    "closed",
+    "antithetic",
+    "each",
+    "allow_remote",
+    "fresh_connections",
+    "long_memory",
+    "independent",
+)
 _PHRASES = {"json": "to_dict()"}
-_ONLY_FLAGS = ("force", "set", "help", "copy", "policies", "events-only")
+_ONLY_FLAGS = ("force", "set", "help", "copy", "policies", "events-only", "all")
 _WORD_VALUES = "auto|skip|end|start|first|second|none|empty|fair_share"
 _MENTION = re.compile(
     rf"""

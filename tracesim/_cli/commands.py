@@ -9,7 +9,7 @@ from .._base import __version__
 from .._base.errors import TracesimError, counted, printable
 from .._trace.roles import TRACE_ROLES
 from . import emulate, terminal
-from .arguments import AsJson, AuditAsJson, Files, FilesThenOut, Out, Report, Workload
+from .arguments import All, AsJson, AuditAsJson, Files, FilesThenOut, Out, Report, Workload
 from .flags import (
     ANALYSING,
     CALIBRATING,
@@ -76,6 +76,7 @@ def run(
     ] = None,
     report: Report = None,
     as_json: AsJson = False,
+    shows_all: All = False,
     **flags: Any,
 ) -> None:
     """What happens when this workload meets that system?"""
@@ -93,15 +94,18 @@ def run(
             result.write_events(events, filters)
         if flows:
             result.write_flows(flows)
-        terminal.show(result, as_json, report)
+        terminal.show(result, as_json, report, is_brief=not shows_all)
     except Interrupted as interruption:
-        terminal.show(interruption.result, as_json, report)
+        terminal.show(interruption.result, as_json, report, is_brief=not shows_all)
         raise typer.Exit(130) from None
+    raise typer.Exit({"fails": 1, "undecided": 3}.get(result.verdict or "", 0))
 
 
 @app.command()
 @with_flags(COMPARING, COMPONENTS, SOURCES, OVERRIDING, reading("compare"), running("compare"), OUTPUT)
-def compare(files: Workload = None, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
+def compare(
+    files: Workload = None, report: Report = None, as_json: AsJson = False, shows_all: All = False, **flags: Any
+) -> None:
     """Which policy is better on identical input, and by how much?"""
     protect(files or [], flags, report=report)
     options = COMPARING.given(flags) | RUNNING.only("cores", "scheduler").given(flags)
@@ -110,7 +114,7 @@ def compare(files: Workload = None, report: Report = None, as_json: AsJson = Fal
         options["higher_is_better"] = {"higher": True, "lower": False}.get(better := options.pop("better"), better)
     vary = pairs(options.pop("vary", []), "--vary", "servers=4,5,6")
     result = scenario_from(files or [], flags).compare(vary, **options)
-    terminal.show(result, as_json, report)
+    terminal.show(result, as_json, report, is_brief=not shows_all)
     unmet = bool(result.verdicts) and result.smallest is None
     raise typer.Exit(3 if unmet and "undecided" in result.verdicts.values() else 1 if unmet or result.failed else 0)
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from .._base.errors import TracesimError, printable
 from .._base.output import atomic
-from .._report import answer_of, sections_of, text_of
+from .._report import answer_of, sections_of
 from .._report.page import check_page, write_page
+from .._report.text import text_of
 from .._study.finding import Findings
 from .._study.inspection import inspect
 from .._study.scenario import read_setup
@@ -55,9 +56,8 @@ def copy_samples(folder: str) -> str:
 
 
 def _step(command: str, result: Findings, tables: int) -> Findings:
-    print(
-        f"\n$ {command}", *answer_of(result), *map(text_of, sections_of(result)[1 : 1 + tables]), sep="\n", flush=True
-    )
+    shown = [text_of(sections_of(result)[1 : 1 + tables])] if tables else []
+    print(f"\n$ {command}", *answer_of(result), *shown, sep="\n", flush=True)
     return result
 
 

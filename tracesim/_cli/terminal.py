@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _PATIENCE = 1.0  # seconds from the start of a command before a bar appears
 _FRAME = 0.2
+_SEPARATE_NOTES = 3
 arguments: list[str] = []  # of the command at hand, which a report repeats
 
 
@@ -30,7 +31,7 @@ def tell(notes: Iterable[str], warnings: Iterable[str]) -> None:
             say(kind, text)
 
 
-def show(result: "Findings", as_json: bool, report: str | None = None) -> None:
+def show(result: "Findings", as_json: bool, report: str | None = None, is_brief: bool = False) -> None:
     """The report comes first, since whatever reads standard output may take its time, or be gone."""
     from .._report import as_text
 
@@ -42,14 +43,32 @@ def show(result: "Findings", as_json: bool, report: str | None = None) -> None:
                 write_page([result], report, shlex.join(["tracesim", *arguments]))
     finally:
         has_table_of_roles = result.kind == "inspect" and not as_json
-        tell((note for note in result.notes if not (has_table_of_roles and note.code == "role")), ())
+        notes: list[str] = [note for note in result.notes if not (has_table_of_roles and note.code == "role")]
         if as_json:
-            print(json.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
+            text = json.dumps(result.to_dict(), indent=2, allow_nan=False)
+        elif is_brief:
+            notes, text = _on_one_screen(result, notes, bool(report))
         else:
-            print(as_text(result, with_warnings=False), flush=True)
+            text = as_text(result, with_warnings=False)
+        tell(notes, ())
+        print(text, flush=True)
         tell((), result.warnings)
     if report:
         say("note", f"wrote the report to {report}")
+
+
+def _on_one_screen(result: "Findings", notes: list[str], more_lines: int) -> tuple[list[str], str]:
+    """The notes and the text. Notes share lines if there are many."""
+    from .._report import as_brief
+    from .._report.text import SCREEN_COLUMNS, SCREEN_LINES, height
+
+    if len(notes) > _SEPARATE_NOTES:
+        separate, notes = notes[1:], notes[:1]
+        for note in separate:
+            joined = f"{notes[-1]} | {note}"
+            notes[-1:] = [joined] if len(f"note: {joined}") <= SCREEN_COLUMNS else [notes[-1], note]
+    others = [*(f"note: {each}" for each in notes), *(f"warning: {each}" for each in result.warnings)]
+    return notes, as_brief(result, SCREEN_LINES - more_lines - height("\n".join(others)))
 
 
 class Terminal(progress.Display):

@@ -186,8 +186,10 @@ class DriveFinding(Findings):
             late.add(each)
         self.lateness, self.metrics = late.to_dict(), dict[str, Estimate]()
         if len(responses := loop.responses[loop.responses != MISSING] / SECOND):
-            self.metrics = {"response.mean": stats.mean(responses)}
-            self.metrics |= {f"response.p{p}": stats.quantile(responses, p / 100) for p in (50, 90, 95, 99)}
+            self.metrics = {"response.mean": stats.mean(responses, long_memory=True)}
+            self.metrics |= {
+                f"response.p{p}": stats.quantile(responses, p / 100, long_memory=True) for p in (50, 90, 95, 99)
+            }
         if failed := loop.due - len(responses):
             self.warnings.append(
                 Message(

@@ -4,6 +4,7 @@ A histogram's bins are the leading bits of a float: 128 to an octave, each under
 greatest value are kept too, and how often the least occurred, so that atoms and small runs give exact percentiles.
 """
 
+import functools
 import math
 import mmap
 from typing import Any
@@ -77,6 +78,19 @@ class Ledger:
         twin = object.__new__(Ledger)
         vars(twin).update(vars(self), _sums=self._sums.copy())
         return twin
+
+    def only(self, block: int) -> "Ledger":
+        """That one block, to be read."""
+        twin, rows = object.__new__(Ledger), slice(block, block + 2)
+        vars(twin).update(fold=0, _sums=self._sums[:, rows], _counts=self._counts[..., rows, :], _ends=self._middles)
+        return twin
+
+    @functools.cached_property
+    def _middles(self) -> NDArray[np.float64]:
+        """A bin's ends are those of all blocks together, so for one block its middle is the best guess."""
+        middles, used = self._ends.copy(), self._ends[..., 2] > 0
+        middles[used, :2] = self._ends[used, :2].mean(axis=1, keepdims=True)
+        return middles
 
     def merge_neighbours(self) -> None:
         blocks = self.sums.shape[1]

@@ -5,7 +5,7 @@ over the time from one block's first arrival to the next one's. When the blocks 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -98,6 +98,18 @@ class Recording:
         for name, ledger in self.ledgers.items():
             ledger.absorb(other.ledgers[name], block >> ledger.fold)
 
+    def only(self, block: int) -> "Recording":
+        """That one block, to be read. No ledger may be folded."""
+        rows = slice(block, block + 1)
+        return replace(
+            self,
+            blocks=1,
+            lengths=self.lengths[rows],
+            areas={name: each[rows] for name, each in self.areas.items()},
+            ledgers={name: each.only(block) for name, each in self.ledgers.items()},
+            probes=[each[rows] for each in self.probes],
+        )
+
     def emptied(self) -> "Recording":
         """A recording of the same things with nothing in it, and room for all blocks."""
         return Recording(
@@ -163,10 +175,15 @@ class Recorder(Observer):
 
     def cut(self) -> None:
         """Start the next block, now: for a window that goes by time, and not by arrivals."""
-        self._settle()
-        self._sim["block"] += 1
-        self._mark(self._sim["block"])
-        self._settle()
+        was_suspended = self._suspended is not None
+        self.resume()
+        if self._sim["block"] != OUTSIDE:
+            self._settle()
+            self._sim["block"] += 1
+            self._mark(self._sim["block"])
+            self._settle()
+        if was_suspended:
+            self.suspend()
 
     def close(self) -> None:
         """Stop measuring, now. Jobs that arrived in the window are still followed to their end."""

@@ -14,10 +14,11 @@ from .._engine.tally import SUMS
 from .._plan.plan import Plan
 from .._random.distributions import Distribution
 from .._workload.model import generator_of
-from ..stats._batches import FEWEST_VALUES, Scheme, by_cycles
+from ..stats._batches import FEWEST_VALUES
 from ..stats._formulas import Floats
+from ..stats._scheme import FEWEST_DAYS, Scheme, plain_scheme
 from ..stats._series import by_regeneration
-from ..stats._steadiness import drift, find_cycles, whole_cycles
+from ..stats._steadiness import Cycles, drift, find_cycles, profile
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,7 +84,7 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
     sums = dict(zip(SUMS, recording.ledgers["overall"].sums[0, : recording.blocks].T, strict=True))
     arrived = np.sum([sums[outcome] for outcome in OUTCOMES], axis=0)
     durations = recording.lengths[: recording.blocks]
-    scheme, warnings = _scheme(plan, recording), doubts_of_components(plan, recording)
+    scheme, warnings = scheme_of(plan, recording.cycles, recording.block_size), doubts_of_components(plan, recording)
     if sums["unfinished"].sum() > 0.01 * arrived.sum():
         warnings.append(
             Message(
@@ -116,31 +117,12 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
         meaning = "the expected value of a run like this" if plan.by_replication else "the long-run value"
         return Judgement(scheme, meaning, warnings, bool(overload))
 
-    series = [(jobs, span), (work, span), (sums["response"][:-1], sums["done"][:-1])]
-    cycles = find_cycles(spans, *((np.append(a, 0), np.append(b, 0)) for a, b in series))
-    if (
-        (hidden := plan.workload.cycle)
-        and hidden.unit
-        and len(spans) * hidden.period >= 4 * spans.sum() >= 8 * hidden.period
-    ):
-        cycles = whole_cycles(hidden.unit, hidden.period, spans)
-    if cycles and not scheme.unit:
-        scheme = dataclasses.replace(by_cycles(cycles, options.confidence), unsteady=scheme.unsteady)
-    elif cycles:
-        scheme = dataclasses.replace(
-            scheme, doubt=f"the load has a cycle of a {cycles.unit}, which these batches ignore"
-        )
+    series = [(np.append(a, 0), np.append(b, 0)) for a, b in ((work, span), (jobs, span))]
+    response = np.append(sums["response"][:-1], 0), np.append(sums["done"][:-1], 0)
+    scheme = _by_recorded_cycles(plan, spans, scheme, find_cycles(spans, *series, response))
     if len(span) >= 16:
-        whole = [(scheme.batches(np.append(a, 0)), scheme.batches(np.append(b, 0))) for a, b in series[:2]]
-        if not scheme.unsteady and (trend := drift(*whole[1]) or drift(*whole[0])):
-            scheme = dataclasses.replace(scheme, unsteady="the load drifts: there is no steady state")
-            warnings.append(
-                Message(
-                    "load_drifts",
-                    f"The load {trend} throughout, so there is no steady state: the figures are exact for this trace, "
-                    "but have no intervals. Select a steady stretch with --from and --to.",
-                )
-            )
+        if not scheme.unsteady:
+            scheme = _at_recorded_load(scheme, series, warnings)
         if span.max() > 0.5 * durations.sum():
             warnings.append(
                 Message(
@@ -150,12 +132,47 @@ def judge(plan: Plan, recording: Recording) -> Judgement:
                     "If stray times cause it, cut them with --from and --to; tracesim inspect shows them.",
                 )
             )
-    meaning = "how the figure would move on another recording of the same workload"
-    noises = ["other fills of its gaps"] if trace.marks else []
-    if plan.is_random:
-        noises.append("other random draws")
-    meaning += f", and with {' and '.join(noises)}" if noises else "; for this trace it is exact"
-    return Judgement(dataclasses.replace(scheme, doubt=trace.coarse or scheme.doubt), meaning, warnings, bool(overload))
+    scheme = dataclasses.replace(scheme, doubt=trace.coarse or scheme.doubt)
+    return Judgement(scheme, meaning_on_trace(plan, scheme), warnings, bool(overload))
+
+
+def meaning_on_trace(plan: Plan, scheme: Scheme) -> str:
+    trace = plan.workload.trace
+    assert trace is not None
+    days = min(plan.workload.end, plan.until.time) * plan.workload.offer.calendar.options.speedup / DAY
+    if scheme.profile:
+        meaning = "the value under a load that moves like this one; it knows nothing of other days"
+    elif days < FEWEST_DAYS and not scheme.unit:
+        meaning = (
+            f"the long-run value at the recorded load; it knows {'nothing' if days < 2 else 'little'} of other days"
+        )
+    else:
+        meaning = "the long-run value of this workload, not the next recording's"
+    noises = ["other fills of the gaps"] * bool(trace.marks) + ["other random draws"] * plan.is_random
+    return meaning + (f". It allows for {' and '.join(noises)}" if noises else "")
+
+
+def _by_recorded_cycles(plan: Plan, spans: Floats, scheme: Scheme, found: Cycles | None) -> Scheme:
+    hidden = plan.workload.cycle
+    if hidden and hidden.unit and len(spans) * hidden.period >= 4 * spans.sum() >= 8 * hidden.period:
+        found = Cycles(hidden.unit, hidden.period, spans)
+    if found and scheme.unit:
+        return dataclasses.replace(scheme, doubt=f"the load has a cycle of a {found.unit}, which these batches ignore")
+    return scheme.by_cycles(found) if found else scheme
+
+
+def _at_recorded_load(scheme: Scheme, loads: list[tuple[Floats, Floats]], warnings: list[Message]) -> Scheme:
+    """A ramp or a hump is taken as given. Batches that the user chose cannot allow for one."""
+    judged = profile if scheme.long_memory else drift
+    course = next(filter(None, (judged(*map(scheme.batches, each)) for each in loads)), None)
+    if not course:
+        return scheme
+    effect = "the intervals hold only for a load that does the same" if scheme.long_memory else "there are no intervals"
+    text = f"The load {course} over the trace, so {effect}. --per shows its parts, and --from and --to select one."
+    warnings.append(Message("load_drifts", text))
+    if scheme.long_memory:
+        return dataclasses.replace(scheme, profile=course)
+    return dataclasses.replace(scheme, unsteady="the load drifts: there is no steady state")
 
 
 def _by_modelled_cycles(plan: Plan, spans: Floats, scheme: Scheme) -> Scheme:
@@ -167,17 +184,17 @@ def _by_modelled_cycles(plan: Plan, spans: Floats, scheme: Scheme) -> Scheme:
     if scheme.unit or spans.sum() < 1.5 * period:
         doubt = f"the load has a cycle of {show_duration(period)}; run for 10 or more, with no other batches"
         return dataclasses.replace(scheme, doubt=doubt)
-    cycles_of_run = whole_cycles({DAY: "day", WEEK: "week"}.get(round(period), "cycle"), period, spans)
-    return dataclasses.replace(by_cycles(cycles_of_run, scheme.confidence), unsteady=scheme.unsteady)
+    return scheme.by_cycles(Cycles({DAY: "day", WEEK: "week"}.get(round(period), "cycle"), period, spans))
 
 
-def _scheme(plan: Plan, recording: Recording) -> Scheme:
+def scheme_of(plan: Plan, cycles: int = 0, block_size: int = 0) -> Scheme:
+    """As the options have it. `cycles` are those of regeneration."""
     options = plan.options
     if plan.by_replication:
         unit = "antithetic pair" if options.antithetic else "replication"
         return Scheme(options.confidence, f"{unit}s", unit, independent=True)
     if options.regenerate_at is not None:
-        return by_regeneration(recording.cycles, options.confidence)
+        return by_regeneration(cycles, options.confidence)
     if options.batch_size:
-        return Scheme(options.confidence, f"batches of {recording.block_size:,}", "batch")
-    return Scheme(options.confidence)
+        return Scheme(options.confidence, f"batches of {block_size:,}", "batch")
+    return plain_scheme(options.confidence, plan.has_long_memory)

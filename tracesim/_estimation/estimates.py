@@ -1,6 +1,5 @@
 """From a recording to the Estimates of its metrics."""
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -14,14 +13,15 @@ from .._components.node import TIME, ComponentMetric
 from .._engine.recorder import Recording, value_ledger
 from .._engine.state import OUTCOMES
 from .._engine.tally import SUMS
-from .._plan.metrics import BuiltInMetric, ExpressionMetric, Metric, percentile
+from .._plan.metrics import BOUNDED_SLOWDOWN, BuiltInMetric, ExpressionMetric, Metric, percentile
 from .._plan.plan import Plan
 from .._replication.probes import LEVELS
 from ..stats import Estimate
-from ..stats._batches import Scheme, ratio_estimate, share_estimate
-from ..stats._estimate import bare, divided, doubted
+from ..stats._batches import ratio_estimate, share_estimate
+from ..stats._estimate import bare, divided, doubted, within
 from ..stats._formulas import clopper_pearson
 from ..stats._percentiles import Histogram, quantile_estimate
+from ..stats._scheme import Scheme
 
 Floats = NDArray[np.float64]
 _RANGE_OF_VALUES = "percentiles take values from 0 to 9e9, and at least one"
@@ -38,8 +38,7 @@ class Estimator:
         fold, self._whole_scheme = self._ledger.fold, scheme
         self._starts = np.arange(0, recording.blocks, 1 << fold)
         if scheme.starts is not None and fold:
-            nearest = np.minimum((scheme.starts + (1 << fold >> 1)) >> fold, len(self._starts) - 1)
-            scheme = dataclasses.replace(scheme, starts=np.unique(nearest))
+            scheme = scheme.starting_at((scheme.starts + (1 << fold >> 1)) >> fold, len(self._starts))
         self.scheme = scheme
         self._sums = dict(zip(SUMS, self._ledger.sums[group or 0, : len(self._starts)].T, strict=True))
         self._durations = self._in_blocks(recording.lengths)
@@ -143,6 +142,7 @@ class Estimator:
             estimate = quantile_estimate(self._histogram(subject), p, self.scheme)
         else:
             estimate = self._ratio(sums[subject], counts, int(counts.sum()))
+            estimate = within(estimate, 1, np.inf) if subject == "slowdown" else estimate
         if subject in ("wait", "slowdown") and not sums["wait"].any():
             estimate = doubted(
                 bare(estimate.value, estimate.n, "no job waited; the metric P(wait > 0) bounds the chance"),
@@ -224,6 +224,7 @@ class Estimator:
     def _of_expression(self, metric: ExpressionMetric, thing: int) -> Estimate:
         sums, weights = self._totals(metric)[:, thing].T
         estimate = self._mean(metric, sums, weights, int((weights if metric.of_jobs else self._arrived).sum()))
+        estimate = within(estimate, 1, np.inf) if metric.name == BOUNDED_SLOWDOWN else estimate
         whole = self._durations
         if metric.of_jobs:
             used = expression.names(metric.node)

@@ -55,6 +55,7 @@ def combined(fills: Sequence[Summary]) -> Summary:
     return dataclasses.replace(
         typical,
         counts=first.counts,
+        periods=first.periods,
         metrics=pool([each.metrics for each in fills], doubt),
         classes={
             label: pool([each.classes[label] for each in fills], doubt_of(invented[label]) or doubt)

@@ -8,10 +8,19 @@ import numpy as np
 from .._base.messages import Message
 from .._components.node import Unit
 from ..stats import Estimate
-from ..stats._batches import ABOUT_MEMORY, Scheme
+from ..stats._batches import ABOUT_MEMORY
+from ..stats._scheme import Scheme
 
 Estimates = dict[str, Estimate]
 _RELEASED_NOTES_ON_MEMORY = ("too correlated for its length; ", "its level wanders slowly; ")
+
+
+@dataclasses.dataclass(frozen=True)
+class Period:
+    start_ns: int  # on the trace's own clock
+    jobs: int
+    metrics: dict[str, float | None]
+    is_whole: bool  # at least half of it was recorded
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +39,7 @@ class Summary:
     # By class, and under "" for all: the shares of the measured jobs that are synthetic, and that have such a cell.
     invented: dict[str, list[float]] = dataclasses.field(default_factory=dict)
     tails: dict[str, list[list[float]]] = dataclasses.field(default_factory=dict)  # see Estimator.tail
+    periods: list[Period] = dataclasses.field(default_factory=list)
 
     def share(self, *outcomes: str) -> float:
         return sum(self.counts[outcome] for outcome in outcomes) / max(self.counts["arrived"], 1)
@@ -45,7 +55,7 @@ class Summary:
 
     def to_plain(self) -> dict[str, Any]:
         codes = [[warning.code, warning.about] for warning in self.warnings]
-        return _plain(self) | {"warning_codes": codes}
+        return _plain(self) | {"warning_codes": codes, "periods": [_plain(each) for each in self.periods]}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Summary":
@@ -55,7 +65,7 @@ class Summary:
         schemes = {key: Scheme(**_with_array(plain[key], "starts", np.int64)) for key in ("scheme", "class_scheme")}
         classes = {label: estimates(named) for label, named in plain["classes"].items()}
         rebuilt: dict[str, Any] = {"metrics": estimates(plain["metrics"]), "classes": classes, **schemes}
-        rebuilt["warnings"] = _warnings(plain)
+        rebuilt |= {"warnings": _warnings(plain), "periods": [Period(**each) for each in plain.get("periods", ())]}
         return cls(**{key: value for key, value in plain.items() if key != "warning_codes"} | rebuilt)
 
 

@@ -30,6 +30,11 @@ class BuiltInMetric:
     among: str = "parts"  # or "tallies", whose values do
     value: str = ""  # the value of each job that it is of; for a tally, only within a class
 
+    @property
+    def is_by_block(self) -> bool:
+        """Whether each stretch of a run has one value of its own."""
+        return self.name != "fairness"
+
 
 @dataclass(frozen=True)
 class ExpressionMetric:
@@ -41,6 +46,10 @@ class ExpressionMetric:
     of_jobs: bool
     at: tuple[Point, ...] = ()  # where it is taken; with none, it is averaged
     by_level: bool = False
+
+    @property
+    def is_by_block(self) -> bool:
+        return not self.at and not self.by_level
 
 
 Metric = BuiltInMetric | ExpressionMetric
@@ -63,6 +72,14 @@ def default_names(model: Network, offer: Offer | None = None) -> list[str]:
 def headline_names(model: Network) -> list[str]:
     """Those that its components are judged by."""
     return [name for name, (_, metric) in model.metrics().items() if metric.is_headline]
+
+
+def is_higher_better(metric: Metric) -> bool:
+    """So it is for the chance that something stays below a number, whichever way round that is written."""
+    node = metric.node if isinstance(metric, ExpressionMetric) else None
+    if isinstance(node, Call) and node.operator in ("<", "<=", ">", ">="):
+        return node.operator.startswith("<") == bool(expression.names(node.operands[0]))
+    return metric.name.endswith(("throughput", "utilization", "bit_rate", "fairness"))
 
 
 def usual_metric(model: Network, has_workload: bool) -> str:

@@ -61,6 +61,17 @@ def _warmup(value: object) -> Point | str:
     return point(value)
 
 
+PERIODS = {"minute": 60 * units.SECOND, "hour": units.HOUR, "day": units.DAY, "week": units.WEEK}
+
+
+def _period(value: object) -> int:
+    if str(value).isidentifier() and value not in PERIODS:
+        raise ValueError(f"{value} is no period. {suggest(value, [*PERIODS, '10min'])}")
+    if not (length := PERIODS.get(str(value)) or units.duration(value)):
+        raise ValueError("a period cannot be 0. Give one like hour or 10min")
+    return length
+
+
 def _initial(value: Any) -> int | tuple[int, ...]:
     if isinstance(value, list | tuple) or "," in str(value) or not str(value).isdigit():
         return tuple(map(units.duration, value if isinstance(value, list | tuple) else str(value).split(",")))
@@ -76,6 +87,7 @@ def _checkpoint(path: Any) -> Any:
 _PLACE = Takes("str | float | timedelta")
 Where = Annotated[Any, BeforeValidator(point), PlainSerializer(str), _PLACE]
 Warmup = Annotated[Any, BeforeValidator(_warmup), PlainSerializer(str), _PLACE]
+Period = Annotated[Any, BeforeValidator(_period), PlainSerializer(lambda length: str(Point(length))), _PLACE]
 Saved = Annotated[
     Any,
     BeforeValidator(_checkpoint),
@@ -242,6 +254,23 @@ class RunOptions(Settings):
         exclude=True,
     )
     max_population: Count = option(MAX_POPULATION, "Stop with an error when the system holds more jobs.", "N")
+    # It judges a result, and does not change it.
+    require: Texts = option(
+        (),
+        "An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets all.",
+        "OBJECTIVE",
+        repeats=True,
+        commands=_ESTIMATING,
+        not_with=(PAIRED, CALIBRATED, VERIFIED),
+        exclude=True,
+    )
+    per: Period | None = option(
+        None,
+        "Give the figures for each period too, with the worst and a bound for the next.",
+        "hour|day|week|TIME",
+        commands=_ESTIMATING,
+        not_with=(PAIRED, CALIBRATED, VERIFIED, NO_WORKLOAD),
+    )
 
     @field_validator("cooldown", "regenerate_at", "budget", mode="before")
     @classmethod
@@ -264,7 +293,7 @@ class RunOptions(Settings):
                 "a closed replay needs each row's measured response, which invented rows lack. Leave out --fill-gaps"
             )
         if self.antithetic and self.replications % 2:
-            raise ValueError("antithetic runs come in pairs. Give an even number, like --replications 20")
+            raise ValueError("--antithetic runs come in pairs. Give an even number, like --replications 20")
         methods = [name for name in ("batch_size", "regenerate_at") if getattr(self, name) is not None]
         if len(methods) + (self.replications > 1) > 1:
             raise ValueError("--replications, --batch-size and --regenerate-at are three ways to an interval. Give one")

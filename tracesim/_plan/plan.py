@@ -19,6 +19,7 @@ from .._random.distributions import Distribution
 from .._random.streams import Streams
 from .._scripting.standalone import open_offer
 from .._trace.data import TraceData
+from .._workload.model import generator_of
 from .arrivals import Workload
 from .metrics import ExpressionMetric, Metric, default_names, expression_metric, parse_metric
 from .option_checks import check_paced, check_savable, check_without_workload
@@ -83,6 +84,12 @@ class Plan:
     def by_replication(self) -> bool:
         """Whether replications are the units of analysis. Those of a trace share it, so they are not independent."""
         return self.options.replications > 1 and self.workload.trace is None
+
+    @property
+    def has_long_memory(self) -> bool:
+        """Whether its load may wander on any scale of time, as a recorded one does."""
+        models = [generator_of(each.model) for each in self.workload.sources.values() if each.model]
+        return self.workload.trace is not None or any(each.has_long_memory for each in models)
 
     def streams(self, replication: int) -> Streams:
         if self.options.antithetic:
@@ -164,7 +171,12 @@ def make_plan(
     for metric in plan.probed:
         _check_reached(metric, plan)
     if not plan.is_random and (options.replications > 1 or options.antithetic):
-        raise ModelError("Nothing in this replay is random, so every replication would be the same. Leave them out.")
+        raise ModelError(
+            "Nothing in this replay is random, so every replication would be the same. "
+            "Leave out --replications, and whatever needs them, like --indifference."
+        )
+    if options.per and plan.by_replication:
+        raise ModelError("--per divides one run into periods. Leave out --replications, and lengthen it with --until.")
     if options.precision and workload.trace is not None:
         raise ModelError("--precision lengthens a synthetic run, but a trace is as long as it is. Leave it out.")
     if options.precision and options.replications == 1 and points:
@@ -184,6 +196,7 @@ def _check_untimed(plan: Plan) -> None:
         for name in ("until", "warmup", "cooldown")
         if getattr(getattr(options, name), "time", 0) not in (0, NEVER)
     ]
+    users += [name_of(RunOptions, "per")] if options.per else []
     if users and plan.workload.trace is not None:
         raise TraceError(
             f"{plan.workload.trace.name} has no column that is plainly the time of arrival, which {users[0]} needs. "

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -46,10 +46,13 @@ class Replication:
         detailed: bool = False,
         live: Live | None = None,
         log: Callable[[pa.RecordBatch], None] | None = None,
+        cuts: Sequence[int] | None = None,
     ) -> None:
-        """`detailed` keeps the columns of the table of jobs."""
+        """`detailed` keeps the columns of the table of jobs. `cuts` are the times at which further blocks begin, if
+        those are not to go by arrivals; classes are then not told apart."""
+        self._cuts = None if cuts is None else sorted(cuts, reverse=True)
         self.plan, self._replication, self._streams = plan, replication, plan.streams(replication)
-        self._blocks, self._is_logged = blocks, log is not None
+        self._blocks, self._is_logged = blocks if cuts is None else len(cuts) + 1, log is not None
         self._detailed = detailed or bool(live and (live.checkpoint or live.resume))  # a what-if may list the jobs
         options, workload = plan.options, plan.workload
         self.initial = options.initial if isinstance(options.initial, int) else len(options.initial)
@@ -119,7 +122,7 @@ class Replication:
                 engine.record[f"edge_{field}"] = getattr(point, field)
         if plan.model.parts:
             engine.expect_passages()
-        classes, values = len(workload.classes), plan.model.job_values()
+        classes, values = len(workload.classes) if self._cuts is None else 0, plan.model.job_values()
         watching = [probe_for(metric, engine, self._blocks, classes, values) for metric in plan.probed]
         self._recorder = Recorder(engine, self._blocks, classes, len(plan.model.parts), watching, values)
         self._collectors = {name: make(engine) for name, make in wiring.collectors.items()}
@@ -237,13 +240,22 @@ class Replication:
                 if options.start_from
                 else "The warm-up and the cool-down leave no job to measure. Shorten them, or lengthen the run."
             )
-        self._recorder.open(options.batch_size or max(-(-left // BLOCKS), 1))
+        self._recorder.open(options.batch_size or max(-(-left // BLOCKS), 1) if self._cuts is None else NEVER)
         if len(self._switches) % 2:
             self._recorder.suspend()
         self.stage = MEASURING
 
     def advance(self, place: Point) -> None:
         """To a time, or to just after a count of arrivals; but only to the last arrival if the trace ends the run."""
+        while self._cuts and self._cuts[-1] <= place.time:
+            self._pass_gaps(Point(self._cuts[-1], place.jobs))
+            if self.engine.now < self._cuts[-1]:
+                break
+            self._cuts.pop()
+            self._recorder.cut()
+        self._pass_gaps(place)
+
+    def _pass_gaps(self, place: Point) -> None:
         while self._switches and self._switches[-1] <= place.time:
             self._advance(Point(self._switches[-1], place.jobs))
             if self.engine.now < self._switches[-1]:

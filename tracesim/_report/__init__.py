@@ -1,18 +1,20 @@
 """Results as people read them. Each kind becomes a list of sections, which are then set as text or as HTML."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from .._base.errors import printable
 from .._study.finding import Findings
+from .._study.run import RunFinding
 from .answers import analysis_answer, calibration_answer, inspection_answer, run_answer
-from .comparison import comparison_sections
+from .comparison import comparison_briefs, comparison_sections
 from .emulation import drive_sections, listener_sections
 from .fit import fit_sections, generation_sections
 from .inspection import inspection_sections
 from .markup import html_of
-from .run import analysis_sections, run_sections
+from .run import analysis_sections, run_briefs, run_sections
 from .tables import Section
+from .text import height, text_of
 from .validation import calibration_sections, validation_sections, verification_sections
 
 _SECTIONS: dict[str, Callable[[Any], list[Section]]] = {
@@ -29,8 +31,8 @@ _SECTIONS: dict[str, Callable[[Any], list[Section]]] = {
     "serve": listener_sections,
     "relay": listener_sections,
 }
+_BRIEFS: dict[str, Callable[[Any], Iterable[list[Section]]]] = {"run": run_briefs, "compare": comparison_briefs}
 _ANSWERS: dict[str, Callable[[Any], str]] = {
-    "run": run_answer,
     "inspect": inspection_answer,
     "analyze": analysis_answer,
     "calibrate": calibration_answer,
@@ -43,28 +45,26 @@ def sections_of(result: Findings) -> list[Section]:
 
 def answer_of(result: Findings) -> list[str]:
     """The first line is the answer, and any others add to it."""
+    if isinstance(result, RunFinding):
+        return run_answer(result)
     return [_ANSWERS[result.kind](result)] if result.kind in _ANSWERS else list(sections_of(result)[0].lines)
 
 
 def as_text(result: Findings, with_warnings: bool = True) -> str:
-    warnings = _warnings(result) if with_warnings else []
-    return "\n\n".join(map(text_of, sections_of(result) + warnings))
+    warnings = [f"warning: {warning}" for warning in result.warnings if with_warnings]
+    return "\n\n".join(filter(None, [text_of(sections_of(result)), "\n".join(map(printable, warnings))]))
+
+
+def as_brief(result: Findings, room: int) -> str:
+    """The fullest of its short forms that fits in so many lines, or else the shortest."""
+    for sections in _BRIEFS[result.kind](result) if result.kind in _BRIEFS else [sections_of(result)]:
+        if height(text := text_of(sections)) <= room:
+            break
+    return text
 
 
 def as_html(result: Findings) -> str:
     return "\n".join(map(html_of, sections_of(result) + _warnings(result)))
-
-
-def text_of(section: Section) -> str:
-    rows = [[printable(cell) for cell in row] for row in section.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            (str.rjust if at in section.numeric else str.ljust)(cell, widths[at]) for at, cell in enumerate(row)
-        ).rstrip()
-        for row in rows
-    ]
-    return "\n".join([*map(printable, section.lines), *lines])
 
 
 def _warnings(result: Findings) -> list[Section]:

@@ -10,7 +10,7 @@ from .._study.inspection import InspectionFinding
 from .._study.run import RunFinding
 from .._study.validating.calibrate import CalibrationFinding
 from ..stats import Estimate
-from .tables import cells, plain, synthetic_lines
+from .tables import cells, label_of, plain, synthetic_lines
 from .validation import calibration_sections
 
 
@@ -19,52 +19,62 @@ def _said(estimate: Estimate, unit: str) -> str:
     return f"{value} {interval}" if estimate.reliable else f"{value} (with no reliable interval)"
 
 
-def _own_metrics(result: RunFinding) -> list[str]:
-    """Those that answer for a run in which no job of a workload takes time."""
-    named = result.plan.model.metrics()
-    return [name for name, (_, metric) in named.items() if name in result.metrics and not metric.role][:2]
+def _quoted_metrics(result: RunFinding) -> list[str]:
+    """Those that answer for it. Where no job of a workload takes time, they are the components' own."""
+    if result.plan.workload.is_empty or result.plan.model.is_instant:
+        named = result.plan.model.metrics()
+        return [name for name, (_, metric) in named.items() if name in result.metrics and not metric.role][:2]
+    if result.metrics["response.mean"].value is None:
+        return []
+    names = ["response.mean"] if result.summary.is_overloaded else ["response.mean", "response.p99"]
+    return [*names, "loss"] if result.metrics["loss"].value else names
 
 
 def quotes_interval(result: Findings) -> bool:
     """Whether the answer to a run or an analysis has an interval in it."""
     if isinstance(result, AnalysisFinding):
         return result["mean"].value is not None and (result["mean"].reliable or result["p99"].reliable)
-    if not isinstance(result, RunFinding):
+    if not isinstance(result, RunFinding) or result.plan.workload.trace is not None:
         return False
-    if result.plan.workload.is_empty or result.plan.model.is_instant:
-        names = _own_metrics(result)
-    elif result.metrics["response.mean"].value is None:
-        names = []
-    else:
-        names = ["response.mean"] if result.summary.is_overloaded else ["response.mean", "response.p99"]
-        if result.metrics["loss"].value:
-            names.append("loss")
-    return any(result.metrics[name].reliable for name in names)
+    return any(result.metrics[name].reliable for name in _quoted_metrics(result))
 
 
-def run_answer(result: RunFinding) -> str:
-    plan, metrics = result.plan, result.metrics
-    if plan.workload.is_empty or plan.model.is_instant:
-        own = _own_metrics(result)
-        return (
-            "; ".join(f"{name} is {_said(metrics[name], result.units[name])}" for name in own) + "."
-            if own
-            else "No job took any time."
-        )
-    if metrics["response.mean"].value is None:
-        return "No job finished."
-    mean, tail = (_said(metrics[name], "duration") for name in ("response.mean", "response.p99"))
-    lost = ""
-    if metrics["loss"].value:
-        lost += f" {_said(metrics['loss'], 'share')} are lost, and do not count in that."
-    if (unfinished := result.summary.share("unfinished")) > 0.01:
-        lost += f" That leaves out the {plain(unfinished, 'share')} that had not finished."
-    lost += "".join(f" {line}" for line in synthetic_lines(result))
-    if plan.options.start_from:
-        lost += f" It is measured from the checkpoint at {plain(result.window['start'])}."
+def run_answer(result: RunFinding) -> list[str]:
+    return [_on_objectives(result), _on_figures(result)] if result.verdict else [_on_figures(result)]
+
+
+def _on_figures(result: RunFinding) -> str:
+    """Of a trace it says what happened, which is exact. The intervals are for the long run, and come second."""
+    is_past, said = result.plan.workload.trace is not None, {}
+    for name in _quoted_metrics(result):
+        estimate, unit = result.metrics[name], result.units[name]
+        said[name] = cells(estimate, unit)[0] if is_past else _said(estimate, unit)
+    opening, verb, take = ("On this trace the", "was", "took") if is_past else ("The", "is", "take")
+    if not said:
+        return "No job finished." if result.counts["arrived"] and not result.counts["done"] else "No job took any time."
+    if not (mean := said.get("response.mean")):
+        return f"{opening} {' and the '.join(f'{label_of(name)} {verb} {text}' for name, text in said.items())}."
     if result.summary.is_overloaded:
-        return f"The system is overloaded, so its queue grows without end. Here the mean response was {mean}.{lost}"
-    return f"The mean response is {mean}, and 99% of the jobs take at most {tail}.{lost}"
+        text = f"The system is overloaded, so its queue grows without end. Here the mean response was {mean}."
+    else:
+        text = f"{opening} mean response {verb} {mean}, and 99% of the jobs {take} at most {said['response.p99']}."
+    if "loss" in said:
+        text += f" The lost {said['loss']} do not count."
+    if (unfinished := result.summary.share("unfinished")) > 0.01:
+        text += f" That leaves out the {plain(unfinished, 'share')} that had not finished."
+    text += "".join(f" {line}" for line in synthetic_lines(result))
+    if result.plan.options.start_from:
+        text += f" It is measured from the checkpoint at {plain(result.window['start'])}."
+    return text
+
+
+def _on_objectives(result: RunFinding) -> str:
+    wanted = " and ".join(each.text for each in result.requirements)
+    long_run = {"meets": "it is met", "fails": "it is missed"}.get(result.verdict or "", "it is undecided")
+    if not result.on_trace:
+        return f"The objective is {wanted}, and in the long run {long_run}."
+    too = " too" if result.on_trace == result.verdict else ""
+    return f"This trace {'met' if result.on_trace == 'meets' else 'missed'} {wanted}. In the long run {long_run}{too}."
 
 
 def inspection_answer(result: InspectionFinding) -> str:

@@ -4,7 +4,7 @@ import html
 from collections.abc import Sequence
 
 from .._base.errors import printable
-from .tables import Section
+from .tables import Remark, Section
 
 
 def escaped(text: str, limit: int = 1000) -> str:
@@ -18,12 +18,13 @@ def html_of(section: Section) -> str:
         return f'<td style="text-align:{side}"{kind}>{escaped(text)}</td>'
 
     def line(number: int, row: Sequence[str]) -> str:
-        """A doubt gets a line of its own, since a narrow screen would hide it at the row's end."""
-        is_doubted = number in section.doubted
-        cells = "".join(map(cell, range(len(row)), [*row[:-1], ""] if is_doubted else row))
-        if not is_doubted:
+        """A remark gets a line of its own, since a narrow screen would hide it at the row's end."""
+        cells, said = "".join(map(cell, range(len(row)), row)), section.remarks.get(number, Remark())
+        if not said.text:
             return f"<tr>{cells}</tr>"
-        return f'<tr>{cells}</tr><tr class="doubt"><td colspan="{len(row)}"><div>↑ {escaped(row[-1])}</div></td></tr>'
+        text = f"{said.doubt}: as above" if said.doubt and said == section.remarks.get(number - 1) else said.text
+        kind = "doubt" if said.doubt else "aside"
+        return f'<tr>{cells}</tr><tr class="{kind}"><td colspan="{len(row)}"><div>↑ {escaped(text)}</div></td></tr>'
 
     rows = "\n".join(line(number, row) for number, row in enumerate(section.rows))
     table = [f'<div class="table"><table>\n{rows}\n</table></div>'] if rows else []

@@ -40,8 +40,9 @@ svg { width: 100%; display: block }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums }
 td { padding: .15rem .5rem; border-bottom: 1px solid #ddd; white-space: nowrap; vertical-align: top }
 td.long { white-space: normal; min-width: 14rem }
-tr:has(+ .doubt) td { border-bottom: none }
-.doubt div { white-space: normal; max-width: min(80vw, 32rem); color: #a84300; font-size: .9em; text-align: left }
+tr:has(+ .doubt, + .aside) td { border-bottom: none }
+.doubt div, .aside div { white-space: normal; max-width: min(80vw, 32rem); font-size: .9em; text-align: left }
+.doubt div { color: #a84300 }
 tr:first-child td { border-color: #222 }
 pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem; font-size: .82rem }
 @media (max-width: 30rem) { table { font-size: .78rem } td { padding: .15rem .25rem } }

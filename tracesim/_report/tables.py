@@ -1,12 +1,25 @@
 """Estimates as the cells of a table."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from .._base.units import bit_rate_unit, display_unit, show_number
 from .._study.finding import Findings
 from ..stats import Estimate
+
+
+@dataclass(frozen=True)
+class Remark:
+    """What a table says of a row."""
+
+    doubt: str = ""  # that its interval is unreliable or missing
+    note: str = ""
+
+    @property
+    def text(self) -> str:
+        return ": ".join(filter(None, (self.doubt, self.note)))
 
 
 @dataclass(frozen=True)
@@ -16,23 +29,12 @@ class Section:
     lines: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
     numeric: Sequence[int] = ()  # the columns that are set flush right
-    doubted: Collection[int] = ()  # the rows whose last cell says that an interval is unreliable or missing
+    remarks: Mapping[int, Remark] = field(default_factory=dict)  # by row
+    is_closing: bool = False  # whether it goes with the remarks, below the tables
 
 
-@dataclass(frozen=True)
-class Remark:
-    """What a table says beside an estimate."""
-
-    doubt: str = ""  # that its interval is unreliable or missing
-    note: str = ""
-
-    @property
-    def text(self) -> str:
-        return ": ".join(filter(None, (self.doubt, self.note)))
-
-    def text_below(self, above: "Remark") -> str:
-        """Cut short if it repeats the reason in the row above."""
-        return f"{self.doubt}: as above" if self == above and self.doubt and self.note else self.text
+def label_of(metric: str) -> str:
+    return metric if "(" in metric or "@" in metric else re.sub(r"\.(?=mean|p\d)", " ", metric.replace(".", " ", 1))
 
 
 def outcomes(counts: Mapping[str, int]) -> str:
@@ -91,14 +93,12 @@ def remark(estimate: Estimate) -> Remark:
     return Remark("no interval" if estimate.low is None else "unreliable", note)
 
 
-def estimate_table(estimates: Iterable[tuple[str, Estimate, str]], confidence: float, first: str = "") -> Section:
+def estimate_table(
+    estimates: Sequence[tuple[str, Estimate, str]], confidence: float, first: str = "", is_of_trace: bool = False
+) -> Section:
     """A row for each (label, estimate, unit)."""
-    rows = [[first, "value", f"{100 * confidence:g}% interval", ""]]
-    above, doubted = Remark(), []
-    for label, estimate, unit in estimates:
-        said = remark(estimate)
-        if said.doubt:
-            doubted.append(len(rows))
-        rows.append([label, *cells(estimate, unit), said.text_below(above)])
-        above = said
-    return Section(rows=rows, numeric=[1], doubted=doubted)
+    level = f"{100 * confidence:g}% interval"
+    rows = [[first, "this trace", f"{level}, long run"] if is_of_trace else [first, "value", level]]
+    rows += [[label, *cells(estimate, unit)] for label, estimate, unit in estimates]
+    remarks = {row: remark(estimate) for row, (_, estimate, _) in enumerate(estimates, 1)}
+    return Section(rows=rows, numeric=[1], remarks=remarks)

@@ -11,7 +11,7 @@ from .._study.validating.validation import ValidationFinding
 from .._study.validating.verdicts import Match
 from .._study.verifying.verify import VerificationFinding
 from ..stats import Estimate
-from .tables import Section, cells, plain, remark, signed, synthetic_lines
+from .tables import Remark, Section, cells, plain, remark, signed, synthetic_lines
 
 _SHOWN_CLASSES = 8
 _VERDICTS = {
@@ -23,12 +23,14 @@ _VERDICTS = {
 
 def validation_sections(result: ValidationFinding) -> list[Section]:
     rows = [["", "simulated", "measured", "error", f"{100 * result.confidence:g}% interval", "tolerance", ""]]
-    doubted, matches = [], []
+    remarks, matches = {}, []
 
     def add(label: str, match: Match) -> None:
-        if match.verdict == "inconclusive" and remark(match.error).doubt:
-            doubted.append(len(rows))
-        rows.append(_row(label, match))
+        said, verdict = remark(match.error), match.verdict
+        if verdict != "inconclusive" and not match.is_decided_by_interval:
+            said = Remark("", f"it {verdict} throughout the log, or by far more than the interval's doubt")
+        remarks[len(rows)] = said
+        rows.append([*_row(label, match), verdict])
         matches.append(match)
 
     if result.workloads:
@@ -38,17 +40,17 @@ def validation_sections(result: ValidationFinding) -> list[Section]:
                 add(f"  {metric}", one)
         rows.append(["mean over them", *[""] * 6])
         for metric, one in result.metrics.items():
-            said = remark(one.error)
-            if said.doubt:
-                doubted.append(len(rows))
-            rows.append([*_row(f"  {metric}", one)[:-1], said.text])
+            remarks[len(rows)] = remark(one.error)
+            rows.append([*_row(f"  {metric}", one), ""])
     else:
         for metric, one in result.metrics.items():
             add(metric, one)
     lines = [_VERDICTS[result.verdict], *result.findings, *synthetic_lines(result)]
+    if result.tests_capacity is False and result.verdict != "differs":
+        lines[0] += " But they do not test its capacity."
     if result.verdict == "inconclusive" and any(match.verdict == "differs" for match in matches):
         lines[0] += " One figure differs by itself, but too narrowly for one among several."
-    sections = [Section(lines), Section(rows=rows, numeric=[1, 2, 3, 5], doubted=doubted)]
+    sections = [Section(lines), Section(rows=rows, numeric=[1, 2, 3, 5], remarks=remarks)]
     return sections + (_diagnosis(result.diagnosis) if result.diagnosis else [])
 
 
@@ -58,11 +60,7 @@ def _row(label: str, agreement: Match) -> list[str]:
     if agreement.unit == "share" and not agreement.tolerance.is_relative:
         error, limit = (error[0].replace("%", " pp"), error[1]), limit.replace("%", " pp")
     values = (cells(side, agreement.unit)[0] for side in (agreement.simulated, agreement.measured))
-    verdict, doubt = agreement.verdict, remark(agreement.error).text
-    if doubt and verdict != "inconclusive":
-        doubt = "in all stretches of the log" if verdict == "matches" else "by far more than the interval's doubt"
-        return [label, *values, *error, limit, f"{verdict} {doubt}"]
-    return [label, *values, *error, limit, "; ".join(filter(None, (verdict, doubt)))]
+    return [label, *values, *error, limit]
 
 
 def _diagnosis(found: Diagnosis) -> list[Section]:

@@ -21,7 +21,7 @@ from .._plan.metrics import usual_metric
 from .._plan.options import MAX_REPLICATIONS, Live, Point
 from .._plan.plan import DEFAULT_JOBS, Plan
 from .._replication.replication import OnProgress, Replication, Stop
-from ..stats._batches import FEWEST_UNITS
+from ..stats._scheme import FEWEST_UNITS
 from ..stats._warmup import ACROSS_REPLICATIONS, FEWEST_REPLICATIONS, find_warmup
 from .workers import Workers
 

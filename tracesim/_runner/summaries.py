@@ -9,6 +9,7 @@ from .._estimation.summarising import summarise
 from .._estimation.summary import Summary
 from .._plan.plan import Plan
 from .._replication.replication import OnProgress
+from .periods import periods_of
 from .runner import Runner
 from .workers import Workers
 
@@ -30,4 +31,5 @@ def _run_whole(plan: Plan, on_progress: OnProgress, workers: Workers | None = No
     runner = Runner(plan, [], warnings, on_progress, workers)
     recording = runner.run()
     summary = summarise(runner.plan, recording, judge(runner.plan, recording))
-    return dataclasses.replace(summary, warnings=warnings + summary.warnings)
+    periods = periods_of(runner.plan, recording, on_progress)
+    return dataclasses.replace(summary, warnings=warnings + summary.warnings, periods=periods)

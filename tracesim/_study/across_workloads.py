@@ -6,8 +6,9 @@ import numpy as np
 
 from .._base.errors import counted
 from ..stats import Estimate
-from ..stats._batches import Scheme, ratio_estimate
+from ..stats._batches import ratio_estimate
 from ..stats._estimate import doubted
+from ..stats._scheme import Scheme
 from .finding import Findings
 
 

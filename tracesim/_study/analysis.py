@@ -19,7 +19,9 @@ from .._trace.options import ReadOptions
 from .._trace.roles import parse_header
 from .._workload.columns import slices
 from ..stats import Estimate
+from ..stats._batches import ABOUT_MEMORY
 from ..stats._correlation import memory_of
+from ..stats._estimate import cause_of
 from ..stats._warmup import find_warmup
 from .finding import Findings
 from .options import AnalysisOptions
@@ -58,6 +60,9 @@ class AnalysisFinding(Findings):
                 advance(1)
             self._memory = _memory(self.values)
             advance(1)
+        if any(cause_of(each) == ABOUT_MEMORY for each in self.metrics.values()):
+            text = "if the series is of a real system, --long-memory widens the intervals to allow for its memory"
+            self.notes.append(Message("long_memory_offered", text))
 
     def __getitem__(self, name: str) -> Estimate:
         return self.metrics[name] if name in self.metrics else self._estimate(name)
@@ -98,6 +103,7 @@ class AnalysisFinding(Findings):
             "confidence": options.confidence,
             "batch_size": options.batch_size,
             "independent": options.independent,
+            "long_memory": options.long_memory,
         }
         if name == "variance":
             return stats.variance(values, **shared)

@@ -13,12 +13,6 @@ _SEED = "The seed of all random draws."
 class CompareOptions(Settings):
     metric: str = option("", "The metric to rank by. By default response.mean, or a cache's miss ratio.")
     higher_is_better: bool | None = option(None, "Which way the ranking goes. By default the metric's name tells.")
-    require: Texts = option(
-        (),
-        "An objective, like 'response.p99<250ms'. The smallest alternative that meets all is named.",
-        "OBJECTIVE",
-        repeats=True,
-    )
     indifference: Annotated[Any, Takes("str | float | timedelta | None")] = option(
         None, "Replicate until the best is selected, to within this much, like 5ms or 2%.", "AMOUNT"
     )
@@ -78,3 +72,6 @@ class AnalysisOptions(Settings):
     cooldown: Where | None = option(None, "Leave out the end: a time or a count.", "TIME|Njobs")
     batch_size: Count | None = option(None, "Use batch means of so many values, in place of the automatic size.", "N")
     independent: bool = option(False, "The values are independent, as one from each replication would be.", SWITCH)
+    long_memory: bool = option(
+        False, "Allow for a level that wanders on any scale of time, as that of a real system does.", SWITCH
+    )

@@ -1,6 +1,7 @@
 """What happens when this workload meets that system?"""
 
 import contextlib
+import dataclasses
 import os
 from typing import Any
 
@@ -25,14 +26,17 @@ from .._plan.plan import Plan, make_plan
 from .._replication import event_table, job_table
 from .._replication.flow_table import flow_table
 from .._replication.packets import check_packets, write_packets
+from .._runner.periods import periods_of
 from .._runner.runner import Runner
 from .._runner.summaries import start_summary
-from .._runner.workers import workers
+from .._runner.workers import Workers, workers
 from .._scripting.event_log import SCHEMA as EVENTS
 from .._scripting.event_log import Filter
 from .._trace.writing.tables import table_writer
 from ..stats import Estimate
 from .finding import Findings, Interrupted
+from .periods import judged_periods
+from .requirements import Requirement, checked_metrics, in_long_run, on_trace
 
 _LISTED_FLOWS = 1000
 
@@ -47,7 +51,11 @@ def run(
 ) -> "RunFinding":
     live = Live(**{name: options.pop(name) for name in options.keys() & Live.model_fields})
     checked, notes = RunOptions(**options), list[Message]()
+    requirements = [Requirement.parse(text) for text in checked.require]
+    wanted = tuple(dict.fromkeys([*checked.metrics, *(each.metric for each in requirements)]))
+    checked = checked.model_copy(update={"metrics": wanted})
     plan = make_plan(model, Workload(workload, checked.closed), checked, notes.append, live)
+    checked_metrics(requirements, plan)
     trace, warnings = plan.workload.trace, list(plan.workload.warnings)
     notes, warnings = ([*trace.notes, *notes], [*trace.warnings, *warnings]) if trace else (notes, warnings)
     if live.checkpoint:
@@ -78,7 +86,7 @@ def _carry_out(
             for wait in started:
                 fills.append(wait())
                 advance(1)
-    return RunFinding(runner, recording, fills, asked, notes, warnings)
+        return RunFinding(runner, recording, fills, asked, notes, warnings, pool)
 
 
 class RunFinding(Findings):
@@ -92,10 +100,14 @@ class RunFinding(Findings):
         asked: RunOptions,
         notes: list[Message],
         warnings: list[Message],
+        pool: Workers,
     ) -> None:
         plan = self.plan = runner.plan
         judgement = judge(plan, recording)
         summary = combined([summarise(plan, recording, judgement), *fills])
+        if plan.options.per and not runner.interrupted:
+            with progress.task("Simulating by period", None) as advance:
+                summary = dataclasses.replace(summary, periods=periods_of(plan, recording, advance))
         overall = Estimator(plan, recording, judgement.scheme)
         settings = plan.settings() | {"run": asked.model_dump(mode="json")}
         super().__init__(notes, warnings + summary.warnings, plan.workload.trace, settings)
@@ -115,6 +127,10 @@ class RunFinding(Findings):
         duration = float(recording.lengths.sum()) / plan.options.replications / SECOND
         self.span = recording.start, recording.start + int(recording.spans.sum() / plan.options.replications)
         self.window = {"start": recording.start / SECOND, "length": duration, "jobs": overall.counts()["arrived"]}
+        self.requirements = [] if self.interrupted else [Requirement.parse(text) for text in plan.options.require]
+        self.on_trace = on_trace(self.requirements, plan, summary, pool)
+        self.verdict = in_long_run(self.requirements, summary, "It", self.warnings) if self.requirements else None
+        self.periods = judged_periods(plan, summary, self.requirements)
         if self.interrupted:
             jobs = counted(self.counts["arrived"], "job")
             of_fill = ", of one fill" if plan.workload.fills else ""
@@ -130,7 +146,7 @@ class RunFinding(Findings):
             )
         known = self.metrics if label is None else self.classes[label]
         if name not in known:
-            plan = self.plan.changed(metrics=(str(name),), trajectory=())
+            plan = self.plan.changed(metrics=(str(name),), trajectory=(), require=(), per=None)
             plan = make_plan(plan.model, plan.workload, plan.options, lambda note: None)
             again = _carry_out(plan, plan.options, [], [])
             if again.interrupted:
@@ -195,4 +211,7 @@ class RunFinding(Findings):
             "replications": self.plan.options.replications,
             "interrupted": self.interrupted,
             "lateness": self.lateness,
-        }
+            "requirements": [each.text for each in self.requirements],
+            "on_trace": self.on_trace,
+            "verdict": self.verdict,
+        } | self.periods.content()

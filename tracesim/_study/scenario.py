@@ -55,13 +55,12 @@ def read_setup(
             )
         tables = tomllib.loads(whole_text(origin, warnings))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ModelError(
-            f'{printable(path)} is not valid TOML: {printable(error)}. Text needs quotes, like overhead = "1ms".'
-        ) from None
+        cure = 'Write each setting like overhead = "1ms", with straight quotes around text and plain spaces'
+        raise ModelError(f"{printable(path)} is not valid TOML: {printable(error)}. {cure}.") from None
     version = tables.get("version")
     if type(version) is not int or version < 1:
         raise ModelError(
-            f"{printable(path)} does not give its format's version. Put version = {VERSION} on its first line."
+            f"{printable(path)} gives no number as its format's version. Put version = {VERSION} on its first line."
         )
     if version > VERSION:
         raise ModelError(f"{printable(path)} has format version {version}, from a later release. Upgrade tracesim.")
@@ -184,6 +183,7 @@ class Setup:
         alternatives = grid({"baseline": {}} | variants if variants else {}, vary or {}, self._locate)
         workloads = self._files() if each else {"": {}}
         varied = {name: functools.partial(self._varied, chosen) for name, chosen in alternatives.items()}
+        options = {"require": self._options.get("require", ())} | options
         return self._warned(compare_alternatives(varied, workloads, options))
 
     def validate(self, *, each: bool = False, **options: Any) -> ValidationFinding:
@@ -205,7 +205,7 @@ class Setup:
         return self._warned(result)
 
     def verify(self, **options: Any) -> VerificationFinding:
-        return self._warned(verify(self.model, self.workload, **self._options | options))
+        return self._warned(verify(self.model, self.workload, **self._options_but("require", "per") | options))
 
     def generation(self) -> Generation:
         options = {name: self._options[name] for name in ("until", "seed") if name in self._options}
@@ -217,7 +217,10 @@ class Setup:
 
     def _judging(self) -> dict[str, Any]:
         """A scenario's metrics are further ones for a run, which a log seldom has."""
-        return {name: value for name, value in self._options.items() if name != "metrics"}
+        return self._options_but("metrics", "require", "per")
+
+    def _options_but(self, *names: str) -> dict[str, Any]:
+        return {name: value for name, value in self._options.items() if name not in names}
 
     def _files(self) -> dict[str, Overrides]:
         if not self.has_trace:

@@ -106,6 +106,10 @@ class JobGenerator:
         """Arrivals a second, in the long run."""
         return self.parts.arrivals._rate
 
+    @property
+    def has_long_memory(self) -> bool:
+        return bool(self.parts.cycle or self.parts.arrivals.has_long_memory)
+
     def to_dict(self) -> dict[str, Any]:
         """The content of its file."""
         content = self.parts.model_dump(

@@ -15,8 +15,9 @@ from .._base.keywords import takes
 from .._base.settings import Settings, Share, Whole
 from .._random.streams import Streams
 from ..stats import Estimate
-from ..stats._batches import Scheme, ratio_estimate
+from ..stats._batches import ratio_estimate
 from ..stats._estimate import doubted
+from ..stats._scheme import Scheme
 
 _BLOCKS, _FIRST_SIZE, _AT_ONCE = 256, 32, 1 << 18
 

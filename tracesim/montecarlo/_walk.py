@@ -13,9 +13,10 @@ from .._base.keywords import takes
 from .._base.settings import Settings, Share, Whole
 from .._random.streams import Streams
 from ..stats import Estimate
-from ..stats._batches import Scheme, share_estimate
+from ..stats._batches import share_estimate
 from ..stats._estimate import doubted
 from ..stats._formulas import clopper_pearson
+from ..stats._scheme import Scheme
 
 _BLOCKS, _AT_ONCE, _MOST_STATES = 512, 1 << 18, 2000
 

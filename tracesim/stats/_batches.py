@@ -1,57 +1,34 @@
 """From sums by block to the interval of their ratio, and the verdict on whether to trust it.
 
 Every mean, probability, time average and percentile comes through here. The thresholds were chosen by the experiment
-in tools/coverage_experiment.py; run it again after changing one.
+in tools/coverage_experiment.py, and for a long memory by tools/recordings_experiment.py; run them after changing one.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.errors import counted
 from .._base.messages import Message
 from ._estimate import Estimate, bare, doubted
 from ._formulas import Floats, clopper_pearson, lag_one, regroup, skewed_half_widths, skewness, student
-from ._steadiness import Cycles, drift
+from ._long_memory import BATCHES, mixture
+from ._scheme import FEWEST_UNITS, Scheme
+from ._steadiness import PROFILE_DEGREE, drift
 
 CHECKED_BATCHES = 128  # independence is judged among so many batches
 MOST_CORRELATION = 0.2
 FEWEST_BATCHES = 32  # merging stops here
 FEWEST_VALUES = 100
 FEWEST_BURSTS = 20
-FEWEST_UNITS = 10  # replications, days or weeks
+FEWEST_LONG_BURSTS = 4  # under a long memory, whose intervals widen as the bursts get few
 LEAST_TAIL_INDEX = 1.4
 MOST_SKEW = 0.75  # of the estimate itself; one block that holds all the variance gives 1
+_DEEPEST_LULL = 1.5
 
 ABOUT_MEMORY = "memory"  # as the code of a doubt
 CONSTANT = "it never varies here, so the data cannot tell how much it might"
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """How blocks become batches.
-
-    With no `unit`, neighbours are merged until they look independent. With one (`replication`, `day`) the batches are
-    given: they begin at the blocks `starts`, or each block is one. `independent` says that they need no test.
-    """
-
-    confidence: float
-    method: str = "batch means"
-    unit: str | None = None
-    starts: NDArray[np.int64] | None = None
-    independent: bool = False
-    unsteady: str | None = None  # why there is no steady state to give an interval for
-    doubt: str | None = None  # why no interval is reliable
-
-    def batches(self, by_block: NDArray[Any]) -> Floats:
-        return by_block if self.starts is None else np.add.reduceat(by_block, self.starts)
-
-
-def by_cycles(cycles: Cycles, confidence: float) -> Scheme:
-    return Scheme(confidence, f"whole {cycles.unit}s as batches", cycles.unit, cycles.starts)
 
 
 @dataclass(frozen=True)
@@ -92,17 +69,16 @@ def ratio_estimate(
         rare = few_bursts(scheme.batches(weights - sums > 1e-9 * weights), scheme, "fall short of 100%")
     found = spread(sums, weights, n, scheme)
     down, up = skewed_half_widths(found.t, found.skew)
+    if scheme.long_memory:
+        # A burst may be the exception, so skew lengthens one arm and does not shorten the other. A lull, unlike a
+        # burst, can only be so deep.
+        down, up = min(max(down, found.t), _DEEPEST_LULL * found.t if least >= 0 else math.inf), max(up, found.t)
     low, high = float(max(least, value - down * found.error)), float(min(most, value + up * found.error))
     estimate = Estimate(value, min(low, value), max(high, value), True, scheme.method, n, None, pulls)
-    return doubted(
-        estimate,
-        scheme.doubt
-        or found.doubt
-        or rare
-        or (
-            None if by_rank or scheme.unit == "cycle group" else _heavy_tail(scheme.batches(_residuals(sums, weights)))
-        ),
-    )
+    doubt = scheme.doubt or found.doubt or rare
+    if not (doubt or by_rank or scheme.long_memory or scheme.unit == "cycle group"):
+        doubt = _heavy_tail(scheme.batches(_residuals(sums, weights)))
+    return doubted(estimate, doubt)
 
 
 def share_estimate(hits: Floats, weights: Floats, n: int, scheme: Scheme, pace: Estimate | None = None) -> Estimate:
@@ -133,12 +109,14 @@ def no_interval(sums: Floats, weights: Floats, scheme: Scheme) -> str | None:
         return (
             scheme.doubt or f"one {scheme.unit or 'value'} cannot show how much it varies; an interval needs more data"
         )
-    if not scheme.independent and (trend := drift(sums, weights)):
+    if not (scheme.independent or scheme.long_memory) and (trend := drift(sums, weights)):
         return f"no steady state: it {trend} throughout (a drift, or a run far shorter than its memory)"
     return None
 
 
 def spread(sums: Floats, weights: Floats, n: int, scheme: Scheme) -> Spread:
+    if scheme.long_memory:
+        return _long_spread(scheme.batches(sums), scheme.batches(weights), n, scheme)
     residuals = _residuals(scheme.batches(sums), scheme.batches(weights))
     if scheme.unit:
         batches, doubt = residuals, _doubt_of_given(residuals, n, scheme)
@@ -150,20 +128,46 @@ def spread(sums: Floats, weights: Floats, n: int, scheme: Scheme) -> Spread:
     error = math.sqrt((1 + correlation) / (1 - correlation) * count) * batches.std(ddof=1) / weights.sum()
     skew = skewness(batches) / math.sqrt(count)
     if not doubt and count >= FEWEST_BATCHES and abs(skew) > MOST_SKEW:
-        doubt = f"one {scheme.unit or 'stretch'} holds most of the variation (a heavy tail or a rare burst); " + (
-            _longer(5, scheme)
-        )
+        doubt = _ruled_by_one(scheme)
     return Spread(float(error), skew, student(scheme.confidence, count - 1), doubt)
+
+
+def _long_spread(sums: Floats, weights: Floats, n: int, scheme: Scheme) -> Spread:
+    residuals = _residuals(sums, weights)
+    batches = residuals if scheme.phases > 1 else regroup(residuals, BATCHES)
+    count = len(batches)
+    found = mixture(batches, scheme.phases, min(PROFILE_DEGREE, (count - scheme.phases) // 7) if scheme.profile else 0)
+    rest, error = found.remainder, found.error
+    if not error:
+        return Spread(0.0, 0.0, found.quantile(scheme.confidence, found.freedom), None)
+    # Some weekdays may occur once more than others, which moves the value by so much.
+    uneven = np.mean([batches[phase :: scheme.phases].mean() for phase in range(scheme.phases)]) * count
+    # Correlated batches are worth fewer independent ones, and their sum is that much more skewed.
+    worth = min(count * (found.errors[0] / error) ** 2, count)
+    skew = float(np.clip(skewness(rest) / math.sqrt(max(worth, 1)), -1, 1))
+    doubt = _doubt_of_blocks(residuals, n) if n < FEWEST_VALUES or (not scheme.unit and count < BATCHES) else None
+    if not doubt and abs(skewness(rest)) / math.sqrt(count) > MOST_SKEW:
+        doubt = _ruled_by_one(scheme)
+    if not doubt and not scheme.profile and (trend := drift(sums, weights)):
+        doubt = f"it {trend} throughout, so it has not settled"
+    t = found.quantile(scheme.confidence, found.freedom)
+    return Spread(math.hypot(error, uneven) / float(weights.sum()), skew, t, doubt)
 
 
 def few_bursts(by_batch: Floats, scheme: Scheme, verb: str) -> str | None:
     """Doubt a figure that rests on a few separate stretches of the data."""
     batches = by_batch if scheme.unit else regroup(by_batch.astype(np.float64), CHECKED_BATCHES)
     bursts, needed = int(np.count_nonzero(batches)), min(FEWEST_BURSTS, math.ceil(0.8 * len(batches)))
-    if bursts >= needed:
+    if bursts >= (min(needed, FEWEST_LONG_BURSTS) if scheme.long_memory else needed):
         return None
+    if scheme.long_memory:
+        return f"only {counted(bursts, scheme.unit or 'burst')} {verb}"
     more = _longer(1.3 * FEWEST_BURSTS / max(bursts, 1), scheme)
     return f"only {counted(bursts, scheme.unit or 'separate burst')} {verb}; {more}"
+
+
+def _ruled_by_one(scheme: Scheme) -> str:
+    return f"one {scheme.unit or 'stretch'} holds most of the variation (a heavy tail or a rare burst)"
 
 
 def _heavy_tail(residuals: Floats) -> str | None:
@@ -225,4 +229,6 @@ def _doubt_of_given(residuals: Floats, n: int, scheme: Scheme) -> str | None:
 
 def _longer(factor: float, scheme: Scheme | None) -> str:
     rounded = next((step for step in (2, 3, 5, 10, 20, 30, 50) if factor <= step * 1.1), 100)
-    return f"use about {rounded}x " + (f"as many {scheme.unit}s" if scheme and scheme.independent else "as much data")
+    if scheme and scheme.independent:
+        return f"use about {rounded}x as many {scheme.unit}s"
+    return f"if its memory is short, about {rounded}x the data would do"

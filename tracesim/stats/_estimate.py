@@ -74,9 +74,22 @@ def doubted(estimate: Estimate, why: str | None) -> Estimate:
     return dataclasses.replace(estimate, reliable=False, note=note, _cause=getattr(why, "code", ""))
 
 
+def within(estimate: Estimate, least: float, most: float) -> Estimate:
+    """With its interval cut to what is possible."""
+    value, low, high = estimate.value, estimate.low, estimate.high
+    if value is None or low is None or high is None:
+        return estimate
+    return dataclasses.replace(estimate, low=min(max(low, least), value), high=max(min(high, most), value))
+
+
 def unpaired(estimate: Estimate) -> Estimate:
     """One whose batches pair up with no other's."""
     return dataclasses.replace(estimate, _pulls=None)
+
+
+def cause_of(estimate: Estimate) -> str:
+    """The code of its foremost doubt, where that has one."""
+    return estimate._cause
 
 
 def varies(estimate: Estimate) -> bool:

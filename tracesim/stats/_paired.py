@@ -10,10 +10,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ._batches import ABOUT_MEMORY, CONSTANT, FEWEST_VALUES, Scheme, ratio_estimate
-from ._estimate import Estimate, bare, doubted
+from ._batches import ABOUT_MEMORY, CONSTANT, FEWEST_VALUES, ratio_estimate
+from ._estimate import Estimate, bare, doubted, within
 from ._formulas import Floats, regroup
 from ._pooled import pooled
+from ._scheme import Scheme
 
 _STRETCHES, _FEWEST_WON = 16, 6
 _ROUNDING = 1e-6  # of a value: a difference this small may come from the clock's whole nanoseconds
@@ -22,7 +23,14 @@ _ROUNDING = 1e-6  # of a value: a difference this small may come from the clock'
 def difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool = False) -> Estimate:
     """`second` less `first`; if `relative`, as a share of `first`."""
     if first._fills and second._fills:
-        return pooled([difference(*pair, scheme, relative) for pair in _by_fill(first, second)], scheme.confidence)
+        found = pooled([_difference(*pair, scheme, relative) for pair in _by_fill(first, second)], scheme.confidence)
+    else:
+        found = _difference(first, second, scheme, relative)
+    is_amount = all((each.value or 0) >= 0 and (each.low or 0) >= 0 for each in (first, second))
+    return within(found, -1, math.inf) if relative and is_amount else found
+
+
+def _difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool) -> Estimate:
     n = min(first.n, second.n)
     if first.value is None or second.value is None:
         return bare(None, n, "one of the two has no value")
@@ -35,7 +43,7 @@ def difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool
     if not change and not pulls.any():
         return bare(0.0, n, "the two are the same throughout")
     if scheme.starts is not None and scheme.starts[-1] >= len(pulls):
-        scheme = dataclasses.replace(scheme, starts=scheme.starts[scheme.starts < len(pulls)])
+        scheme = scheme.starting_at(scheme.starts[scheme.starts < len(pulls)], len(pulls))
     if np.abs(pulls).max() <= 1e-12 * max(np.abs(own).max() / (abs(first.value) if relative else 1), abs(change)):
         return bare(change, n, scheme.unsteady or (first.note if first._pulls is None else None) or CONSTANT)
     estimate = ratio_estimate(len(pulls) * pulls + change, np.ones(len(pulls)), n, scheme, by_rank=first._by_rank)
@@ -46,6 +54,9 @@ def difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool
     estimate = dataclasses.replace(
         estimate, value=change, low=low, high=high, method=f"paired {estimate.method}".replace("paired none", "none")
     )
+    if scheme.long_memory:  # the size of the difference may be in doubt, where its sign is not
+        least = 0 if _is_below_throughout(first, second, scheme) else -math.inf
+        estimate = within(estimate, least, 0 if _is_below_throughout(second, first, scheme) else math.inf)
     # Pairing can remove a side's memory, but not its lack of bursts. That matters if it brings much of the noise.
     for side, its_pulls in ((first, own), (second, other)):
         matters = (its_pulls**2).sum() >= 0.1 * ((other - own) ** 2).sum()
@@ -62,6 +73,8 @@ def bounded(found: Estimate, first: Estimate, second: Estimate, stretch: float, 
     if found.low is None or found.high is None or not (first.reliable and second.reliable):
         return found
     own, other = (float(x) + stretch * (np.array([x.low, x.high]) - float(x)) for x in (first, second))
+    if first.low is not None and second.low is not None and min(first.low, second.low) >= 0:
+        own, other = np.maximum(own, 0), np.maximum(other, 0)
     if relative and (own[0] <= 0 or other[0] < 0):
         return found
     low, high = other / own[::-1] - 1 if relative else other - own[::-1]
@@ -81,15 +94,20 @@ def is_below(first: Estimate, second: Estimate, scheme: Scheme) -> bool:
     found = difference(first, second, scheme)
     if found.value is None or found.value <= _ROUNDING * abs(float(first)) or scheme.doubt:
         return False
-    if found.reliable:
-        return found.low is not None and found.low > 0
+    if found.reliable and found.low is not None and (found.low > 0 or not scheme.long_memory):
+        return found.low > 0
     if first._fills and second._fills:
         return all(is_below(*pair, scheme) for pair in _by_fill(first, second))
-    own, other = _aligned(first, second)
-    if found.n < FEWEST_VALUES or len(own) < _FEWEST_WON:
+    return _is_below_throughout(first, second, scheme)
+
+
+def _is_below_throughout(first: Estimate, second: Estimate, scheme: Scheme) -> bool:
+    """In no stretch is it higher, and in too many for chance it is lower."""
+    (own, other), change = _aligned(first, second), float(second) - float(first)
+    if min(first.n, second.n) < FEWEST_VALUES or len(own) < _FEWEST_WON or not change > 0:
         return False
-    pulls = regroup(other - own + found.value / len(own), _STRETCHES) * min(len(own), _STRETCHES)
-    margin = 0.02 * found.value
+    pulls = regroup(other - own + change / len(own), _STRETCHES) * min(len(own), _STRETCHES)
+    margin = 0.02 * change
     return bool(
         pulls.min() > -margin and (pulls > margin).sum() >= _FEWEST_WON and (not scheme.independent or pulls.min() > 0)
     )

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ._batches import CONSTANT, Scheme, few_bursts, no_interval, spread
+from ._batches import CONSTANT, few_bursts, no_interval, spread
 from ._estimate import Estimate, bare, doubted
 from ._formulas import Floats
+from ._scheme import Scheme
 
+_STEEPER = 2  # a bad day or peak is far worse than the others; chosen by tools/recordings_experiment.py
 _TAIL_STRETCH = 3.5  # chosen by the experiment in tools/coverage_experiment.py
 
 
@@ -131,6 +133,10 @@ def quantile_estimate(values: Blocked, p: float, scheme: Scheme) -> Estimate:
     # A block pulls the percentile by its excess share, times the slope of the percentile over the interval.
     ranks = max(min(math.ceil(high_rank), n), rank) - min(max(math.floor(low_rank), 1), rank)
     pulls = (exceeding - share * values.counts) * ((high - low) / ranks if ranks else 0)
+    if scheme.long_memory and p >= 0.5:
+        # The few bursts that were recorded end at some height, and others would not: go on at the slope below.
+        slope = (value - low) / down * (_STEEPER if scheme.unit or scheme.profile else 1) if down else 0
+        high = max(high, value + slope * up)
     if why:
         return bare(value, n, why, pulls)
     reaching = above + tied if p >= 0.5 else values.counts - above

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from .._base.errors import TracesimError
 from .._base.keywords import takes
 from .._base.units import SECOND
-from ._batches import Scheme, by_cycles, ratio_estimate, share_estimate
+from ._batches import ratio_estimate, share_estimate
 from ._estimate import Estimate, bare, doubted
 from ._formulas import Floats, clopper_pearson, even_starts
 from ._input import floats, share, usable
 from ._percentiles import ExactValues, exact_quantile, quantile_estimate
+from ._scheme import Scheme, plain_scheme
 from ._steadiness import find_cycles
 
 BLOCKS = 512
@@ -62,11 +63,14 @@ def _cut(
     batch_size: int | None = None,
     independent: bool = False,
     weights: ArrayLike | None = None,
+    long_memory: bool = False,
 ) -> _SeriesBlocks:
+    if long_memory and (independent or batch_size is not None):
+        raise TracesimError("--long-memory, --batch-size and --independent are three ways to an interval. Give one.")
     named = {name: x for name, x in {"series": series, "weights": weights, "times": times}.items() if x is not None}
     arrays, left_out = usable(**(named or {"series": series}))
     given = dict(zip(named, arrays, strict=True))
-    values, scheme = given["series"], Scheme(share(confidence, "confidence"))
+    values, scheme = given["series"], plain_scheme(share(confidence, "confidence"), long_memory)
     n, starts = len(values), even_starts(len(values), BLOCKS) if len(values) else np.empty(0, np.int64)
     weight = given.get("weights", np.broadcast_to(1.0, n))
     if (weight < 0).any():
@@ -84,7 +88,7 @@ def _cut(
         lengths = np.diff(given["times"][starts], append=given["times"][-1]) * SECOND
         sums, totals = (np.add.reduceat(x, starts) for x in (values if weights is None else values * weight, weight))
         if cycles := find_cycles(lengths, (sums, totals), (totals, lengths)):
-            scheme = by_cycles(cycles, scheme.confidence)
+            scheme = scheme.by_cycles(cycles)
     return _SeriesBlocks(values, weight, starts, scheme, left_out)
 
 
@@ -96,6 +100,7 @@ def mean(
     times: ArrayLike | None = None,
     batch_size: int | None = None,
     independent: bool = False,
+    long_memory: bool = False,
 ) -> Estimate:
     """Estimate the mean of a series whose values may be correlated and skewed.
 
@@ -105,13 +110,14 @@ def mean(
         times: When each value was observed, in order, as seconds or dates. Daily and weekly cycles are then looked for.
         batch_size: Use batches of this many values, in place of the automatic choice.
         independent: Whether the values are independent, as the results of separate replications are.
+        long_memory: Allow for a level that wanders on any scale of time, as that of a real system does.
 
     Example:
         >>> estimate = ts.stats.mean(np.random.default_rng(1).exponential(2, 10_000))
         >>> estimate.low < 2 < estimate.high
         True
     """
-    blocks = _cut(series, confidence, times, batch_size, independent)
+    blocks = _cut(series, confidence, times, batch_size, independent, long_memory=long_memory)
     return blocks.ratio(blocks.values)
 
 
@@ -124,6 +130,7 @@ def quantile(
     times: ArrayLike | None = None,
     batch_size: int | None = None,
     independent: bool = False,
+    long_memory: bool = False,
 ) -> Estimate:
     """Estimate a percentile: the ceil(p * n)-th smallest of n values.
 
@@ -134,12 +141,13 @@ def quantile(
         times: When each value was observed, in order, as seconds or dates. Daily and weekly cycles are then looked for.
         batch_size: Use batches of this many values, in place of the automatic choice.
         independent: Whether the values are independent, as the results of separate replications are.
+        long_memory: Allow for a level that wanders on any scale of time, as that of a real system does.
 
     Example:
         >>> ts.stats.quantile([5, 1, 4, 2, 3], 0.5).value
         3.0
     """
-    p, blocks = share(p, "p"), _cut(series, confidence, times, batch_size, independent)
+    p, blocks = share(p, "p"), _cut(series, confidence, times, batch_size, independent, long_memory=long_memory)
     if not len(blocks.values):
         return blocks.empty()
     if independent:
@@ -155,6 +163,7 @@ def probability(
     times: ArrayLike | None = None,
     batch_size: int | None = None,
     independent: bool = False,
+    long_memory: bool = False,
 ) -> Estimate:
     """Estimate the chance of an event, as in `probability(response > 0.2)`. Independent trials get the exact interval.
 
@@ -164,8 +173,9 @@ def probability(
         times: When each value was observed, in order, as seconds or dates. Daily and weekly cycles are then looked for.
         batch_size: Use batches of this many values, in place of the automatic choice.
         independent: Whether the values are independent, as the results of separate replications are.
+        long_memory: Allow for a level that wanders on any scale of time, as that of a real system does.
     """
-    blocks = _cut(events, confidence, times, batch_size, independent)
+    blocks = _cut(events, confidence, times, batch_size, independent, long_memory=long_memory)
     hits, n = blocks.values == 1, len(blocks.values)
     if (~hits & (blocks.values != 0)).any():
         raise TracesimError("events must be true or false. Pass a condition, like response > 0.2.")
@@ -183,6 +193,7 @@ def ratio(
     *,
     batch_size: int | None = None,
     independent: bool = False,
+    long_memory: bool = False,
 ) -> Estimate:
     """Estimate sum(numerators) / sum(denominators), such as bytes over seconds.
 
@@ -192,27 +203,31 @@ def ratio(
         confidence: How often the interval is to hold the true value.
         batch_size: Use batches of this many values, in place of the automatic choice.
         independent: Whether the values are independent, as the results of separate replications are.
+        long_memory: Allow for a level that wanders on any scale of time, as that of a real system does.
     """
-    blocks = _cut(numerators, confidence, None, batch_size, independent, denominators)
+    blocks = _cut(numerators, confidence, None, batch_size, independent, denominators, long_memory)
     return blocks.ratio(blocks.values)
 
 
 @takes()
-def time_average(levels: ArrayLike, durations: ArrayLike, confidence: float = 0.95) -> Estimate:
+def time_average(
+    levels: ArrayLike, durations: ArrayLike, confidence: float = 0.95, *, long_memory: bool = False
+) -> Estimate:
     """Estimate the average over time of a state, such as a queue's length.
 
     Args:
         levels: The values that the state took, in their order.
         durations: How long it held each.
         confidence: How often the interval is to hold the true value.
+        long_memory: Allow for a level that wanders on any scale of time, as that of a real system does.
     """
-    blocks = _held(levels, durations, confidence)
+    blocks = _held(levels, durations, confidence, long_memory)
     return blocks.average(blocks.values)
 
 
 @takes()
 def distribution(
-    levels: ArrayLike, durations: ArrayLike | None = None, confidence: float = 0.95
+    levels: ArrayLike, durations: ArrayLike | None = None, confidence: float = 0.95, *, long_memory: bool = False
 ) -> dict[float, Estimate]:
     """Estimate the share that each value of a discrete state has, by that value.
 
@@ -220,8 +235,12 @@ def distribution(
         levels: The values that the state took, in their order.
         durations: How long it held each. With these the shares are of the time, and else of the values.
         confidence: How often the interval is to hold the true value.
+        long_memory: Allow for a level that wanders on any scale of time, as that of a real system does.
     """
-    blocks = _cut(levels, confidence) if durations is None else _held(levels, durations, confidence)
+    if durations is None:
+        blocks = _cut(levels, confidence, long_memory=long_memory)
+    else:
+        blocks = _held(levels, durations, confidence, long_memory)
     states = np.unique(blocks.values)
     if len(states) > MAX_STATES:
         raise TracesimError(f"The series has {len(states):,} distinct values; the limit is {MAX_STATES:,}. Round them.")
@@ -230,15 +249,20 @@ def distribution(
     }
 
 
-def _held(levels: ArrayLike, durations: ArrayLike, confidence: float) -> _SeriesBlocks:
+def _held(levels: ArrayLike, durations: ArrayLike, confidence: float, long_memory: bool) -> _SeriesBlocks:
     lengths = floats(durations, "durations")
     times = np.cumsum(np.maximum(np.nan_to_num(lengths, posinf=0), 0))
-    return _cut(levels, confidence, times, weights=lengths)
+    return _cut(levels, confidence, times, weights=lengths, long_memory=long_memory)
 
 
 @takes()
 def variance(
-    series: ArrayLike, confidence: float = 0.95, *, batch_size: int | None = None, independent: bool = False
+    series: ArrayLike,
+    confidence: float = 0.95,
+    *,
+    batch_size: int | None = None,
+    independent: bool = False,
+    long_memory: bool = False,
 ) -> Estimate:
     """Estimate the variance of the values, with the jackknife's interval.
 
@@ -247,8 +271,9 @@ def variance(
         confidence: How often the interval is to hold the true value.
         batch_size: Use batches of this many values, in place of the automatic choice.
         independent: Whether the values are independent, as the results of separate replications are.
+        long_memory: Allow for a level that wanders on any scale of time, as that of a real system does.
     """
-    blocks = _cut(series, confidence, None, batch_size, independent)
+    blocks = _cut(series, confidence, None, batch_size, independent, long_memory=long_memory)
     n = len(blocks.values)
     if n < 3:
         return doubted(bare(blocks.values.var(ddof=1) if n == 2 else None, n, "it needs 3 values"), blocks.left_out)

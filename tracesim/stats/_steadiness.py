@@ -1,4 +1,4 @@
-"""Recognise what is not a steady state: a drift, and cycles of a day or a week."""
+"""Recognise what is not a steady state: a drift, a smooth course, and cycles of a day or a week."""
 
 import math
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ _STRETCHES = 16
 _TREND_T = 6.0  # a steady series gets past this about once in 30,000 times
 _LEAST_CHANGE = 0.1  # of the level: with enough data any trend or cycle is significant
 _CYCLE_P = 0.001
+_MOST_OFF_COURSE = 0.15  # of the variance
+PROFILE_DEGREE = 4  # of the polynomial that stands for a smooth course
 
 
 def drift(sums: Floats, weights: Floats) -> str | None:
@@ -31,10 +33,30 @@ def drift(sums: Floats, weights: Floats) -> str | None:
     return "rises" if slope > 0 else "falls"
 
 
+def profile(sums: Floats, weights: Floats) -> str | None:
+    """How a ratio moves, where it keeps close to a smooth course: a ramp, a hump or a dip."""
+    if trend := drift(sums, weights):
+        return trend
+    sums, weights = regroup(sums, 2 * _STRETCHES), regroup(weights, 2 * _STRETCHES)
+    if len(sums) < 2 * _STRETCHES or not (weights > 0).all():
+        return None
+    levels, places = sums / weights, np.linspace(-1, 1, len(sums))
+    course = np.polyval(np.polyfit(places, levels, PROFILE_DEGREE), places)
+    is_close = (levels - course).var() < _MOST_OFF_COURSE * levels.var()
+    return "rises and falls" if is_close and np.ptp(course) > _LEAST_CHANGE * abs(levels.mean()) else None
+
+
 @dataclass(frozen=True)
 class Cycles:
-    unit: str  # day or week
-    starts: NDArray[np.int64]  # the block nearest to the start of each; the last takes what is left over
+    unit: str  # like day or week
+    period: float
+    lengths: Floats  # of the blocks, in nanoseconds like the period
+
+    def starts(self, parts: int = 1) -> NDArray[np.int64]:
+        """The block nearest to the start of each cycle, or of each of its `parts`. The last takes what is left over."""
+        edges, step = np.concatenate([[0], np.cumsum(self.lengths)]), self.period / parts
+        wanted = np.arange(int(edges[-1] / step + 0.5)) * step
+        return np.rint(np.interp(wanted, edges, np.arange(len(edges)))).astype(np.int64)
 
 
 def find_cycles(lengths: Floats, *series: tuple[Floats, Floats]) -> Cycles | None:
@@ -47,15 +69,8 @@ def find_cycles(lengths: Floats, *series: tuple[Floats, Floats]) -> Cycles | Non
             continue
         grid = np.linspace(0, whole * period, whole * slots + 1)
         if any(_repeats(_on_grid(sums, weights, edges, grid), slots) for sums, weights in series):
-            return whole_cycles(unit, period, lengths)
+            return Cycles(unit, period, lengths)
     return None
-
-
-def whole_cycles(unit: str, period: float, lengths: Floats) -> Cycles:
-    edges = np.concatenate([[0], np.cumsum(lengths)])
-    wanted = np.arange(int(edges[-1] / period + 0.5)) * float(period)
-    starts = np.rint(np.interp(wanted, edges, np.arange(len(edges)))).astype(np.int64)
-    return Cycles(unit, np.unique(np.minimum(starts, len(lengths) - 1)))
 
 
 def _on_grid(sums: Floats, weights: Floats, edges: Floats, grid: Floats) -> Floats:

@@ -6,14 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..._base.errors import ModelError, counted
-from ..._base.expression import Call, names
 from ..._base.messages import Message
 from ..._base.settings import name_of, refuse
 from ..._base.units import fraction
 from ..._components.network import Network
 from ..._plan.alternatives import Overrides, check_size, grid
 from ..._plan.arrivals import Workload
-from ..._plan.metrics import ExpressionMetric, Metric, headline_names, usual_metric
+from ..._plan.metrics import headline_names, is_higher_better, usual_metric
 from ..._plan.options import COMPARED, SELECTED, RunOptions
 from ..._plan.overrides import overridden
 from ..._plan.plan import Plan, make_plan
@@ -21,13 +20,13 @@ from ..._runner.result_cache import ResultCache
 from ..._runner.workers import Workers, workers
 from ..._trace.data import TraceData
 from ..options import CompareOptions
+from ..periods import judged_periods
+from ..requirements import Requirement, amount, checked_metrics, on_trace
 from .comparison import ComparisonFinding, Question, across
 from .contest import FIRST_STAGE, Contest
-from .requirements import Requirement, amount
 
 # An alternative, once it is given one of the workloads: its model, that workload as it wants it, and its run's options.
 Alternative = Callable[[Any], tuple[Network, Any, Mapping[str, Any]]]
-_HIGHER_IS_BETTER = ("throughput", "utilization", "bit_rate", "fairness")
 
 
 def compare(
@@ -62,8 +61,9 @@ def compare_alternatives(
         )
     own = {name: value for name, value in given.items() if name in CompareOptions.model_fields}
     options, running = CompareOptions(**own), {name: value for name, value in given.items() if name not in own}
-    cache, requirements = ResultCache(options.out), [Requirement.parse(text) for text in options.require]
-    with workers(RunOptions(**running).cores, running.get("scheduler")) as pool:
+    shared = RunOptions(**running)
+    cache, requirements = ResultCache(options.out), [Requirement.parse(text) for text in shared.require]
+    with workers(shared.cores, running.get("scheduler")) as pool:
         found = {
             str(name): _on_one_workload(alternatives, each, running, options, requirements, pool, cache)
             for name, each in workloads.items()
@@ -106,17 +106,13 @@ def _on_one_workload(
         if options.indifference is not None and checked.replications == 1:
             checked = checked.model_copy(update={"replications": FIRST_STAGE})
         plan = make_plan(model, Workload(parts, checked.closed), checked, notes.append)
-        if by_level := [each.name for each in plan.metrics if each.name in judged and getattr(each, "by_level", False)]:
-            raise ModelError(f"{by_level[0]} is many figures. Take one of them, like 'P(server.queue > 5)'.")
+        checked_metrics(requirements, plan, metrics[0])
         return plan
 
     contest = Contest({name: functools.partial(planned, each) for name, each in alternatives.items()}, pool, cache)
     plan, options = next(iter(contest.plans.values())), options.model_copy(update={"metric": metrics[0]})
-    units = {metric.name: metric.unit for metric in plan.metrics}
-    for requirement in requirements:
-        requirement.bound(units[requirement.metric])
     ranked = next(each for each in plan.metrics if each.name == options.metric)
-    higher = _is_higher_better(ranked) if options.higher_is_better is None else options.higher_is_better
+    higher = is_higher_better(ranked) if options.higher_is_better is None else options.higher_is_better
     settings = {
         "alternatives": {name: each.settings() for name, each in contest.plans.items()},
         "run": plan.options.model_dump(mode="json"),
@@ -124,7 +120,7 @@ def _on_one_workload(
     summaries, selection = contest.summaries(), None
     if options.indifference is not None:
         baseline = next(iter(summaries.values())).metrics[options.metric].value
-        zone = _indifference(options.indifference, units[options.metric], baseline, plan)
+        zone = _indifference(options.indifference, ranked.unit, baseline, plan)
         chosen = contest.select(options.metric, -1 if higher else 1, zone)
         selected = chosen.contenders[0] if len(chosen.contenders) == 1 else None
         selection = {"selected": selected, "indifference": zone, "replications": chosen.rounds}
@@ -133,6 +129,10 @@ def _on_one_workload(
     result = ComparisonFinding(
         question, {name: summaries[name] for name in contest.plans}, contest.failed, trace, settings
     )
+    for name, each in contest.plans.items():
+        if verdict := on_trace(requirements, each, summaries[name], pool):
+            result.on_trace[name] = verdict
+        result.periods[name] = judged_periods(each, summaries[name], requirements)
     result.headlines = [*headline_names(plan.model), *plan.model.usual_metrics, "fairness"]
     result.selection, result.coverage = (
         selection,
@@ -148,14 +148,6 @@ def _on_one_workload(
     if next(iter(alternatives)) in contest.failed:
         result.warnings.append(Message("baseline_changed", f"So the baseline is {result.baseline}."))
     return result
-
-
-def _is_higher_better(metric: Metric) -> bool:
-    """So it is for the chance that something stays below a number, whichever way round that is written."""
-    node = metric.node if isinstance(metric, ExpressionMetric) else None
-    if isinstance(node, Call) and node.operator in ("<", "<=", ">", ">="):
-        return node.operator.startswith("<") == bool(names(node.operands[0]))
-    return metric.name.endswith(_HIGHER_IS_BETTER)
 
 
 def _indifference(given: Any, unit: Any, baseline: float | None, plan: Plan) -> float:

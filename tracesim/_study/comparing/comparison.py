@@ -11,13 +11,14 @@ from ..._base.messages import Message, worded
 from ..._estimation.summary import Estimates, Summary
 from ..._trace.data import TraceData
 from ...stats import Estimate
-from ...stats._batches import Scheme
-from ...stats._estimate import unpaired
+from ...stats._estimate import unpaired, within
 from ...stats._formulas import student
 from ...stats._paired import bounded, difference, is_below, pairing_gain
+from ...stats._scheme import Scheme
 from ..across_workloads import gather_remarks, mean_of_workloads
 from ..finding import Findings
-from .requirements import Requirement, Verdict, hides_loss, overall
+from ..periods import Periods
+from ..requirements import Requirement, Verdict, in_long_run, overall
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,7 +79,13 @@ class ComparisonFinding(Findings):
         self.classes = {
             name: {label: self._estimates(name, label) for label in each.classes} for name, each in summaries.items()
         }
-        self.verdicts = {name: self._verdict(name) for name in summaries if question.requirements}
+        self.verdicts = {
+            name: in_long_run(question.requirements, each, name, self.warnings)
+            for name, each in summaries.items()
+            if question.requirements
+        }
+        self.on_trace: dict[str, Verdict] = {}
+        self.periods: dict[str, Periods] = {}
         self._warn()
 
     def __getitem__(self, key: str | tuple[str, str]) -> PolicyEstimates:
@@ -93,8 +100,15 @@ class ComparisonFinding(Findings):
 
     @property
     def smallest(self) -> str | None:
+        return self._smallest(self.verdicts)
+
+    @property
+    def smallest_on_trace(self) -> str | None:
+        return self._smallest(self.on_trace)
+
+    def _smallest(self, verdicts: Mapping[str, Verdict]) -> str | None:
         """By the mean number of servers, each counted by its speed; among equals, the first listed."""
-        meeting = [name for name, verdict in self.verdicts.items() if verdict == "meets"]
+        meeting = [name for name, verdict in verdicts.items() if verdict == "meets"]
         return min(meeting, key=lambda name: round(self.summaries[name].size, 6), default=None)
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -114,20 +128,6 @@ class ComparisonFinding(Findings):
 
     def ranked_by(self, name: str) -> Estimate:
         return self.summaries[name].metrics[self.question.metric]
-
-    def _verdict(self, name: str) -> Verdict:
-        requirements, summary = self.question.requirements, self.summaries[name]
-        verdict = overall([requirement.verdict(summary) for requirement in requirements])
-        if verdict != "meets" or not hides_loss(requirements, summary):
-            return verdict
-        self.warnings.append(
-            Message(
-                "loss_not_limited",
-                f"{name} stays within the limit, but loses {100 * summary.share('dropped', 'abandoned'):.3g}% of the "
-                "jobs, so it is undecided. Say how much loss is allowed, like --require 'loss<1%'.",
-            )
-        )
-        return "undecided"
 
     def is_cut_off(self, metric: str, *names: str) -> bool:
         """Policies leave different jobs unfinished, and the one that leaves its slowest would win."""
@@ -173,6 +173,8 @@ class ComparisonFinding(Findings):
             pair, scheme = (base[metric], own[metric]), self._scheme(self.baseline, name, metric, label is not None)
             for relative, found in enumerate((estimates.difference, estimates.relative)):
                 found[metric] = bounded(difference(*pair, scheme, bool(relative)), *pair, stretch, bool(relative))
+            if self.summaries[name].units[metric] == "share":
+                estimates.difference[metric] = within(estimates.difference[metric], -1, 1)
         return estimates
 
     def _warn(self) -> None:
@@ -225,7 +227,9 @@ class ComparisonFinding(Findings):
             | {
                 "pairing_gain": pairing_gain(self.ranked_by(self.baseline), self.ranked_by(name)),
                 "verdict": self.verdicts.get(name),
+                "on_trace": self.on_trace.get(name),
             }
+            | (self.periods[name].content() if self.periods else {"periods": [], "next_period": {}})
             for name, summary in self.summaries.items()
         }
         question = self.question
@@ -241,6 +245,7 @@ class ComparisonFinding(Findings):
             "contenders": self.contenders,
             "requirements": [requirement.text for requirement in question.requirements],
             "smallest": self.smallest,
+            "smallest_on_trace": self.smallest_on_trace,
             "selection": self.selection,
             "failed": self.failed,
             "workloads": {name: each.to_dict() for name, each in self.workloads.items()},
@@ -275,6 +280,7 @@ def across(found: Mapping[str, ComparisonFinding]) -> ComparisonFinding:
             is_overloaded=any(each.is_overloaded for each in own),
             size=float(np.mean([each.size for each in own])),
             warnings=[],
+            periods=[],
         )
     if not summaries:
         raise ModelError(
@@ -288,6 +294,8 @@ def across(found: Mapping[str, ComparisonFinding]) -> ComparisonFinding:
     result.best = first.best if result.holds_on_all else None
     result.contenders = [name for name in result.ranking if any(name in each.contenders for each in each_one)]
     result.verdicts = {name: overall([each.verdicts[name] for each in each_one]) for name in result.verdicts}
+    if all(each.on_trace for each in each_one):
+        result.on_trace = {name: overall([each.on_trace[name] for each in each_one]) for name in summaries}
     gather_remarks(result, found)
     return result
 

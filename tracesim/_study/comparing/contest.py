@@ -15,6 +15,7 @@ from ..._estimation.batching import judge
 from ..._estimation.estimates import Estimator
 from ..._estimation.fills import combined
 from ..._estimation.summary import Summary
+from ..._estimation.widening import widened
 from ..._plan.options import Point
 from ..._plan.plan import Plan
 from ..._replication.replication import OnProgress, Replication
@@ -94,7 +95,7 @@ class Contest:
                 plan,
                 f"summary of fill {index}" if index else "summary",
                 lambda: start_summary(each, self._workers)(),  # noqa: B023 - it is called at once
-                Summary.from_plain,
+                lambda plain: widened(Summary.from_plain(plain), plan),
                 Summary.to_plain,
             )
             for index, each in enumerate(plan.by_fill())

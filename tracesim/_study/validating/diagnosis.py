@@ -12,8 +12,9 @@ from scipy import special
 from ..._base.errors import listed, quoted
 from ..._base.units import SECOND, show_duration, show_number
 from ...stats import Estimate
-from ...stats._batches import FEWEST_VALUES, Scheme, ratio_estimate
+from ...stats._batches import FEWEST_VALUES, ratio_estimate
 from ...stats._formulas import Floats, even_starts, regroup
+from ...stats._scheme import Scheme
 from .log import Mask
 from .paired import JobBlocks
 from .verdicts import Tolerance
@@ -44,13 +45,14 @@ class Slice:
     simulated: float
     measured: float
     error: Estimate
+    is_clear: bool  # the error is more than the noise within this log, whatever the long run may bring
+
+    def is_beyond(self, tolerance: Tolerance) -> bool:
+        return abs(float(self.error)) > tolerance.around(self.measured) and self.jobs >= FEWEST_VALUES
 
     def side(self, tolerance: Tolerance) -> int:
         """-1 or 1 where the error is beyond the tolerance and not just noise."""
-        error = self.error
-        is_clear = error.low is None or error.high is None or not error.low <= 0 <= error.high
-        beyond = abs(float(error)) > tolerance.around(self.measured) and self.jobs >= FEWEST_VALUES
-        return int(np.sign(float(error))) if is_clear and beyond else 0
+        return int(np.sign(float(self.error))) if self.is_clear and self.is_beyond(tolerance) else 0
 
 
 def local_load(arrival: Floats, work: Floats) -> Floats:
@@ -119,9 +121,13 @@ class Diagnosis:
         jobs, blocks, slices = self.jobs, self.blocks, []
         for start, mask in ((start, mask) for start, mask in masks.items() if mask.any()):
             sums, counts = blocks.sums((jobs.simulated - jobs.measured) * mask), blocks.sums(mask.astype(np.float64))
-            error = ratio_estimate(sums[counts > 0], counts[counts > 0], int(mask.sum()), blocks.plain)
+            error, short = (
+                ratio_estimate(sums[counts > 0], counts[counts > 0], int(mask.sum()), scheme)
+                for scheme in (blocks.plain, Scheme(blocks.plain.confidence))
+            )
+            is_clear = short.low is None or short.high is None or not short.low <= 0 <= short.high
             means = (float(side[mask].mean()) for side in (jobs.simulated, jobs.measured))
-            slices.append(Slice(start, int(mask.sum()), next(means), next(means), error))
+            slices.append(Slice(start, int(mask.sum()), next(means), next(means), error, is_clear))
         return slices
 
     def _offset(self) -> str | None:
@@ -166,8 +172,8 @@ class Diagnosis:
         return f"Among the classes it is {' and '.join(parts)}." if len(set(sides.values())) > 1 else None
 
     def _of_time(self) -> str | None:
-        off = [each for each in self.over_time if each.side(self._tolerance)]
-        if not off or len(off) > len(self.over_time) // 2:
+        off = [each for each in self.over_time if each.is_beyond(self._tolerance)]
+        if not any(each.is_clear for each in off) or len(off) > len(self.over_time) // 2:
             return None
         worst = max(off, key=lambda each: abs(float(each.error)))
         return (

@@ -11,16 +11,16 @@ from ..._base.messages import Message
 from ..._components.network import Network
 from ..._components.node import Unit
 from ..._plan.arrivals import Workload
-from ..._plan.metrics import parse_metric
+from ..._plan.metrics import parse_metric, split
 from ..._plan.options import RunOptions
 from ..._trace.arrays import values_of
 from ..._trace.data import TraceData, open_trace
 from ...stats import Estimate
-from ...stats._batches import Scheme
+from ...stats._scheme import plain_scheme
 from ..run import RunFinding, run
 from . import paired, unpaired
 from .log import Log
-from .safeguards import refuse_circle, weigh_losses
+from .safeguards import refuse_circle, weigh_capacity, weigh_losses
 from .validation import ValidationFinding
 from .verdicts import tolerances
 
@@ -44,7 +44,8 @@ def against_log(
         workload,
         tolerance,
         {**options, "metrics": names},
-        lambda name, *_: unpaired.from_log(name, log, Scheme(checked.confidence)),
+        None if checked.metrics else log,
+        lambda name, *_: unpaired.from_log(name, log, plain_scheme(checked.confidence, long_memory=True)),
     )
     result.settings["measured"] = other.inputs
     result.notes += [note.prefixed("measured: ") for note in other.notes]
@@ -67,6 +68,7 @@ def against_reported(
         workload,
         tolerance,
         {**options, "metrics": names},
+        None,
         lambda name, unit, own: unpaired.from_reported(name, reported[name], unit, own, checked.confidence),
     )
     result.settings["measured"] = {
@@ -93,12 +95,13 @@ def _against_run(
     workload: Workload,
     tolerance: Any,
     options: Mapping[str, Any],
+    floored_by: Log | None,
     measured: Callable[[str, Unit, Estimate], Any],
 ) -> tuple[ValidationFinding, RunFinding]:
     """`measured` gives the other side of each metric, from its name, its unit and its simulated value."""
     units = {name: parse_metric(name, model).unit for name in options["metrics"]}
     limits, simulated = tolerances(tolerance, units), run(model, workload.parts, **options)
-    agreements = {}
+    limits, agreements = limits if floored_by is None else paired.with_floor(limits, floored_by), {}
     with progress.task("Comparing with the measurements", None):
         for name, unit in units.items():
             own, grows = simulated[name], simulated.summary.grows(name)
@@ -106,7 +109,25 @@ def _against_run(
     result = ValidationFinding(agreements, simulated.plan.options.confidence, workload.trace, dict(simulated.settings))
     result.counts, result.coverage = {"arrived": simulated.counts["arrived"]}, simulated.coverage
     result.notes, result.warnings = simulated.notes, simulated.warnings
+    weigh_capacity(result, result.warnings, _tests_capacity(result, simulated))
     return result, simulated
+
+
+def _tests_capacity(result: ValidationFinding, simulated: RunFinding) -> bool | None:
+    """With no job to pair, the model's own figures must do: with no queue, its responses lose their waits.
+
+    A percentile of the responses loses at most about that of the waits. Where that is unknown, so is the answer.
+    """
+    answers: list[bool | None] = []
+    for name, match in result.metrics.items():
+        (quantity, statistic), measured = split(name), match.measured.value
+        wait = simulated.metrics.get(f"wait.{statistic}")
+        if quantity in ("response", "wait") and wait and wait.value is not None and measured is not None:
+            unqueued = float(match.simulated) - wait.value if quantity == "response" else 0
+            answers.append(abs(unqueued - measured) > match.tolerance.around(measured))
+        else:
+            answers.append(True if name == "loss" and measured else None)
+    return True in answers or (None if None in answers else False)
 
 
 def _weigh_unpaired_losses(result: ValidationFinding, simulated: RunFinding, missing: float) -> None:

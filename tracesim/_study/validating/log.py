@@ -132,6 +132,12 @@ class Replayed:
     def compared(self, log: Log, quantity: str) -> Mask:
         return self.in_window & ~np.isnan(self.simulated[quantity]) & ~np.isnan(log.measured[quantity])
 
+    def without_queue(self) -> "Replayed":
+        """As if no job had waited."""
+        served = self.simulated["response"] - self.simulated["wait"]
+        unqueued = {"response": served, "wait": 0 * served, "bounded_slowdown": _bounded(served, served)}
+        return dataclasses.replace(self, simulated={**self.simulated, **unqueued})
+
     def sides(self, log: Log, quantity: str) -> tuple[Floats, Floats, Floats]:
         """Of the jobs that both have: the arrivals, the simulated values and the measured ones."""
         mask = self.compared(log, quantity)

@@ -11,16 +11,18 @@ from ..._components.node import Unit
 from ..._engine.recorder import BLOCKS
 from ..._plan.metrics import BOUNDED_SLOWDOWN, percentile, split
 from ...stats import Estimate
-from ...stats._batches import FEWEST_VALUES, Scheme, by_cycles, ratio_estimate
+from ...stats._batches import FEWEST_VALUES, ratio_estimate
 from ...stats._estimate import bare, doubted
 from ...stats._formulas import Floats, even_starts
 from ...stats._paired import difference
 from ...stats._percentiles import ExactValues, quantile_estimate
+from ...stats._scheme import Scheme
 from ...stats._steadiness import find_cycles
 from .log import Log, measured_name
 from .verdicts import Match, Tolerance
 
 _STRETCHES = 16
+_LEAST_WAIT = 0.1  # of the mean response: a shorter mean wait gets the tolerance of this one
 _FEWEST_BEYOND = 30  # jobs beyond a percentile
 ZERO = "the measured value is 0; give an absolute tolerance, like 5ms"
 
@@ -31,7 +33,18 @@ def default_metrics(log: Log, model: Network) -> list[str]:
     if BOUNDED_SLOWDOWN in model.usual_metrics and "bounded_slowdown" in log.measured:
         return ["wait.mean", BOUNDED_SLOWDOWN, *own] if "wait" in log.measured else [BOUNDED_SLOWDOWN, *own]
     quantity = next(iter(log.measured))
-    return list(dict.fromkeys([f"{quantity}.mean", f"{quantity}.p95", *own]))
+    waits = ["wait.mean"] if "wait" in log.measured else []
+    return list(dict.fromkeys([f"{quantity}.mean", f"{quantity}.p95", *waits, *own]))
+
+
+def with_floor(limits: dict[str, Tolerance], log: Log) -> dict[str, Tolerance]:
+    """Waits that are judged beside the responses may be next to nothing, and no share of that can be met."""
+    wait, known = limits.get("wait.mean"), log.measured
+    if not (wait and wait.is_relative and "response.mean" in limits):
+        return limits
+    least = _LEAST_WAIT * float(np.nanmean(known["response"]))
+    is_small = np.nanmean(known["wait"]) < least
+    return limits | {"wait.mean": Tolerance(wait.limit * least, False)} if is_small else limits
 
 
 def quantity_of(metric: str, log: Log) -> str:
@@ -60,7 +73,7 @@ class JobBlocks:
         self.counts = np.diff(self.starts, append=self.n).astype(np.float64)
         durations = np.diff(arrival[self.starts], append=arrival[-1]) * SECOND
         cycles = find_cycles(durations, (self.counts, durations), (self.sums(values), self.counts))
-        self.scheme = dataclasses.replace(by_cycles(cycles, plain.confidence), doubt=plain.doubt) if cycles else plain
+        self.scheme = plain.by_cycles(cycles) if cycles else plain
 
     def sums(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, dtype=np.float64)
@@ -84,8 +97,6 @@ def agreement(
     if not error.reliable and blocks.scheme.unit:  # the error itself may follow the cycle
         by_cycle = difference(first, second, blocks.scheme, tolerance.is_relative)
         error = by_cycle if by_cycle.reliable else error
-    if tolerance.is_relative and error.low is not None:
-        error = dataclasses.replace(error, low=max(error.low, -1.0))
     beyond = blocks.n * min(p, 1 - p) if p else np.inf
     if error.value is None:
         error = bare(None, blocks.n, ZERO)

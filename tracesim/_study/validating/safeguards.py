@@ -1,4 +1,4 @@
-"""Two ways in which a model can seem to match, and does not."""
+"""Ways in which a model can seem to match, and does not."""
 
 from ..._base.errors import ModelError
 from ..._base.messages import Message
@@ -13,6 +13,18 @@ def refuse_circle(trace: TraceData) -> None:
         raise ModelError(
             "These service times were recovered from the measurements, so a replay reproduces those by construction "
             "and proves nothing. Hold the model against another recording, with --measured."
+        )
+
+
+def weigh_capacity(result: ValidationFinding, warnings: list[Message], is_tested: bool | None) -> None:
+    result.tests_capacity = is_tested
+    if is_tested is False and result.verdict != "differs":
+        warnings.append(
+            Message(
+                "capacity_untested",
+                "A model with no queue at all would match too, so these measurements say nothing of the capacity. "
+                "Before you predict a higher load, validate on a busier recording.",
+            )
         )
 
 

@@ -13,8 +13,9 @@ from ..._base.errors import ModelError, counted
 from ..._plan.alternatives import check_size
 from ..._plan.overrides import overridden
 from ..._plan.plan import Plan, make_plan
-from ...stats._batches import FEWEST_VALUES, Scheme, ratio_estimate
+from ...stats._batches import FEWEST_VALUES, ratio_estimate
 from ...stats._formulas import Floats, even_starts
+from ...stats._scheme import Scheme
 from .free import Freedom
 from .log import Log, replayed
 

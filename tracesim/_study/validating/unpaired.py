@@ -17,10 +17,11 @@ from ..._components.node import Unit
 from ..._trace.inputs import find_inputs
 from ..._trace.text import whole_text
 from ...stats import Estimate
-from ...stats._batches import FEWEST_VALUES, Scheme
+from ...stats._batches import FEWEST_VALUES
 from ...stats._estimate import bare, doubted
 from ...stats._formulas import clopper_pearson
-from ..comparing.requirements import amount
+from ...stats._scheme import Scheme
+from ..requirements import amount
 from .log import Log
 from .paired import ZERO, JobBlocks, quantity_of
 from .verdicts import Match, Tolerance

@@ -19,15 +19,16 @@ from ..._plan.plan import Plan, make_plan
 from ..._replication.invented import invented_in
 from ..._runner.runner import settled
 from ..._trace.data import TraceData
-from ...stats._batches import FEWEST_VALUES, Scheme
+from ...stats._batches import FEWEST_VALUES
 from ...stats._formulas import Floats
+from ...stats._scheme import Scheme, plain_scheme
 from . import paired, unpaired
 from .diagnosis import Diagnosis, Jobs, local_load
 from .independent import against_log, against_reported
 from .log import Log, Replayed, log_of, replayed
-from .safeguards import refuse_circle, weigh_losses
+from .safeguards import refuse_circle, weigh_capacity, weigh_losses
 from .validation import ValidationFinding, together
-from .verdicts import Match, Tolerance, over_fills, tolerances
+from .verdicts import Match, Tolerance, over_fills, tells_apart, tolerances
 
 _MOST_FILLED_CELLS = 0.01  # of the jobs
 
@@ -89,11 +90,15 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[Message]) -> V
         tolerances(tolerance, {name: log.unit_of(quantity) for name, quantity in quantities.items()}),
         _settings(plan),
     )
+    limits = limits if plan.options.metrics else paired.with_floor(limits, log)
     plan = settled(plan, notes, warnings)
     with progress.task("Simulating", len(trace)) as advance:
         replay = replayed(plan, log, advance)
     with progress.task("Comparing with the measurements", None) as advance:
-        scheme, done = Scheme(plan.options.confidence, doubt=trace.coarse), ~np.isnan(replay.simulated["response"])
+        scheme, done = (
+            plain_scheme(plan.options.confidence, True, trace.coarse),
+            ~np.isnan(replay.simulated["response"]),
+        )
 
         def agreements(log: Log, replay: Replayed) -> dict[str, Match]:
             return {
@@ -102,6 +107,7 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[Message]) -> V
             }
 
         by_fill, invented_by_fill = [agreements(log, replay)], [shares(invented_in(replay.recording))]
+        unqueued = agreements(log, replay.without_queue())
         for fill in plan.by_fill()[1:]:
             by_fill.append(
                 agreements(own := log_of(fill, plan.workload.recorded), again := replayed(fill, own, advance))
@@ -126,6 +132,8 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[Message]) -> V
         )
     both = missing + lost + compared - total
     weigh_losses(result, warnings, lost / (total or 1), missing / (total or 1), both / (total or 1))
+    of_queue = [unqueued[name] for name, each in quantities.items() if each not in log.values]
+    weigh_capacity(result, warnings, tells_apart(of_queue) if of_queue and compared else None)
     if log.unit_of(quantity) != "duration":  # the diagnosis is in time
         quantity, limits[first] = (
             "wait" if "wait" in log.measured else "response",

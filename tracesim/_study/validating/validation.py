@@ -21,6 +21,7 @@ class ValidationFinding(Findings):
         super().__init__([], [], trace, settings)
         self.metrics, self.confidence = dict(metrics), confidence
         self.verdict: Verdict = overall(list(metrics.values()), confidence)
+        self.tests_capacity: bool | None = None
         self.counts: dict[str, int] = {}
         self.workloads: dict[str, ValidationFinding] = {}
         self.diagnosis: Diagnosis | None = None
@@ -37,6 +38,7 @@ class ValidationFinding(Findings):
     def content(self) -> dict[str, Any]:
         return {
             "verdict": self.verdict,
+            "tests_capacity": self.tests_capacity,
             "metrics": {name: each.to_dict() for name, each in self.metrics.items()},
             "confidence": self.confidence,
             "jobs": self.counts,
@@ -68,6 +70,7 @@ def together(found: Mapping[str, ValidationFinding]) -> ValidationFinding:
     verdict = overall([one for each in found.values() for one in each.metrics.values()], first.confidence)
     is_held_back = verdict == "matches" and any(each.verdict != "matches" for each in found.values())
     result.verdict = "differs" if result.verdict == "differs" else "inconclusive" if is_held_back else verdict
-    result.workloads = dict(found)
+    tested = {each.tests_capacity for each in found.values()}
+    result.workloads, result.tests_capacity = dict(found), True in tested or (None if None in tested else False)
     gather_remarks(result, found)
     return result

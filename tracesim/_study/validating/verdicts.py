@@ -11,11 +11,13 @@ from ..._base import units
 from ..._base.errors import ModelError, quoted, suggest
 from ..._components.node import Unit
 from ...stats import Estimate
+from ...stats._batches import FEWEST_VALUES
 from ...stats._estimate import doubted
 from ...stats._formulas import Floats, student
 from ...stats._pooled import pooled
 
 Verdict = Literal["matches", "differs", "inconclusive"]
+_WIDE_MARGIN = 5  # an unreliable interval that is within the tolerance by so many arms still shows a match
 _ENOUGH_TO_DIFFER = 1000  # jobs, where the interval is unreliable
 
 
@@ -78,10 +80,16 @@ class Match:
         error, limit, throughout = self.error, self.tolerance.limit, self.throughout
         if self.differs(1):
             return "differs"
-        if error.reliable and error.low is not None and error.high is not None:
-            return "matches" if -limit <= error.low and error.high <= limit else "inconclusive"
+        if error.low is not None and error.high is not None and (error.reliable or error.n >= FEWEST_VALUES):
+            arms = np.array([error.low, error.high]) - float(error)
+            if np.abs(float(error) + arms * (1 if error.reliable else _WIDE_MARGIN)).max() <= limit:
+                return "matches"
         within = throughout is not None and bool((np.abs(np.append(throughout, float(error))) <= limit).all())
         return "matches" if within else "inconclusive"
+
+    @property
+    def is_decided_by_interval(self) -> bool:
+        return self.error.reliable and dataclasses.replace(self, throughout=None).verdict == self.verdict
 
     def differs(self, stretch: float) -> bool:
         """An unreliable interval still shows an error that lies twice its half-width beyond the tolerance."""
@@ -93,7 +101,7 @@ class Match:
             half_width = abs(error.value - near) * stretch * (1 if error.reliable else 2)
             if abs(error.value) - half_width > limit:
                 return True
-        if error.reliable or self.throughout is None:
+        if self.throughout is None:
             return False
         return bool((np.sign(error.value) * self.throughout > limit).mean() >= 7 / 8)
 
@@ -106,13 +114,18 @@ class Match:
         }
 
 
+def tells_apart(without_queue: Sequence[Match]) -> bool:
+    """Whether measurements test the capacity: a model in which no job waits is off by more than a tolerance."""
+    return any(each.error.value is None or abs(each.error.value) > each.tolerance.limit for each in without_queue)
+
+
 def over_fills(fills: Sequence[Match], confidence: float, doubt: str | None) -> Match:
     """The measured jobs are the same in each. The stretches of all fills count."""
     if len(fills) == 1:
         return fills[0]
     simulated, error = (
         pooled([each.simulated for each in fills], confidence, 0),
-        pooled([each.error for each in fills], confidence),
+        pooled([each.error for each in fills], confidence, -1 if fills[0].tolerance.is_relative else -np.inf),
     )
     stretches = [each.throughout for each in fills if each.throughout is not None]
     throughout = np.concatenate(stretches) if len(stretches) == len(fills) and not doubt else None

@@ -16,8 +16,8 @@ from ..._random.distributions import Distribution
 from ..._trace.arrays import values_of
 from ..._trace.data import TraceData
 from ...stats import Estimate
-from ...stats._batches import Scheme
 from ...stats._paired import is_below
+from ...stats._scheme import Scheme
 from ..run import RunFinding, run
 
 CONFIDENCE = 0.999  # there are many checks, and a false alarm costs trust

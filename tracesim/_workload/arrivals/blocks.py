@@ -22,6 +22,8 @@ class Blocks(ArrivalProcess):
     Under a cycle, `stretches` has [first row, its time in seconds] for each stretch that was recorded without a break.
     """
 
+    has_long_memory = True
+
     length: Annotated[int, Field(ge=1, le=2**40)]
     gaps_ns: Cells
     stretches: Matrix | None = None

@@ -47,6 +47,8 @@ class OnOff(ArrivalProcess):
     The chance of a period longer than t falls as t ** -shape, over `octaves` doublings of t.
     """
 
+    has_long_memory = True
+
     sources: Annotated[int, Field(ge=1, le=1024)]
     rate: Rate
     on: Time

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _MOST_PIECES = 200_000_000  # between two arrivals
 
 class ArrivalProcess(Settings):
     """A new family subclasses this, and takes a line in `FAMILIES`."""
+
+    has_long_memory: ClassVar[bool] = False
 
     @property
     def _rate(self) -> float:
