@@ -187,7 +187,9 @@ def test_the_demo_matches_what_the_real_server_measured(cli):
         for statistic in ("mean", "p95", "p99")
     )
     text = cli("demo").out
-    assert text.index("30,000 rows") < text.index("The model matches") < text.index("p99<80ms: servers=4.")
+    assert (
+        text.index("30,000 rows") < text.index("The model matches") < text.index("p99<80ms on this trace: servers=4.")
+    )
     assert len(text.splitlines()) <= 24
     assert Path("tracesim-demo.html").read_text().count("<section>") == 3
 

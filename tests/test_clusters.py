@@ -151,5 +151,6 @@ def test_the_published_slowdowns(public, settings, published):
 
 
 def test_plain_easy_is_no_model_of_the_real_machine(public):
-    slowdown = ts.validate(cluster(100), public / "tables/kth_sp2_filtered.swf.gz")["bounded_slowdown.mean"]
-    assert (slowdown.verdict, round(slowdown.measured.value, 1)) == ("differs", 193.0)
+    result = ts.validate(cluster(100), public / "tables/kth_sp2_filtered.swf.gz")
+    assert (result.verdict, round(result["bounded_slowdown.mean"].measured.value, 1)) == ("differs", 193.0)
+    assert not any("in only" in finding for finding in result.findings)  # it is off all year

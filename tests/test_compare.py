@@ -45,7 +45,10 @@ def test_the_difference_is_that_of_two_runs_and_holds_the_theory(trace):
 def test_a_paired_interval_is_that_of_the_jobs_differences(trace):
     result = ts.compare({"a": station(), "b": station(speed=1.1)}, trace)
     a, b = (ts.run(station(speed=speed), trace).jobs().sort_values("row").response_ns / 1e9 for speed in (1, 1.1))
-    expected, found = ts.stats.mean(b.to_numpy() - a.to_numpy()), result["b"].difference["response.mean"]
+    expected, found = (
+        ts.stats.mean(b.to_numpy() - a.to_numpy(), long_memory=True),
+        result["b"].difference["response.mean"],
+    )
     assert (found.low, found.high) == pytest.approx((expected.low, expected.high), rel=0.02)
 
 
@@ -152,10 +155,11 @@ def test_sizing_against_erlang():
     assert result.smallest == "servers=6"
 
 
-def test_overload_fails_and_a_short_run_decides_nothing():
-    result = ts.compare(station(), mm1(1.8), vary={"servers": [1, 2]}, require="wait.mean<1h", until="1000jobs")
-    assert result.verdicts == {"servers=1": "fails", "servers=2": "undecided"}
-    assert result.smallest is None
+@pytest.mark.parametrize(("limit", "verdict", "smallest"), [("15s", "undecided", None), ("1h", "meets", "servers=2")])
+def test_overload_fails_and_a_short_run_decides_only_by_a_wide_margin(limit, verdict, smallest):
+    result = ts.compare(station(), mm1(1.8), vary={"servers": [1, 2]}, require=f"wait.mean<{limit}", until="1000jobs")
+    assert result.verdicts == {"servers=1": "fails", "servers=2": verdict}
+    assert result.smallest == smallest
 
 
 def test_several_workloads():

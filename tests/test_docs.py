@@ -43,7 +43,7 @@ EXAMPLES = {f"{page.stem}-{at}": code for page in PAGES for at, code in enumerat
 def test_an_example_prints_an_interval(name, samples, capsys):
     exec(EXAMPLES[name], {"__name__": "example"})
     printed = capsys.readouterr()
-    assert re.search(r"\[-?[\d.]+, -?[\d.]+\]", printed.out)
+    assert re.search(r"\[-?\d[\d.e-]*, -?\d[\d.e-]*\]", printed.out)
     assert "runs in Python" not in printed.err
 
 

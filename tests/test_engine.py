@@ -160,6 +160,5 @@ def test_the_azure_replay(cli, public, servers, wait, p99, response, utilization
     assert metrics["response.mean"]["value"] == pytest.approx(response, abs=1e-6)
     assert metrics["wait.p99"]["value"] == pytest.approx(p99, rel=0.005)
     assert metrics["server.utilization"]["value"] == pytest.approx(utilization, abs=1e-6)
-    assert not any(
-        metrics[name]["reliable"] for name in metrics if name.startswith(("wait", "response"))
-    )  # the rate wanders
+    assert metrics["response.mean"]["reliable"]
+    assert metrics["wait.mean"]["high"] > 2 * wait  # the rate wanders

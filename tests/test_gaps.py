@@ -157,5 +157,5 @@ def test_daylight_saving_makes_no_gaps(zone):
 def test_a_gap_does_not_hide_the_week_and_neither_does_a_period_of_a_day():
     rows = without(office(21), 9 * DAY, 10 * DAY)
     assert ts.inspect(rows).to_dict()["cycle"] == "week"
-    assert "only 3 weeks" in ts.run(station(servers=2), rows)["throughput"].note
+    assert ts.run(station(servers=2), rows)["throughput"].method == "days within weeks as batches"
     assert gaps(office(21), period="1d") == []

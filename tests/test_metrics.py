@@ -52,8 +52,8 @@ def test_a_run_and_its_array_get_the_same_intervals():
     result = ts.run(station(), frame(*poisson(3, 51_200)))
     waits = result.jobs().wait_ns / S
     for ours, plain, close in (
-        (result["wait.mean"], ts.stats.mean(waits), 1e-9),
-        (result["wait.p95"], ts.stats.quantile(waits, 0.95), 0.01),
+        (result["wait.mean"], ts.stats.mean(waits, long_memory=True), 1e-9),
+        (result["wait.p95"], ts.stats.quantile(waits, 0.95, long_memory=True), 0.01),
     ):
         assert (ours.low, ours.high) == pytest.approx((plain.low, plain.high), rel=close)
 

@@ -401,7 +401,7 @@ def test_a_scenario_with_a_policy_from_a_module(cli, write):
     metrics = cli("run", path, "--policies", "own_policies.py", "--json").json["metrics"]
     assert metrics["web.server_seconds"]["value"] == pytest.approx(900, abs=3)
     assert metrics["tier.passage.p50"]["value"] > 0.05
-    assert "tier passage.p99" in cli("run", path, "--set", "front.policy=least_work").out.replace(
+    assert "tier passage.p99" in cli("run", path, "--set", "front.policy=least_work", "--all").out.replace(
         "passage p99", "passage.p99"
     )
     assert "not a policy" in cli("run", path).err

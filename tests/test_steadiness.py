@@ -40,7 +40,9 @@ def test_a_drifting_load():
     }
     result = ts.run(station(), trace)
     assert "The load rises" in result.warnings[0]
-    assert result["response.p95"].low is None
+    assert result["response.p95"].reliable
+    assert "knows nothing of other days" in result.meaning
+    assert ts.run(station(), trace, batch_size=500)["response.p95"].low is None
 
 
 def test_a_drifting_series():
@@ -60,13 +62,13 @@ def test_whole_days_are_the_batches_and_they_cover():
     assert all(estimate.method == "whole days as batches" for estimate in estimates)
     assert sum(covers(estimate, truth) for estimate in estimates) >= 51
     spread = np.std([estimate.value for estimate in estimates])
-    assert np.median([estimate.high - estimate.low for estimate in estimates]) < 1.6 * 3.92 * spread
+    assert np.median([estimate.high - estimate.low for estimate in estimates]) < 1.8 * 3.92 * spread
 
 
-def test_too_few_cycles_are_unreliable():
-    wait = ts.run(station(), cyclic(1, 4))["wait.mean"]
-    assert not wait.reliable
-    assert "only 4 days" in wait.note
+def test_a_few_days_get_an_interval_that_says_what_it_knows():
+    result = ts.run(station(), cyclic(1, 4))
+    assert result["wait.mean"].reliable
+    assert "knows little of other days" in result.meaning
 
 
 def test_weeks():
@@ -86,4 +88,4 @@ def test_steady_traces_raise_no_alarm():
         times, services = poisson(seed, 5000, 0.7)
         result = ts.run(station(), frame(times * 200, services * 200))
         assert times[-1] * 200 > 14 * DAY * S
-        assert (result.warnings, result["wait.mean"].method) == ([], "batch means")
+        assert (result.warnings, result["wait.mean"].method) == ([], "long-memory batch means")

@@ -251,3 +251,33 @@ def test_a_long_log_is_fitted_on_a_stated_stretch(monkeypatch):
     assert any("only the first 1,500 jobs" in note for note in result.notes)
     assert any("fitted on 1,500 measured jobs" in note for note in result.notes)
     assert result.validation.counts["compared"] == 4000
+
+
+def test_a_log_in_which_nothing_waits_does_not_test_the_capacity():
+    idle, busy = ts.validate(station(servers=1000), logged(servers=48)), ts.validate(POOL, logged())
+    assert (idle.verdict, idle.tests_capacity, idle.to_dict()["tests_capacity"]) == ("matches", False, False)
+    assert "capacity_untested" in [each.code for each in idle.warnings]
+    assert (busy.verdict, busy.tests_capacity) == ("matches", True)
+
+
+@pytest.mark.parametrize(("servers", "verdict"), [(48, "matches"), (1000, "differs")])
+def test_measured_waits_tell_sizes_apart_that_responses_do_not(servers, verdict):
+    log = logged(n=200_000, servers=48, load=0.87, noise=0)
+    assert ts.validate(station(servers=1000), log).verdict == "matches"
+    result = ts.validate(station(servers=servers), log.assign(wait_s=(log.response_s - log.service_s).clip(0)))
+    assert (result.verdict, result["wait.mean"].verdict, result.tests_capacity) == (verdict, verdict, True)
+
+
+def test_waits_of_next_to_nothing_need_not_be_met_to_a_tenth():
+    log = logged(servers=48, load=0.65, noise=0)
+    result = ts.validate(station(servers=50), log.assign(wait_s=(log.response_s - log.service_s).clip(0)))
+    assert result["wait.mean"].simulated.value < 0.7 * result["wait.mean"].measured.value
+    assert (result.verdict, result.tests_capacity) == ("matches", False)
+
+
+def test_a_small_error_matches_though_its_interval_is_unreliable():
+    log = logged(n=1000, noise=0)
+    log["response_s"] *= np.linspace(1, 1.002, len(log))
+    result = ts.validate(POOL, log, metrics=["response.p99"])
+    assert not result["response.p99"].error.reliable
+    assert result.verdict == "matches"
