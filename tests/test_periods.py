@@ -76,12 +76,18 @@ def test_the_periods_change_no_other_figure():
     assert ts.run(station(), rows, per="hour").metrics == ts.run(station(), rows).metrics
 
 
-@pytest.mark.parametrize(("days", "rank"), [(6, 1), (59, 3)])
-def test_the_bound_for_the_next_period_is_an_order_statistic(days, rank):
+@pytest.mark.parametrize(("days", "counted"), [(6, 6), (59, 19)])
+def test_the_bound_for_the_next_period_is_the_worst_of_the_last(days, counted):
     result = ts.run(station(), dated("2024-01-01", days), per="day")
-    worst = sorted((each["metrics"]["wait.mean"] for each in result.periods), reverse=True)
-    assert len(worst) == days
-    assert result.next_period["wait.mean"] == {"bound": worst[rank - 1], "chance": pytest.approx(rank / (days + 1))}
+    waits = [each["metrics"]["wait.mean"] for each in result.periods]
+    assert len(waits) == days
+    assert result.next_period["wait.mean"] == {"bound": max(waits[-counted:]), "chance": 1 / (counted + 1)}
+
+
+def test_the_bound_goes_on_where_the_periods_keep_rising():
+    services = [1, 2, 3, 5, 6, 7, 8, 9, 10, 11, 12, 13]
+    result = ts.run(station(), {"time": np.arange(24) * 1800 + 900, "service": np.repeat(services, 2)}, per="hour")
+    assert result.next_period["response.mean"] == {"bound": 15, "chance": 1 / 13}
 
 
 def test_a_synthetic_run_has_periods_too():

@@ -8,6 +8,7 @@ held against those of the tracesim in that folder. A run with no interval counts
 """
 
 import argparse
+import dataclasses
 import functools
 import itertools
 import json
@@ -155,24 +156,25 @@ def sizing(folder: Path) -> None:
 
 
 def next_periods(folder: Path) -> None:
-    """Each whole period from the sixth on is held against the bound from all that came before it."""
-    queues, rows = real_queues(folder), []
-    for per, names in (
-        ("day", ("call_centre.txt.gz", "nyc_green_taxi.parquet", "kth_sp2.swf.gz")),
-        ("week", ("kth_sp2.swf.gz",)),
-    ):
-        passed, chances = [], []
-        for name, load in itertools.product(names, LOADS):
-            jobs, model = queues[name], at_load(queues[name], load)
-            times = jobs.time.dt.tz_localize(None) if jobs.time.dtype.kind == "M" else jobs.time
-            for period in ts.run(model, jobs, per=per).to_dict()["periods"][5:-1]:
-                before = jobs[times.to_numpy().astype(np.int64) < period["start_ns"]]
-                bounds = ts.run(model, before, per=per).to_dict()["next_period"]
-                for metric in (each for each in HEADLINES if period["metrics"][each] is not None):
-                    passed.append(period["metrics"][metric] > bounds[metric]["bound"])
-                    chances.append(bounds[metric]["chance"])
-        rows.append([per, f"{len(passed):,}", f"{np.mean(chances):.1%}", f"{np.mean(passed):.1%}"])
-    table("next | figures | stated chance | passed", rows)
+    """Each whole period from the sixth on is held against the bound from those that came before it."""
+    queues, rows, cluster = real_queues(folder), [], "kth_sp2.swf.gz"
+    cases = [
+        (f"{name} in a pool at {load}", at_load(queues[name], load), queues[name])
+        for name, load in itertools.product(("call_centre.txt.gz", "nyc_green_taxi.parquet", cluster), LOADS)
+    ]
+    cases.append((f"{cluster} on its own machine", ts.Model(c=ts.Cluster(processors=100)), folder / "tables" / cluster))
+    for per in ("day", "week"):
+        own = []
+        for name, model, jobs in (case for case in cases if per == "day" or case[0].startswith(cluster)):
+            found, trials = ts.run(model, jobs, per=per)._finding.periods, []
+            whole = [each for each in found.periods if each.jobs and each.is_whole]
+            for place, metric in itertools.product(range(5, len(whole)), HEADLINES):
+                bound = dataclasses.replace(found, periods=whole[:place]).next_period(metric)
+                trials.append((bound["chance"], whole[place].metrics[metric] > bound["bound"]))
+            own.append((name, trials))
+        for name, trials in [*own, ("all", [trial for _, each in own for trial in each])]:
+            rows.append([per, name, f"{len(trials):,}", *(f"{share:.1%}" for share in np.mean(trials, axis=0))])
+    table("next | trace | figures | stated chance | passed", rows)
 
 
 def main() -> None:

@@ -1,12 +1,16 @@
 """What the periods of a run say: the worst, those that missed an objective, and a bound for the next."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from .._estimation.summary import Period, Summary
 from .._plan.metrics import ExpressionMetric, is_higher_better
 from .._plan.plan import Plan
+from ..stats._formulas import lag_one
 from .requirements import Requirement
 
 
@@ -20,18 +24,29 @@ class Periods:
     confidence: float
     zone: str | None  # of the starts, if they are dates
 
-    def ranked(self, metric: str, only_whole: bool = False) -> list[tuple[float, Period]]:
+    def ranked(self, metric: str) -> list[tuple[float, Period]]:
         """The periods with jobs, from the worst."""
-        chosen = [each for each in self.periods if each.jobs and (each.is_whole or not only_whole)]
-        valued = [(value, each) for each in chosen if (value := each.metrics.get(metric)) is not None]
+        valued = [
+            (value, each) for each in self.periods if each.jobs and (value := each.metrics.get(metric)) is not None
+        ]
         return sorted(valued, key=lambda pair: pair[0], reverse=metric not in self.floors)
 
     def next_period(self, metric: str) -> dict[str, float] | None:
-        """If any order of the periods is as likely, the next one passes the k-th worst of n with chance k / (n + 1)."""
-        if not (ranked := self.ranked(metric, only_whole=True)):
+        """If any order of them is as likely, the next period passes the worst of the last n with chance 1 / (n + 1).
+
+        Load grows and changes, so older periods are left out as soon as the confidence allows. Where one bad period
+        leads to another, the bound is at least the last value plus the worst rise from one to the next.
+        """
+        sign, count = -1 if metric in self.floors else 1, max(math.ceil(round(1 / (1 - self.confidence), 9)) - 1, 1)
+        whole = (each.metrics.get(metric) for each in self.periods if each.jobs and each.is_whole)
+        values = sign * np.array([value for value in whole if value is not None][-count:])
+        if not len(values):
             return None
-        rank = max(int(round((1 - self.confidence) * (len(ranked) + 1), 9)), 1)
-        return {"bound": ranked[rank - 1][0], "chance": rank / (len(ranked) + 1)}
+        bound, ranks = values.max(), np.searchsorted(np.sort(values), values).astype(np.float64)
+        if len(values) > 2 and lag_one(ranks) > 1.645 / math.sqrt(len(values)):
+            bound = max(bound, values[-1] + np.diff(values).max())
+        least = 0 if (sign * values).min() >= 0 else -math.inf
+        return {"bound": float(max(sign * bound, least)), "chance": 1 / (len(values) + 1)}
 
     def content(self) -> dict[str, Any]:
         listed = [vars(each) | {"missed": self.missed[each.start_ns]} for each in self.periods]
