@@ -71,3 +71,10 @@ def process(tmp_path):
         return Outcome(done.returncode, done.stdout.decode(), done.stderr.decode())
 
     return call
+
+
+@pytest.fixture(autouse=True)
+def no_formats_of_other_tests():
+    from tracesim._trace.formats import REGISTERED
+
+    REGISTERED.clear()

@@ -33,7 +33,8 @@ def test_sacct(write):
         "JobID|JobName|Submit|Start|End|Elapsed|Timelimit|AllocCPUS",
         '7|"odd|2024-03-14T14:05:06|2024-03-14T14:05:16|2024-03-15T14:05:17|1-00:00:01|UNLIMITED|4',
         "7.batch|batch|2024-03-14T14:05:16|2024-03-14T14:05:16|2024-03-15T14:05:17|1-00:00:01||4",
-        "8_1|b|2024-03-14T14:05:07|2024-03-14T14:05:08|Unknown|05:00|30:00|2",
+        "8_1|b|2024-03-14T14:05:07|2024-03-14T14:05:08|2024-03-14T14:10:08|05:00|30:00|2",
+        "8_2|b|2024-03-14T14:05:07|2024-03-14T14:05:08|Unknown|05:00|30:00|2",
         "9|c|2024-03-14T14:05:09|Unknown|Unknown|00:00:00|30:00|0",
     ]
     trace = ts.read_trace(write("\n".join(lines)))
@@ -41,7 +42,7 @@ def test_sacct(write):
         [T, T + S],
         [86401 * S, 300 * S],
         [10 * S, S],
-        [86411 * S, None],
+        [86411 * S, 301 * S],
         [None, 1800 * S],
     ]
 
@@ -112,8 +113,9 @@ def test_access_logs(write, tail, response):
     assert ns(ts.read_trace(path, time_is="end" if response else "start")) == [T - (response or 0)] * 2
 
 
-def test_nginx_asks_which_end_it_stamps_and_a_bad_line_is_named(write):
-    assert ts.read_trace(write(f"{REQUEST} 0.250\n")).warnings[0].code == "stamps_may_mark_end"
+def test_nginx_stamps_the_end_and_a_bad_line_is_named(write):
+    assert ns(ts.read_trace(write(f"{REQUEST} 0.250\n"))) == [T - 250_000_000]
+    assert ns(ts.read_trace(write(f"{REQUEST} 0.250\n"), time_is="start")) == [T]
     with pytest.raises(ts.TraceError, match="line 3"):
         ts.read_trace(write(f"{REQUEST}\n{REQUEST}\nkernel panic\n"))
 

@@ -4,15 +4,8 @@ python tools/emulation_loop.py
 """
 
 import argparse
-import contextlib
-import socket
-import subprocess
-import sys
-import time
-import urllib.request
-from collections.abc import Iterator
-from pathlib import Path
 
+from servers import gunicorn
 from timing import table
 
 import tracesim as ts
@@ -21,24 +14,9 @@ SOURCE = ts.Source(arrivals="exponential(mean=18.75ms)", service="gamma(mean=30m
 METRICS = ("response.mean", "response.p95")
 
 
-@contextlib.contextmanager
-def gunicorn(workers: int) -> Iterator[str]:
-    with socket.create_server(("127.0.0.1", 0), backlog=2048) as listener:
-        command = [sys.executable, "-m", "gunicorn", f"--workers={workers}", f"--bind=fd://{listener.fileno()}"]
-        command += ["--log-level=error", "sleepy_app:app"]
-        with subprocess.Popen(command, cwd=Path(__file__).parent, pass_fds=[listener.fileno()]) as server:
-            try:
-                url = f"http://127.0.0.1:{listener.getsockname()[1]}/job"
-                urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=30).close()
-                time.sleep(2)  # for the other workers
-                yield url
-            finally:
-                server.terminate()
-
-
 def measure(trace: ts.Trace, workers: int) -> ts.emulate.Drive:
-    with gunicorn(workers) as url:
-        result = ts.emulate.drive(trace, url + "?s={service}")
+    with gunicorn(workers) as port:
+        result = ts.emulate.drive(trace, f"http://127.0.0.1:{port}/job?s={{service}}")
     print(f"{workers} workers:", result.counts, *result.warnings, flush=True)
     return result
 

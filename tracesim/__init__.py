@@ -23,6 +23,7 @@ _NAMES = {
     "_scripting.processes": "Interrupt",
     "_scripting.script": "Script",
     "_scripting.simulation": "Simulation",
+    "_trace.formats.registering": "register_format",
     "_trace.trace": "Trace read_trace",
     "_workload.model": "WorkloadModel read_workload",
     "stats": "Estimate",

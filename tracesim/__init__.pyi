@@ -46,6 +46,7 @@ from tracesim._random.distributions import Frozen
 from tracesim._scripting.processes import Interrupt as Interrupt
 from tracesim._scripting.script import Script as Script
 from tracesim._scripting.simulation import Simulation as _Simulation
+from tracesim._trace.formats.registering import register_format as register_format
 from tracesim._trace.trace import Trace as Trace
 from tracesim._workload.model import WorkloadModel as WorkloadModel
 from tracesim._workload.model import read_workload as read_workload
@@ -98,6 +99,7 @@ __all__ = [
     "read_scenario",
     "read_trace",
     "read_workload",
+    "register_format",
     "run",
     "stats",
     "theory",
@@ -872,7 +874,14 @@ def analyze(
     dst_port: str | float | None = None,
     dscp: str | float | None = None,
     flow: str | float | None = None,
-    units: Mapping[str, str] = {},
+    backend: str | float | None = None,
+    count: str | float | None = None,
+    units: Mapping[str, str] | str = {},
+    format: str | None = None,
+    log_format: str | None = None,
+    pattern: str | None = None,
+    records: str | None = None,
+    spans: str | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
     repeated_hour: Literal["first", "second"] | None = None,
@@ -931,7 +940,14 @@ def analyze(
         dst_port: A packet's destination port.
         dscp: A packet's DiffServ code point.
         flow: The flow that a packet belongs to.
-        units: A role's unit, like service=ms or time=filetime.
+        backend: Which server answered it.
+        count: How many requests the row stands for, in a table of totals.
+        units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
+        format: The format, like haproxy, or csv for a plain table. Default: detected.
+        log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
+        pattern: A regular expression for each line, whose named groups are the columns.
+        records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
+        spans: Of distributed traces, the requests that this service received. Default: the roots.
         time_format: How dates are spelt, like '%d/%m/%Y %H:%M:%S'.
         timezone: The zone of times that name none. Default: UTC.
         repeated_hour: Which of the two is meant when daylight saving time ends.
@@ -1135,7 +1151,14 @@ def inspect(
     dst_port: str | float | None = None,
     dscp: str | float | None = None,
     flow: str | float | None = None,
-    units: Mapping[str, str] = {},
+    backend: str | float | None = None,
+    count: str | float | None = None,
+    units: Mapping[str, str] | str = {},
+    format: str | None = None,
+    log_format: str | None = None,
+    pattern: str | None = None,
+    records: str | None = None,
+    spans: str | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
     repeated_hour: Literal["first", "second"] | None = None,
@@ -1184,7 +1207,14 @@ def inspect(
         dst_port: A packet's destination port.
         dscp: A packet's DiffServ code point.
         flow: The flow that a packet belongs to.
-        units: A role's unit, like service=ms or time=filetime.
+        backend: Which server answered it.
+        count: How many requests the row stands for, in a table of totals.
+        units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
+        format: The format, like haproxy, or csv for a plain table. Default: detected.
+        log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
+        pattern: A regular expression for each line, whose named groups are the columns.
+        records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
+        spans: Of distributed traces, the requests that this service received. Default: the roots.
         time_format: How dates are spelt, like '%d/%m/%Y %H:%M:%S'.
         timezone: The zone of times that name none. Default: UTC.
         repeated_hour: Which of the two is meant when daylight saving time ends.
@@ -1256,7 +1286,14 @@ def read_trace(
     dst_port: str | float | None = None,
     dscp: str | float | None = None,
     flow: str | float | None = None,
-    units: Mapping[str, str] = {},
+    backend: str | float | None = None,
+    count: str | float | None = None,
+    units: Mapping[str, str] | str = {},
+    format: str | None = None,
+    log_format: str | None = None,
+    pattern: str | None = None,
+    records: str | None = None,
+    spans: str | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
     repeated_hour: Literal["first", "second"] | None = None,
@@ -1309,7 +1346,14 @@ def read_trace(
         dst_port: A packet's destination port.
         dscp: A packet's DiffServ code point.
         flow: The flow that a packet belongs to.
-        units: A role's unit, like service=ms or time=filetime.
+        backend: Which server answered it.
+        count: How many requests the row stands for, in a table of totals.
+        units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
+        format: The format, like haproxy, or csv for a plain table. Default: detected.
+        log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
+        pattern: A regular expression for each line, whose named groups are the columns.
+        records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
+        spans: Of distributed traces, the requests that this service received. Default: the roots.
         time_format: How dates are spelt, like '%d/%m/%Y %H:%M:%S'.
         timezone: The zone of times that name none. Default: UTC.
         repeated_hour: Which of the two is meant when daylight saving time ends.

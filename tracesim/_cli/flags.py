@@ -10,6 +10,7 @@ import typer
 from .._base.declarations import Option
 from .._base.errors import TracesimError, quoted
 from .._base.settings import Settings, options_of
+from .._base.units import DURATION_UNITS
 from .._components.component import component_types
 from .._plan.options import Live, RunOptions
 from .._plan.sources import Clients, Source
@@ -22,6 +23,7 @@ from .._study.options import (
     ValidateOptions,
 )
 from .._trace.options import ReadOptions
+from .._trace.roles import ALL_DURATIONS
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -49,7 +51,11 @@ class Group:
             for flag in self.flags
             if values.get(flag.setting) not in (None, False, [])
         }
-        return given | ({"units": pairs(given["units"], "--unit", "service=ms")} if "units" in given else {})
+        units = [
+            f"{ALL_DURATIONS}={text}" if text.strip().lower() in DURATION_UNITS else text
+            for text in given.get("units", ())
+        ]
+        return given | ({"units": pairs(units, "--unit", "service=ms")} if units else {})
 
     def adding(self, *flags: Flag) -> "Group":
         """They come first."""

@@ -21,9 +21,10 @@ class Calendar:
     has_dates: bool = False
     options: ReadOptions = field(default_factory=ReadOptions)
     length: int = 0  # of the trace
+    zero: int = 0  # from when a duration counts, if there are dates
 
     def places(self, texts: list[str]) -> Ints:
-        span = (self.first, self.first + self.length)
+        span = (self.zero, self.first + self.length)
         return np.array(shaping.instants(texts, "The schedule's", span, self.has_dates, self.options)) - self.first
 
     def period_starts(self, length: int, start: int, end: int) -> list[int]:

@@ -99,7 +99,9 @@ class Workload:
         others = list(self.trace.other_columns) if self.trace else []
         calendar = Calendar()
         if self.trace:
-            calendar = Calendar(self.trace.rows.first, self.trace.calendar, self.trace.options, self.end)
+            calendar = Calendar(
+                self.trace.rows.first, self.trace.calendar, self.trace.options, self.end, self.trace.zero
+            )
         if self.labels:
             roles.append("job_class")
         self.offer = Offer(calendar, roles, others, self.labels, not self.has_loops)
@@ -148,6 +150,10 @@ class Workload:
                     f"{listed(self.offer.roles)}."
                 )
             served.recorded = self.recorded.with_columns({need: needs[need] for need in own})
+        recorded = served.recorded
+        lacks_service = recorded is not None and "service" in served._roles and "service" not in recorded.roles
+        if recorded and lacks_service and {"measured_wait", "measured_response"} <= recorded.roles.keys():
+            served.recorded = recorded.with_measured_service()
         served.trace, served.warnings = served.recorded, []
         served._see_to_gaps(options, note)
         for need, roles in behind.items():

@@ -42,11 +42,7 @@ class Unknowable(Exception):
 
 
 def of_trace(trace: TraceData | None) -> Any:
-    return trace and [
-        [each["sha256"] for each in trace.inputs],
-        trace.options.given(),
-        [each.origin and each.origin.partition for each in trace.formats],
-    ]
+    return trace and [[each["sha256"] for each in trace.inputs], *trace.reading]
 
 
 def in_use(settings: Settings, values: Mapping[str, Any] | None = None) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from .._trace.data import TraceData
 
 T = TypeVar("T")
 SOURCE_LAST = ("key", "flow", "width", "estimate")  # alone, these mean a source's only if nothing else has one
+_TRACE_LAST = ("backend", "count", "format", "log_format", "pattern", "records", "spans")  # likewise a trace's
 
 
 def locate(path: str, owners: Mapping[str, Collection[str]], components: Collection[str]) -> tuple[str, str]:
@@ -23,6 +24,8 @@ def locate(path: str, owners: Mapping[str, Collection[str]], components: Collect
     found = [path] if path in paths else [full for full in paths if full.endswith(f".{path}")]
     if path in SOURCE_LAST:
         found = [full for full in found if not full.startswith("source.")] or found
+    if path in _TRACE_LAST:
+        found = [full for full in found if not full.startswith("trace.")] or found
     if not found:
         choices = paths if "." in path else dict.fromkeys(setting for _, setting in paths.values())
         raise ModelError(f"{quoted(path)} is not a setting. {suggest(path, choices)}")

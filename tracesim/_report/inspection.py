@@ -22,7 +22,24 @@ def inspection_sections(result: InspectionFinding) -> list[Section]:
     roles += [["not used", listed(found["other_columns"])]] if found["other_columns"] else []
     sections = [Section([f"{counted(found['rows'], 'row')} of {found['format']}."]), Section(rows=roles)]
     is_timed = found["rows"] and "time" in found["columns"]
-    return [*sections, Section(rows=_timing(found)), Section(rows=_flaws(found))] if is_timed else sections
+    parts = (_timing(found), _measured(found), _flaws(found)) if is_timed else ()
+    sections += [Section(rows=rows) for rows in parts if rows]
+    return sections + ([Section(rows=[["try next", found["next"]]])] if found["next"] else [])
+
+
+def _measured(found: dict[str, Any]) -> list[list[str]]:
+    rows = []
+    for role in ("measured_response", "measured_wait"):
+        figures = (
+            f"{name} {show_duration(value * SECOND)}" for name, value in (found[role] or {}).items() if name != "n"
+        )
+        rows += [[role.replace("_", " "), ", ".join(figures)]] if found[role] else []
+    if at_once := found["concurrency"]:
+        rows.append(["concurrency", f"{show_number(at_once['mean'])} on average, at most {at_once['max']:,}"])
+    for key, title in (("backends", "back ends"), ("statuses", "statuses")):
+        counts = (f"{label[:30]} ({count:,})" for label, count in found[key].items())
+        rows += [[title, listed(counts, 4 if key == "backends" else 6)]] if found[key] else []
+    return rows
 
 
 def _timing(found: dict[str, Any]) -> list[list[str]]:

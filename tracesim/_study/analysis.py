@@ -16,7 +16,7 @@ from .._plan.options import Point
 from .._trace.arrays import Ints, values_of
 from .._trace.data import TraceData
 from .._trace.options import ReadOptions
-from .._trace.roles import parse_header
+from .._trace.roles import ALL_DURATIONS, parse_header
 from .._workload.columns import slices
 from ..stats import Estimate
 from ..stats._batches import ABOUT_MEMORY
@@ -32,8 +32,8 @@ _USUAL = ("mean", *PERCENTILES, "variance")
 
 def analyze(source: Any, column: str | None = None, **options: Any) -> "AnalysisFinding":
     reading = {name: options.pop(name) for name in options.keys() & ReadOptions.model_fields}
-    units = dict(reading.pop("units", {}))
-    unit = units.pop(column or "x", None) or units.pop("x", None)
+    units = {ALL_DURATIONS: given} if isinstance(given := reading.pop("units", {}), str) else dict(given)
+    unit = units.pop(column or "x", None) or units.pop("x", None) or units.get(ALL_DURATIONS)
     if unit is not None and unit not in DURATION_UNITS:
         raise TraceError(f"{quoted(unit)} is not a unit of time. {suggest(unit, ['ns', 'us', 'ms', 's', 'min', 'h'])}")
     return AnalysisFinding(

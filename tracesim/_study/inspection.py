@@ -1,10 +1,15 @@
 """What does this trace hold?"""
 
+import math
+import shlex
 from typing import Any
 
+from .._base.settings import options_of
 from .._base.units import SECOND
+from .._trace.arrays import values_of
 from .._trace.audit import audit
 from .._trace.data import TraceData, open_trace
+from .._trace.options import ReadOptions
 from .._workload.gaps import as_plain, gap_warning, hidden_cycle, survey
 from .finding import Findings
 
@@ -22,8 +27,50 @@ class InspectionFinding(Findings):
         period = found.cycle and found.cycle.period / SECOND
         self._found |= {"gaps": as_plain(trace, found.gaps), "period": period, "synthetic": trace.rows.synthetic}
         self._found |= {"cycle": hidden.unit} if (hidden := hidden_cycle(trace)) else {}
+        self._found["next"] = _next_command(trace, self._found)
         self._found["warnings"] += gap_warning(trace, "See tracesim fill")
         super().__init__(self._found.pop("notes"), self._found.pop("warnings"), trace, {})
 
     def content(self) -> dict[str, Any]:
         return self._found
+
+
+def _next_command(trace: TraceData, found: dict[str, Any]) -> str | None:
+    """One that would answer on this trace. Its sizes are only a start."""
+    if not len(trace) or not trace.is_of_files:
+        return None
+    roles, load = trace.roles, found["offered_load"] or 0
+    verb, rest = "run", ["--servers", str(max(math.ceil(load / 0.7), 1))]
+    if found["measured_response"] and found["measured_wait"] and "service" not in roles:
+        verb, rest = "calibrate", ["--free", "servers"]
+    elif "width" in roles and "service" in roles:
+        widest = max(int(values_of(batch["width"]).max()) for batch in trace.rows.batches(False))
+        rest = ["--processors", str(max(widest, 1))]
+    elif "service" in roles:
+        verb, rest = (
+            ("calibrate", ["--free", "servers"])
+            if found["measured_response"] and not trace.is_recovered
+            else (verb, rest)
+        )
+    elif found["measured_response"]:
+        rest = ["--recover-service", str(max(math.ceil((found["concurrency"] or {}).get("mean", 0) / 0.7), 1))]
+    elif "flow" in roles and "size" in roles:
+        rest = ["--rate", "100Mbit/s", "--buffer", "100"]
+    elif "key" in roles:
+        rest = ["--capacity", "1000"]
+    else:
+        rest = ["--service", f"exponential(mean={0.7 / (found['rate'] or 1):.2g}s)"]
+    names = [each.name for each in trace.formats]
+    files = ["FILE"] if len(names) > 3 or "standard input" in names else names
+    spreading = ["--spread-ties"] if found["coarse"] else []
+    return shlex.join(["tracesim", verb, *files, *_flags(trace.reading[0]), *spreading, *rest])
+
+
+def _flags(given: dict[str, Any]) -> list[str]:
+    words = []
+    for name, value in given.items():
+        flag = options_of(ReadOptions)[name].flag_of(name)
+        values = [f"{key}={each}" for key, each in value.items()] if isinstance(value, dict) else value
+        for each in values if isinstance(values, list | tuple) else [values]:
+            words += [flag] if each is True else [flag, f"{each}ns" if name == "period" else str(each)]
+    return words

@@ -13,6 +13,7 @@ from .._base.units import DAY, SECOND
 from ..stats._steadiness import drift, find_cycles
 from .arrays import Ints, arrow, as_text, filled, values_of
 from .data import TraceData
+from .measurements import measurements
 from .shaping import whole_ticks
 from .writing.export import show_time
 
@@ -32,7 +33,7 @@ def audit(trace: TraceData, gaps: Sequence[tuple[int, int]]) -> dict[str, Any]:
         "first_ns": rows.first if rows.rows else None,
         "last_ns": rows.last if rows.rows else None,
         "calendar": trace.calendar,
-        "columns": trace.roles,
+        "columns": trace.roles | ({"count": trace.totals} if trace.totals else {}),
         "other_columns": list(trace.other_types()),
         "classes": {label: count for label, count in largest if label is not None},
         "missing": dict(trace.missing()),
@@ -47,6 +48,7 @@ def audit(trace: TraceData, gaps: Sequence[tuple[int, int]]) -> dict[str, Any]:
     found |= {"drift": None, "stray": 0, "silences": []}
     if rows.rows and rows.last > rows.first and trace.has_times:
         found |= _timing(trace, gaps, found["mean_service"], warnings)
+    found |= measurements(trace)
     if found["duplicates"]:
         warnings.append(
             Message(

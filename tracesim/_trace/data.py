@@ -13,12 +13,12 @@ import pyarrow as pa
 
 from .._base.errors import TraceError, counted, listed, quoted
 from .._base.messages import Message, worded
-from .._base.units import NEVER, show_duration
-from . import ordering, shaping
+from .._base.units import show_duration
+from . import ordering, steps
 from .arrays import Ints, as_text, values_of
 from .cells.zones import phase_of_week
 from .flows import flows_of
-from .formats import open_source
+from .formats import REGISTERED, open_source
 from .formats.arrow_stream import is_arrow_stream
 from .formats.format import Format, Preset
 from .formats.memory import InMemory
@@ -27,10 +27,10 @@ from .lateness import LATENESS, OUTCOME, RECEIVED, lateness_warnings
 from .options import ReadOptions
 from .ordering import Ordered
 from .reading.reader import Reader, Unusable
-from .recovery import Recovery
+from .reading.remarks import notes_of, warnings_of
+from .steps.recovery import less_waits
+from .steps.sense import unit_warnings
 from .writing import export
-
-_WINDOW = "window"  # what a note is about if --from and --to left the rows out
 
 
 class Face:
@@ -68,23 +68,29 @@ class TraceData:
         self._extended: dict[tuple[str, ...], TraceData] = {}
         self.readers = [Reader(each, options, series, extras) for each in _open(source, options, empty)]
         self.name = listed([reader.source.name for reader in self.readers], 3)
+        self.added: dict[str, str] = {}  # the roles that are worked out, and from what
+        self._zone = None if options.timezone else self.readers[0].source.zone
+        self.options = options.model_copy(update={"timezone": self._zone}) if self._zone else options
         self.rows = self.recorded = self._read()
-        self.notes = list(dict.fromkeys(note for reader in self.readers for note in reader.notes()))
-        self.warnings = [warning for reader in self.readers for warning in reader.warnings()]
+        self.notes = list(dict.fromkeys(note for reader in self.readers for note in notes_of(reader)))
+        self.warnings = [warning for reader in self.readers for warning in warnings_of(reader)]
         self.described = {role: how for reader in self.readers for role, how in reader.role_descriptions().items()}
         if empty:
             self.warnings.append(Message("empty_files", f"Passed over the empty {listed(empty)}."))
-        self._check_alike()
+        self.calendar = steps.check_alike(self)
         if len(self) and self.is_driven:
             self.warnings += lateness_warnings(self.rows, self.name)
+        if len(self) and "count" in self.read_roles:
+            steps.spread_totals(self)
         if len(self):
-            self._spread()
-            self._recover()
-        self.coarse = None if options.spread_ties else self._judge_stamps()
+            self.warnings += unit_warnings(self.name, self.rows, self.readers[0])
+            steps.spread_ties(self)
+            steps.recover_service(self)
+        self.coarse = None if options.spread_ties else steps.judge_stamps(self)
         if len(self):
             self._unwindowed = self.rows
-            self._declare_gaps()
-            self._window()
+            steps.declare_gaps(self)
+            steps.cut_window(self)
 
     def __len__(self) -> int:
         return self.rows.rows
@@ -184,12 +190,36 @@ class TraceData:
 
     @property
     def roles(self) -> dict[str, str]:
-        """The roles that every input has, with their source."""
+        """Those of the rows, with their source."""
+        roles = {role: text for role, text in self.read_roles.items() if role != "count"}
+        return roles | ({"service": "recovered"} if self.options.recover_service else {}) | self.added | self.marks
+
+    @property
+    def read_roles(self) -> dict[str, str]:
+        """Those that every input has."""
         first, *rest = (reader.fields for reader in self.readers)
         shared = {role: field.text for role, field in first.items() if all(role in fields for fields in rest)}
         gap = shared.pop("gap", None)
-        shared |= {"service": "recovered"} if self.options.recover_service else {}
-        return ({"time": f"sum of {gap}"} if gap else {}) | shared | self.marks
+        return ({"time": f"sum of {gap}"} if gap else {}) | shared
+
+    @property
+    def totals(self) -> str | None:
+        """The source of the counts, if it was a table of totals."""
+        return self.read_roles.get("count")
+
+    @property
+    def zero(self) -> int:
+        """From when a duration counts where it stands for a time: the start that the source names, or the first row."""
+        return self.readers[0].epoch or self.rows.first
+
+    @property
+    def reading(self) -> list[Any]:
+        """What, beside the inputs' content, decides the rows. The last part is there only where it has a say."""
+        given = {name: value for name, value in self.options.given().items() if name != "timezone" or not self._zone}
+        partitions = [each.origin and each.origin.partition for each in self.formats]
+        is_shifted = not self.options.time_is and any(each.end_stamps and each.source.preset for each in self.readers)
+        own = [self.roles] if is_shifted or self.totals or self.formats[0].format in REGISTERED else []
+        return [given, partitions, *own]
 
     @property
     def role_descriptions(self) -> dict[str, str]:
@@ -257,7 +287,7 @@ class TraceData:
         if len(self.readers) == 1:
             yield from self.readers[0].batches(with_others)
             return
-        names = dict.fromkeys(["time", *self.roles, "row"])
+        names = dict.fromkeys(["time", *self.read_roles, "row"])
         if all(reader.end_stamps for reader in self.readers):
             names["stamp"] = None
         others, first_row = self.other_types() if with_others else {}, 0
@@ -275,131 +305,18 @@ class TraceData:
                 kinds[name] = kind if kinds.get(name, kind) == kind else pa.string()
         return kinds
 
-    def _check_alike(self) -> None:
-        filled = [reader for reader in self.readers if reader.row_counts.last_stamp is not None] or self.readers
-        self.calendar = filled[0].calendar
-        if odd := next((reader for reader in filled if reader.calendar != self.calendar), None):
-            raise TraceError(
-                f"{filled[0].source.name} and {odd.source.name} are on two clocks: one has dates, the other counts "
-                "from some start. Convert one of them, or read them apart."
-            )
-        for role in {role for reader in self.readers for role in reader.fields} - self.roles.keys() - {"gap"}:
-            lacking = next(reader.source.name for reader in self.readers if role not in reader.fields)
-            self.warnings.append(
-                Message(
-                    "role_not_in_every_file",
-                    f"{lacking} has no {role}, so that of the other files is not used.",
-                    about=role,
-                )
-            )
-        if len(self.readers) > 1:
-            self.notes.append(
-                Message(
-                    "files_merged",
-                    f"merged {len(self.readers)} files " + ("by time" if self.has_times else "in the order given"),
-                )
-            )
-
-    def _judge_stamps(self) -> str | None:
-        """Why the stamps are too coarse to replay, if they are: every tick's rows would arrive as one burst."""
-        rows = self.rows
-        typical = rows.mean_service or 0
-        if rows.ties < max(20, rows.rows // 100) or not 0 < typical <= 2 * rows.tick:
-            return None
-        self.warnings.append(
-            Message(
-                "coarse_stamps",
-                f"{self.name}: the timestamps are coarse. They tick by {show_duration(rows.tick)} while a job takes "
-                f"{show_duration(typical)}, so smooth traffic looks like bursts. Pass --spread-ties.",
-            )
-        )
-        return worded("coarse timestamps; see --spread-ties")
-
-    def _spread(self) -> None:
-        options, stamped = self.options, self.rows
-        if options.spread_ties:
-            key = "stamp" if all(reader.end_stamps for reader in self.readers) else "time"
-            self.rows = Ordered(
-                lambda others: shaping.spread(stamped.batches(others), key, stamped.tick, options.seed),
-                stamped.keep_bytes,
-            )
-            self.notes.append(
-                Message(
-                    "ties_spread",
-                    f"spread {counted(len(self), 'row')} over their ticks of {show_duration(stamped.tick)}",
-                )
-            )
-
-    def _recover(self) -> None:
-        if not (servers := self.options.recover_service):
-            return
-        if "measured_response" not in self.roles:
-            raise TraceError(
-                f"{self.name} has no response times to recover the service from. Name them with --measured-response."
-            )
-        measured, recovery = self.rows, Recovery(servers, self.name)
-        self.rows = Ordered(lambda others: recovery.batches(measured.batches(others)), measured.keep_bytes)
-        self.described["service"] = f"recovered from the responses, for a FIFO pool of {counted(servers, 'server')}"
-        self.notes = [note for note in self.notes if (note.code, note.about) != ("role", "service")]
-        self.notes.append(Message("role", f"service = {self.described['service']}", about="service"))
-        if replaced := self.readers[0].fields.get("service"):
-            self.warnings.append(
-                Message(
-                    "service_replaced",
-                    f"{self.name} has service times, in {quoted(replaced.text)}. The recovered replace them.",
-                )
-            )
-        if count := recovery.impossible:
-            self.warnings.append(
-                Message(
-                    "service_not_recoverable",
-                    f"{counted(count, 'row')} ({count / len(self):.2%}) ended before a FIFO pool of {servers} "
-                    "could have started them, and get no service. A few come from noise or rounding; more are "
-                    "evidence of more servers, or of another discipline.",
-                )
-            )
-
-    def _declare_gaps(self) -> None:
-        rows = self.rows
-        self.declared = [
-            gap for reader in self.readers for gap in reader.source.gaps if "none" not in self.options.gaps
-        ]
-        for text in (text for text in self.options.gaps if text != "none"):
-            ends = [part.strip() for part in text.split("..")]
-            start, end = shaping.instants(ends, "--gaps", (rows.first, rows.last), self.calendar, self.options)
-            if not max(start, rows.first) < min(end, rows.last):
-                first, last = (export.show_time(time, self.calendar) for time in (rows.first, rows.last))
-                raise TraceError(
-                    f"--gaps {quoted(text)} is no stretch within {self.name}, which runs from {first} to {last}. "
-                    "Give its start, then its end."
-                )
-            self.declared.append((start, end))
-
-    def _window(self) -> None:
-        options = self.options
-        if options.from_time is None and options.to_time is None and options.speedup == 1:
-            return
-        whole, span = self.rows, (self.rows.first, self.rows.last)
-        start, end = (
-            default if text is None else shaping.instants([text], flag, span, self.calendar, options)[0]
-            for text, flag, default in ((options.from_time, "--from", -NEVER), (options.to_time, "--to", NEVER))
-        )
-        self.rows = Ordered(
-            lambda others: shaping.window(whole.batches(others), start, end, options.speedup), whole.keep_bytes
-        )
-        if not len(self):
-            first, last = (export.show_time(time, self.calendar) for time in (whole.first, whole.last))
-            raise TraceError(f"{self.name} has no rows between --from and --to. It runs from {first} to {last}.")
-        if len(self) < whole.rows:
-            self.notes.append(
-                Message(
-                    "rows_left_out",
-                    f"left out {counted(whole.rows - len(self), 'row')} outside --from and --to",
-                    about=_WINDOW,
-                )
-            )
-        if options.speedup != 1:
-            self.notes.append(Message("sped_up", f"arrivals come {options.speedup:g} times as fast as recorded"))
+    def with_measured_service(self) -> "TraceData":
+        """The same, with the response less the wait as the service. A row that lacks one of them is left out."""
+        twin, measured = copy.copy(self), self.rows
+        twin.rows = Ordered(lambda others: less_waits(measured.batches(others)), measured.keep_bytes)
+        twin.added = self.added | {"service": "measured_response - measured_wait"}
+        twin.notes = [*self.notes, Message("role", "service = the measured response less the measured wait", "service")]
+        if count := len(self) - len(twin):
+            twin.notes.append(Message("rows_left_out", f"left out {counted(count, 'row')} that no server answered"))
+        if not any(values_of(batch["measured_wait"]).any() for batch in twin.rows.batches(False)):
+            text = f"No job of {self.name} waited where that was measured, so any queueing behind it counts as service."
+            twin.warnings = [*self.warnings, Message("queueing_unseen", text)]
+        return twin if len(twin) else self
 
     def with_columns(self, extras: Mapping[str, str]) -> "TraceData":
         """The same trace, read again with the further fields that a model needs."""
@@ -419,8 +336,8 @@ class TraceData:
                 {},
                 self._unwindowed,
             )
-            twin.notes = [note for note in self.notes if note.code != "sped_up" and note.about != _WINDOW]
-            twin._window()
+            twin.notes = [note for note in self.notes if note.code != "sped_up" and note.about != steps.WINDOW]
+            steps.cut_window(twin)
             self._faster[speedup] = twin
         return self._faster[speedup]
 
@@ -450,6 +367,7 @@ class TraceData:
 
     def layout(self) -> export.Layout:
         textual = {name for reader in self.readers if not reader.source.typed for name in reader.others()}
+        textual |= self.roles.keys() & {"backend"} if not self.formats[0].typed else set()
         return export.Layout(
             list(self.roles), self.calendar, self.other_types(), textual, self.is_recovered, self.declared_gaps
         )

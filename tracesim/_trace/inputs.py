@@ -1,6 +1,7 @@
 """Where bytes come from: files, globs, folders and standard input, compressed or not. Each can be read many times."""
 
 import bz2
+import copy
 import functools
 import glob
 import gzip
@@ -14,7 +15,7 @@ import tempfile
 import weakref
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -48,6 +49,12 @@ class Input:
                 self._held = self._path.read_bytes()
         except OSError as error:
             raise TraceError(f"{self.name} cannot be read: {error.strerror}. Check its permissions.") from None
+
+    def holding(self, content: bytes) -> "Input":
+        """The same input under its own name and hash, with other content."""
+        twin = copy.copy(self)
+        twin.sha256, twin._held, twin._stamp = self.sha256, content, (len(content), 0)
+        return twin
 
     @property
     def size(self) -> int:
@@ -105,12 +112,21 @@ class Input:
             return pa.CompressedInputStream(raw, "zstd")
         if not magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return raw
+        try:
+            return self._unzip(raw)
+        except ValueError as error:  # a seek to a place that a damaged directory names
+            raise error if isinstance(error, TraceError) else zipfile.BadZipFile(error) from None
+
+    def _unzip(self, raw: IO[bytes]) -> Any:
         archive = zipfile.ZipFile(raw)
         members = [
             name for name in archive.namelist() if not name.endswith(("/", ".DS_Store")) and "__MACOSX" not in name
         ]
+        if "xl/workbook.xml" in members:
+            raw.seek(0)
+            return raw
         if "[Content_Types].xml" in members or "content.xml" in members:
-            raise TraceError(f"{self.name} is a spreadsheet or a document. Save the sheet as CSV.")
+            raise TraceError(f"{self.name} is a spreadsheet or a document. Save the sheet as CSV or xlsx.")
         if len(members) != 1:
             raise TraceError(f"{self.name} holds {len(members)} files, not one: {listed(members)}. Unpack it first.")
         return archive.open(members[0])
@@ -147,17 +163,28 @@ def find_inputs(name: str | os.PathLike[str]) -> list[Input]:
     except (OSError, ValueError) as error:
         raise TraceError(f"{printable(text[:200])} cannot be read: {getattr(error, 'strerror', error)}.") from None
     if found := sorted(glob.glob(str(path), recursive=True)):  # noqa: PTH207 - Path.glob takes no absolute pattern
-        return [each for match in found for each in find_inputs(match)]
+        return [each for match in found for each in _matched(Path(match))]
     near = nearest(path.name, [entry.name for entry in path.parent.glob("*")][:5000])
     raise TraceError(f"{printable(text)}: no such file. {near or 'Check the path.'}")
 
 
-def _in_folder(folder: Path) -> list[Input]:
+def _partition(folders: Sequence[str]) -> dict[str, str]:
+    return dict(part.split("=", 1) for part in folders if "=" in part)
+
+
+def _matched(path: Path) -> list[Input]:
+    """What a pattern found keeps the partitions in its path."""
+    if path.is_dir():
+        return _in_folder(path, path.parts)
+    return [Input(str(path), _partition(path.parts[:-1]))]
+
+
+def _in_folder(folder: Path, above: Sequence[str] = ()) -> list[Input]:
     inputs = []
     for path in sorted(folder.rglob("*")):
         parts = path.relative_to(folder).parts
         if path.is_file() and not any(part.startswith((".", "_")) for part in parts):
-            inputs.append(Input(str(path), dict(part.split("=", 1) for part in parts[:-1] if "=" in part)))
+            inputs.append(Input(str(path), _partition([*above, *parts[:-1]])))
     if not inputs:
         raise TraceError(f"The folder {printable(folder)} holds no files. Name a trace.")
     return inputs

@@ -9,7 +9,7 @@ from .._base import DEFAULT_SEED
 from .._base.declarations import SWITCH, Takes, option
 from .._base.errors import TraceError, nearest, quoted, suggest
 from .._base.settings import Positive, Seconds, Settings, Whole
-from .roles import ROLES, TRACE_ROLES, flag, unit_size
+from .roles import ALL_DURATIONS, ROLES, TRACE_ROLES, flag, unit_size
 
 # The commands that read a trace of jobs, as against a series of values.
 OF_JOBS: tuple[str, ...] = (
@@ -46,6 +46,10 @@ def _period(value: Any) -> Any:
     return {"day": "1d", "week": "1w", "none": 0}.get(value, value) if isinstance(value, str) else value
 
 
+def _units(value: Any) -> Any:
+    return {ALL_DURATIONS: value} if isinstance(value, str) else value
+
+
 def _role(name: str) -> Any:
     role, heading = ROLES[name], "Columns: a name, a position like #1, or arithmetic"
     declared = option(None, role.meaning, "COLUMN", flag=flag(name), is_hidden=not role.is_common, group=heading)
@@ -60,8 +64,23 @@ class ReadOptions(_Roles):
 
     _error = TraceError
 
-    units: Annotated[dict[str, str], Takes("Mapping[str, str]")] = option(
-        {}, "A role's unit, like service=ms or time=filetime.", "ROLE=UNIT", flag="--unit", repeats=True
+    units: Annotated[dict[str, str], BeforeValidator(_units), Takes("Mapping[str, str] | str")] = option(
+        {},
+        "A role's unit, like service=ms or time=filetime; or just ms, for all durations.",
+        "ROLE=UNIT",
+        flag="--unit",
+        repeats=True,
+    )
+    format: str | None = option(None, "The format, like haproxy, or csv for a plain table. Default: detected.", "NAME")
+    log_format: str | None = option(None, "The server's own log_format (nginx) or LogFormat (Apache) line.", "TEXT")
+    pattern: str | None = option(
+        None, "A regular expression for each line, whose named groups are the columns.", "REGEX"
+    )
+    records: str | None = option(
+        None, "Where the rows are in a JSON document, like log.entries; or a workbook's sheet.", "PATH"
+    )
+    spans: str | None = option(
+        None, "Of distributed traces, the requests that this service received. Default: the roots.", "SERVICE"
     )
     time_format: str | None = option(None, "How dates are spelt, like '%d/%m/%Y %H:%M:%S'.", "FORMAT")
     timezone: str | None = option(None, "The zone of times that name none. Default: UTC.", "ZONE")
@@ -107,10 +126,17 @@ class ReadOptions(_Roles):
     @classmethod
     def _known_units(cls, units: dict[str, str]) -> dict[str, str]:
         for role, unit in units.items():
-            if role not in ROLES:
+            if role not in (*ROLES, ALL_DURATIONS):
                 raise ValueError(f"{quoted(role)} is not a role. {suggest(role, ROLES)}")
-            unit_size(role, unit)
+            unit_size("service" if role == ALL_DURATIONS else role, unit)
         return units
+
+    @field_validator("pattern")
+    @classmethod
+    def _usable_pattern(cls, pattern: str | None) -> str | None:
+        from .formats.logs.lines import checked_pattern
+
+        return None if pattern is None else checked_pattern(pattern)
 
     @field_validator("separator")
     @classmethod
@@ -143,6 +169,9 @@ class ReadOptions(_Roles):
     def _consistent(self) -> "ReadOptions":
         if self.time and self.gap:
             raise ValueError("--time and --gap both say when jobs arrive. Give one of them")
+        ways = {"--pattern": self.pattern, "--log-format": self.log_format, "--records": self.records}
+        if len(given := [flag for flag, value in ways.items() if value]) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} both say where the rows are. Give one of them")
         if self.service and self.recover_service:
             raise ValueError("--service and --recover-service both give the service times. Give one of them")
         if not 1e-6 <= self.speedup <= 1e9:

@@ -31,6 +31,7 @@ class Ordered:
         self._passes, self._key, self.keep_bytes = passes, key, keep_bytes
         self.rows, self.first, self.last = 0, NEVER, -NEVER
         self.work = 0.0  # the sum of the service times
+        self._responses, self._responded = 0.0, 0
         self.without_service = self.synthetic = 0
         self.classes = ClassCounts()
         self.schema: pa.Schema | None = None
@@ -77,6 +78,11 @@ class Ordered:
         known = self.rows - self.without_service
         return self.work / known if known and self.schema and "service" in self.schema.names else None
 
+    @property
+    def mean_response(self) -> float | None:
+        """As measured."""
+        return self._responses / self._responded if self._responded else None
+
     def batches(self, with_others: bool) -> Iterable[pa.RecordBatch]:
         if self._kept is not None and not with_others:
             return self._kept
@@ -107,6 +113,11 @@ class Ordered:
             known = service if service.min() != MISSING else service[service != MISSING]
             self.work += float(known.sum(dtype=np.float64))
             self.without_service += len(service) - len(known)
+        if "measured_response" in names:
+            responses = values_of(batch["measured_response"])
+            known = responses if responses.min() != MISSING else responses[responses != MISSING]
+            self._responses += float(known.sum(dtype=np.float64))
+            self._responded += len(known)
         if "synthetic" in names:
             self.synthetic += int(np.count_nonzero(values_of(batch["synthetic"]) > 0))
         if "job_class" in names:

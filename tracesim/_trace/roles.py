@@ -1,5 +1,6 @@
 """The roles that a column can play, and the names and units by which a header announces one."""
 
+import contextlib
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -90,6 +91,14 @@ ROLES = {
     "dst_port": Role("whole", "packet", "A packet's destination port.", "dport"),
     "dscp": Role("whole", "job", "A packet's DiffServ code point."),
     "flow": Role("label", "job", "The flow that a packet belongs to.", "flowid"),
+    "backend": Role(
+        "label",
+        "measured",
+        "Which server answered it.",
+        "upstream upstreamaddr upstreamhost server instance pod",
+        is_common=True,
+    ),
+    "count": Role("number", "arrival", "How many requests the row stands for, in a table of totals.", is_common=True),
     "value": Role("number", "internal", "The series that analyze reads, or a column for a policy.", is_signed=True),
     "span": Role("duration", "internal", "A duration that a component works out.", is_signed=True),
 }
@@ -99,6 +108,9 @@ def roles_for(*uses: str) -> list[str]:
     return [name for name, role in ROLES.items() if role.use in uses]
 
 
+# A column keeps its own name beside one of these, so that programs which know it by that name keep working.
+LATER_ROLES = ("backend", "count")
+ALL_DURATIONS = "durations"  # in place of a role, for a unit
 TRACE_ROLES = [name for name, role in ROLES.items() if role.use != "internal"]
 
 # The last word of a header, once words like `time` and `at` are taken off, says which instant of a job it holds.
@@ -116,7 +128,19 @@ def flag(role: str) -> str:
 
 
 def unit_size(role: str, name: str) -> int:
-    """Nanoseconds, or bytes, in the unit `name`. Raises ValueError."""
+    """Nanoseconds, or bytes, in the unit `name`. Raises ValueError.
+
+    The unit of a count is the time that it is for, or 0 for its row.
+    """
+    if role == "count":
+        per = (
+            DURATION_UNITS.get(name.removeprefix("/").lower()) if name.startswith("/") else 0 if name == "row" else None
+        )
+        if per is None:
+            raise ValueError(
+                f"{quoted(name)} is not a unit of count. Give /s, /min or /h for a rate, or row for a total"
+            )
+        return per
     table = SIZE_UNITS if role == "size" else DURATION_UNITS if ROLES[role].kind in ("duration", "instant") else {}
     table = table | {"filetime": FILETIME} if role == "time" else table
     if re.fullmatch(r"[1-9]\d{0,5}[^\W\d]+", name) and (unit := name.lstrip("0123456789")).lower() in table:
@@ -131,6 +155,13 @@ def unit_size(role: str, name: str) -> int:
             f"{quoted(name)} is not a unit of {role}. {suggest(name, usual) if table else 'It takes none'}"
         )
     return table[name.lower()]
+
+
+def is_unit(name: str) -> bool:
+    for role in ("time", "size", "count"):
+        with contextlib.suppress(ValueError):
+            return unit_size(role, name) >= 0
+    return False
 
 
 @dataclass(frozen=True)

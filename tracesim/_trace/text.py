@@ -1,8 +1,9 @@
 """Text in any encoding, as pieces of UTF-8 that end at the end of a line."""
 
 import codecs
+import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from .._base.errors import TraceError
 from .._base.messages import Message
@@ -32,13 +33,40 @@ class TextFile:
         self.is_binary = not self._encoding and controls > 3 + len(head) // 16
         self._code_page: str | None = None
         self._has_utf8 = False
+        self._change: Callable[[bytes], bytes] | None = None
+        self._sample: str | None = None
+
+    def through(self, change: Callable[[bytes], bytes]) -> "TextFile":
+        """The same text with each piece changed. The lines must stay where they are."""
+        twin = copy.copy(self)
+        twin._change, twin._sample = change, None
+        return twin
 
     def sample(self) -> str:
         """The first lines, whole."""
-        head = next(self.pieces(), b"")
-        return unix(head[: head.find(b"\n", 1 << 16) + 1 or len(head)]).decode()
+        if self._sample is None:
+            head = next(self.pieces(), b"")
+            self._sample = unix(head[: head.find(b"\n", 1 << 16) + 1 or len(head)]).decode()
+        return self._sample
+
+    def start(self) -> str:
+        """Enough to tell a document by, however long its lines are."""
+        return self.origin.head(1 << 16).decode(self._encoding or "utf-8", errors="replace").removeprefix("\ufeff")
+
+    def stream(self) -> Iterator[str]:
+        """For a document, whose lines may be of any length."""
+        decoder = codecs.getincrementaldecoder("utf-8-sig")()
+        try:
+            for piece in self._transcoded():
+                yield decoder.decode(piece)
+        except UnicodeError:
+            raise TraceError(f"{self.origin.name} is not UTF-8. Name its encoding with --encoding.") from None
 
     def pieces(self) -> Iterator[bytes]:
+        pieces = self._whole_lines()
+        return map(self._change, map(unix, pieces)) if self._change else pieces
+
+    def _whole_lines(self) -> Iterator[bytes]:
         rest, done = b"", 0
         for piece in self._transcoded():
             piece = rest + piece if rest or done else piece.removeprefix(codecs.BOM_UTF8)

@@ -6,6 +6,7 @@ month, a repeated daylight-saving hour) costs a further pass, taken when the que
 
 import datetime
 import functools
+import re
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -81,6 +82,10 @@ class Instants:
             self.calendar, self.period = False, 365 * DAY if "<day" in self._spelling.pattern else DAY
 
     @property
+    def has_unit(self) -> bool:
+        return self.calendar or not self._unit_is_guessed or bool(self._durations or self._spelling)
+
+    @property
     def description(self) -> str:
         if self._durations:
             return "times of day" if self.period else "durations since a start"
@@ -120,6 +125,19 @@ class Instants:
                     "If so, pass --time 'COLUMN - 25569' --unit time=d.",
                 )
         self.calendar = size * self._unit >= EARLIEST_EPOCH
+        if self.calendar:
+            self._check_digits(text, self._unit)
+
+    def _check_digits(self, text: pa.Array, unit: int) -> None:
+        """A spreadsheet shows a long number like 1.74100E+12, and saves what it shows."""
+        cells = [re.fullmatch(r"\s*\d(?:[.,](\d*))?E\+(\d\d)\s*", cell) for cell in text.to_pylist()]
+        if len(cells) > 2 and all(cells) and 2 * len(text.unique()) <= len(cells):
+            tick = min(10.0 ** (int(cell[2]) - len(cell[1] or "")) for cell in cells if cell) * unit / SECOND
+            if tick > 1:
+                raise TraceError(
+                    f"{self._place}: a spreadsheet has cut times like {quoted(text[0].as_py())} to {tick:,.0f} s, "
+                    "so the arrivals are lost. Use the original file, or format that column as a whole number first."
+                )
 
     def _choose_spelling(self, sample: pa.Array) -> dates.Spelling | None:
         if len(sample) and _iso_at_once(sample) is not None:

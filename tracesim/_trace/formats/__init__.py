@@ -1,28 +1,81 @@
 """The formats, told apart by their content."""
 
+import re
 from collections.abc import Callable
 
-from ..._base.errors import TraceError
+from ..._base.errors import TraceError, listed, quoted, suggest
 from ..inputs import Input
 from ..options import ReadOptions
 from ..text import TextFile
-from . import access_log, capture, delimited, json_lines, parquet, swf
+from . import arrow_file, capture, delimited, jmeter, parquet, sacct, swf
+from .catalogue import CATALOGUE
+from .documents import json_document, json_lines, prometheus, spans, spreadsheet
 from .format import MAX_COLUMNS, Format
+from .known import Known
+from .logs import access_log, log_format, w3c
+from .logs.lines import Lines, UserPattern, share_matching
+from .logs.prefixes import unwrapped
 
-# Each returns None for content that is not its own. They see a file's first bytes, or its first lines.
-_BINARY: list[Callable[[Input, bytes], Format | None]] = [parquet.recognise, capture.recognise]
-_TEXT: list[Callable[[TextFile, str, ReadOptions], Format | None]] = [
-    json_lines.recognise,
-    access_log.recognise,
-    swf.recognise,
-]
+_Recogniser = Callable[[TextFile, ReadOptions], Format | None]
+
+# By their names for --format. Each returns None for content that is not its own.
+_BINARY: dict[str, Callable[[Input, bytes], Format | None]] = {
+    "parquet": parquet.recognise,
+    "pcap": capture.recognise,
+    "arrow": arrow_file.recognise,
+}
+_DOCUMENTS: dict[str, _Recogniser] = {
+    "jmeter": jmeter.recognise_xml,
+    "otlp jaeger zipkin": spans.recognise,
+    "prometheus": prometheus.recognise,
+}
+_LOGS: dict[str, _Recogniser] = {"nginx apache traefik": access_log.recognise, "w3c": w3c.recognise}
+_TABLES: dict[str, _Recogniser] = {"swf": swf.recognise, "sacct": sacct.recognise_fixed}
+_PLAIN = ("csv", "jsonl", "json", "xlsx")  # under these names, the columns mean only what they would in any table
+REGISTERED: dict[str, Known] = {}  # the users' own
+
+
+def format_names() -> list[str]:
+    coded = " ".join([*_BINARY, *_DOCUMENTS, *_LOGS, *_TABLES]).split()
+    return sorted({*coded, *_PLAIN, *(each.name for each in CATALOGUE), *REGISTERED})
 
 
 def open_source(origin: Input, options: ReadOptions) -> Format:
+    if options.format and options.format not in format_names():
+        raise TraceError(
+            f"--format {quoted(options.format)} is not a format. {suggest(options.format, format_names())}"
+        )
     head = origin.head(64)
-    source = next(filter(None, (recognise(origin, head) for recognise in _BINARY)), None) or _open_text(origin, options)
+    found = (recognise(origin, head) for name, recognise in _BINARY.items() if options.format in (None, name))
+    if (source := next(filter(None, found), None)) is None:
+        if options.format in _BINARY:
+            raise _not_as_named(origin, options)
+        source = _open_sheet(origin, options) if head.startswith(b"PK\x03\x04") else _open_text(origin, options)
     if len(source.columns) > MAX_COLUMNS:
         raise TraceError(f"{source.name} has more than the limit of {MAX_COLUMNS:,} columns. Check its separator.")
+    if options.spans and not isinstance(source, spans.Spans):
+        raise TraceError(f"--spans is for OTLP, Jaeger and Zipkin, but {source.name} is {source.format}. Leave it out.")
+    return source
+
+
+def _not_as_named(origin: Input, options: ReadOptions, why: str = "") -> TraceError:
+    return TraceError(
+        f"{origin.name} is not in the format {options.format}{why}. Leave --format out, and tracesim inspect says what "
+        "it is; or describe it with --log-format or --pattern."
+    )
+
+
+def _open_sheet(origin: Input, options: ReadOptions) -> Format:
+    table, notes = spreadsheet.as_csv(origin, options.records)
+    plain = {
+        "records": None,
+        "encoding": "utf-8",
+        "separator": ",",
+        "format": "csv" if options.format == "xlsx" else options.format,
+    }
+    source = _open_text(table, options.model_copy(update=plain))
+    source.format = "xlsx" if source.format == "CSV" else source.format
+    source.notes += notes
     return source
 
 
@@ -32,10 +85,70 @@ def _open_text(origin: Input, options: ReadOptions) -> Format:
         raise TraceError(
             f"{origin.name} is not in a format that tracesim reads. Convert it to CSV, JSON Lines, Parquet or pcap."
         )
-    sample = text.sample()
-    if not sample.strip():
+    if not text.start().strip() and not text.sample().strip():
         raise TraceError(f"{origin.name} is empty. Check the program that wrote it.")
-    found = (recognise(text, sample, options) for recognise in _TEXT)
-    source = next(filter(None, found), None) or delimited.open_table(text, sample, options)
-    source.warnings = text.warnings
+    known = [each for each in (*REGISTERED.values(), *CATALOGUE) if options.format in (None, each.name)]
+    if options.pattern:
+        source: Format = UserPattern(text, options.pattern)
+    elif options.log_format:
+        source = log_format.open_log(text, options.log_format)
+    else:
+        source = _document(text, options, known) or _log(text, options, known) or _table(text, options)
+        source = source if source.preset else _as_known(source, text, options, known)
+    source.text_warnings = text.warnings
+    return source
+
+
+def _first(recognisers: dict[str, _Recogniser], text: TextFile, options: ReadOptions) -> Format | None:
+    named = (each for names, each in recognisers.items() if options.format in (None, *names.split()))
+    return next(filter(None, (recognise(text, options) for recognise in named)), None)
+
+
+def _document(text: TextFile, options: ReadOptions, known: list[Known]) -> Format | None:
+    if options.records is not None:
+        return json_document.open_records(text, options.records)
+    if source := _first(_DOCUMENTS, text, options):
+        return source
+    if path := next((each.records for each in known if each.records and re.match(each.head, text.start())), None):
+        return json_document.open_records(text, path)
+    return json_document.recognise(text, options) if options.format not in ("csv", "jsonl") else None
+
+
+def _log(text: TextFile, options: ReadOptions, known: list[Known]) -> Format | None:
+    """A text that a separator or a header is given for is a table."""
+    if options.format == "csv" or (not options.format and (options.separator or options.header is not None)):
+        return json_lines.recognise(text, options) if options.format != "csv" else None
+    for lines in filter(None, (unwrapped(text), text)):
+        # A line that is quoted in a JSON object is not that log, unless the declaration tells its start.
+        source = _by_pattern(
+            lines, options, [each for each in known if each.head and re.match(each.head, lines.sample())]
+        )
+        source = source or json_lines.recognise(lines, options) or _by_pattern(lines, options, known)
+        if source := source or _first(_LOGS, lines, options):
+            return source
+    return None
+
+
+def _by_pattern(text: TextFile, options: ReadOptions, known: list[Known]) -> Format | None:
+    for each in (each for each in known if each.pattern):
+        sample = text.sample() if not options.format else next(text.pieces()).decode().replace("\r", "")
+        share = share_matching(sample, each.pattern, each.marker)
+        if share >= 0.5 or (share and options.format):
+            return each.applied(Lines(text, each.pattern, f"a line of {each.name}'s log", each.marker))
+    return None
+
+
+def _table(text: TextFile, options: ReadOptions) -> Format:
+    return _first(_TABLES, text, options) or delimited.open_table(text, options)
+
+
+def _as_known(source: Format, text: TextFile, options: ReadOptions, known: list[Known]) -> Format:
+    tables = [each for each in known if each.columns and (each.records or re.match(each.head, text.start()))]
+    if found := next((each for each in tables if not each.lacking(source.columns)), None):
+        if isinstance(source, json_lines.JsonLines):
+            source.has_other_lines = True
+        return found.applied(source)
+    if options.format and options.format not in _PLAIN:
+        why = f": it lacks the columns {listed(tables[0].lacking(source.columns))}" if tables else ""
+        raise _not_as_named(text.origin, options, why)
     return source

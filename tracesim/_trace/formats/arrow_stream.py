@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ..._base.errors import TraceError, printable
 from ..._base.units import DAY
-from ..arrays import arrow, mask_of, values_of, whole
+from ..arrays import Mask, arrow, mask_of, values_of, whole
 
-_INTERVAL = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])
+INTERVAL = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])
 # A reader gives its rows only once, but a study may open it once for each workload.
 _DRAINED: weakref.WeakKeyDictionary[Any, pa.Table] = weakref.WeakKeyDictionary()
 
@@ -42,7 +43,10 @@ def with_plain_types(table: pa.Table) -> pa.Table:
     """Without views and intervals, which most of Arrow's functions refuse. Other columns stay as they are."""
     for position, field in enumerate(table.schema):
         if field.type == pa.month_day_nano_interval():
-            table = table.set_column(position, field.name, _from_intervals(whole(table[position])))
+            cells = whole(table[position])
+            table = table.set_column(
+                position, field.name, from_intervals(values_of(cells, INTERVAL), mask_of(cells.is_valid()))
+            )
         elif (kind := _without_views(field.type)) != field.type:
             table = table.set_column(position, field.name, table[position].cast(kind))
     return table
@@ -66,13 +70,12 @@ def _without_views(kind: pa.DataType) -> pa.DataType:
     return pa.list_(values, kind.list_size) if pa.types.is_fixed_size_list(kind) else pa.large_list(values)
 
 
-def _from_intervals(cells: pa.Array) -> pa.Array:
+def from_intervals(parts: NDArray[Any], valid: Mask) -> pa.Array:
     """Durations, with 24 hours to a day.
 
     A month has no fixed duration. A column with one, or with a cell past the clock's range, becomes text, so that the
     reader names that row only if the column is used.
     """
-    parts, valid = values_of(cells, _INTERVAL), mask_of(cells.is_valid())
     too_long = np.abs(parts["days"] * float(DAY)) + np.abs(parts["nanoseconds"].astype(np.float64)) > 9.2e18
     if not (valid & ((parts["months"] != 0) | too_long)).any():
         return arrow(parts["days"].astype(np.int64) * DAY + parts["nanoseconds"], pa.duration("ns"), valid)

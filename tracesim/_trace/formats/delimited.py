@@ -1,7 +1,8 @@
 """CSV and its kin. Every cell is read as text: its meaning is settled later, for the whole column, and exactly."""
 
 import dataclasses
-from collections.abc import Generator, Iterator, Sequence
+import functools
+from collections.abc import Callable, Generator, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -13,25 +14,35 @@ from ..arrays import arrow, buffers_of, counting, text_from, texts, whole
 from ..options import ReadOptions
 from ..own_csv import own_kind, unescaped
 from ..text import MAX_LINE, TextFile, unix
-from . import known_tables, splitter
+from . import sacct, splitter
 from .dialect import BLANKS, Dialect, sniff
 from .format import Chunk, Format, numbered
 
 
-def open_table(text: TextFile, sample: str, options: ReadOptions) -> Format:
+def open_table(text: TextFile, options: ReadOptions) -> Format:
+    sample = text.sample()
     dialect = sniff(text.origin.name, sample, options)
-    name, preset = known_tables.recognise(dialect.columns, dialect.separator)
+    if not sacct.is_sacct(dialect.columns, dialect.separator, options):
+        return Delimited(text, sample, dialect)
     # sacct quotes nothing, so a quote in its output is part of a job's name.
-    raw = name == known_tables.SACCT and dialect.separator == "|" and not sample.startswith('"')
-    source = Delimited(text, sample, dataclasses.replace(dialect, quoted=not raw))
-    source.format, source.preset = name or source.format, preset
-    return source
+    if dialect.separator != "|" or sample.startswith('"'):
+        return sacct.applied(Delimited(text, sample, dialect))
+    rejoin = functools.partial(sacct.rejoined, dialect.columns)
+    return sacct.applied(Delimited(text, sample, dataclasses.replace(dialect, quoted=False), rejoin))
 
 
 class Delimited(Format):
     format = "CSV"
 
-    def __init__(self, text: TextFile, sample: str, dialect: Dialect) -> None:
+    def __init__(
+        self,
+        text: TextFile,
+        sample: str,
+        dialect: Dialect,
+        rejoin: Callable[[list[str]], list[str] | None] | None = None,
+    ) -> None:
+        """`rejoin` may make a row out of too many cells."""
+        self._rejoin = rejoin
         self._is_own = own_kind(sample) is not None
         names = unescaped(texts(dialect.columns)).to_pylist() if self._is_own else dialect.columns
         super().__init__(text.origin, [name or f"#{place}" for place, name in enumerate(names, 1)])
@@ -151,7 +162,19 @@ class Delimited(Format):
             )
         causes = {count: self._cause(count) for count in set(counts[:rows][~good].tolist())}
         rejected = list(zip(lines[~good].tolist(), map(causes.__getitem__, counts[:rows][~good].tolist()), strict=True))
-        return numbered(columns, row, lines[good], rejected), taken, spanned, comments
+        lines = lines[good]
+        if self._rejoin and rejected:
+            content = piece.split(b"\n")
+            mended = {at: self._rejoin(content[at - line].decode().split(dialect.separator)) for at, _ in rejected}
+            whole_rows = {at: cells for at, cells in mended.items() if cells}
+            lines = np.concatenate([lines, np.array(list(whole_rows), np.int64)])
+            order, lines = arrow(np.argsort(lines)), np.sort(lines)
+            for position, own in columns.items():
+                columns[position] = pa.concat_arrays([own, texts(each[position] for each in whole_rows.values())]).take(
+                    order
+                )
+            rejected = [each for each in rejected if each[0] not in whole_rows]
+        return numbered(columns, row, lines, rejected), taken, spanned, comments
 
     def _cause(self, count: int) -> str:
         if count == splitter.STRAY_QUOTE:

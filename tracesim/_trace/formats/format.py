@@ -21,6 +21,7 @@ class Chunk:
     rows: Ints  # each row's position among the source's data rows
     places: Ints | int = 1  # each row's line, or what to add to its position to get that
     rejected: list[tuple[int, str]] = field(default_factory=list)
+    left_out: Mapping[str, int] = field(default_factory=dict)  # how much was no row at all, by what it is
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -47,10 +48,13 @@ class Preset:
     """A recognised format's own mapping. It replaces guessing by name; the user's options replace it."""
 
     roles: Mapping[str, str]
-    units: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)  # by column
     keep: Mapping[str, str] = field(default_factory=dict)  # a condition, and what the rows that fail it are
     missing: str | None = None  # a pattern for the format's own ways to say that there is no value
-    time_is_unclear: str | None = None  # a warning, unless --time-is is given
+    stamps_end: bool = False  # whether its time is that of a job's end
+    no_response: Mapping[str, str] = field(default_factory=dict)  # a condition, and what the rows that meet it are
+    is_open: bool = False  # whether users choose its columns, so that names still tell a job's key, class and the like
+    epoch: int = 0  # the date from which its times count
 
 
 class Format:
@@ -67,11 +71,15 @@ class Format:
         self.name = origin.name if origin else "the table"
         self.columns = list(columns)
         self.preset: Preset | None = None
+        self.aliases: dict[str, int] = {}  # further names of columns
+        self.hidden: set[int] = set()  # the columns that serve only its preset
+        self.zone: str | None = None  # where it says in which one it was recorded
         self.row_count: int | None = None  # where it is known beforehand
         self.is_recovered = False  # whether its service times were worked out from its measurements
         self.gaps: list[tuple[int, int]] = []  # the stretches that it says were not observed
         self.notes: list[Message] = []
         self.warnings: list[Message] = []
+        self.text_warnings: list[Message] = []  # of its encoding, which any pass may add to
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
         """A fresh pass over all rows, with the columns at the positions `wanted`."""

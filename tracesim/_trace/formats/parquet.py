@@ -14,6 +14,7 @@ from ..._base.errors import TraceError, printable
 from ..arrays import arrow, counting, flattened, mask_of, texts, values_of, whole
 from ..cells import OUT_OF_RANGE
 from ..inputs import Input
+from .arrow_stream import INTERVAL, from_intervals
 from .format import Chunk, Format, Preset
 
 METADATA_KEY = b"tracesim"
@@ -39,6 +40,7 @@ class Parquet(Format):
                 file.metadata.num_rows,
             )
             self._int96 = {column.path for column in file.schema if column.physical_type == "INT96"}
+            self._intervals = {column.path for column in file.schema if column.converted_type == "INTERVAL"}
             own = (file.schema_arrow.metadata or {}).get(METADATA_KEY)
         self.columns = self._stored + [name for name in origin.partition if name not in self._stored]
         if own:
@@ -88,8 +90,11 @@ class Parquet(Format):
                 if checks:
                     check = _by_name(next(checks))
                     columns |= {name: _in_range(columns[name], check[name]) for name in old}
+                columns |= {name: _durations(columns[name]) for name in self._intervals.intersection(columns)}
                 for name in self.columns[len(self._stored) :]:
-                    columns[name] = pa.repeat(texts([unquote(self._origin.partition[name])])[0], len(batch))
+                    value = unquote(self._origin.partition[name])
+                    cell = pa.nulls(1, pa.string()) if value == "__HIVE_DEFAULT_PARTITION__" else texts([value])
+                    columns[name] = pa.repeat(cell[0], len(batch))
                 yield Chunk({at: columns[self.columns[at]] for at in wanted}, counting(start, len(batch)), 0)
                 start += len(batch)
                 advance(len(batch))
@@ -98,6 +103,14 @@ class Parquet(Format):
 def _by_name(batch: pa.RecordBatch) -> dict[str, pa.Array]:
     table = flattened(pa.Table.from_batches([batch]))
     return dict(zip(table.column_names, map(whole, table.columns), strict=True))
+
+
+def _durations(cells: pa.Array) -> pa.Array:
+    """An INTERVAL is months, days and milliseconds. Arrow leaves it as 12 bytes."""
+    parts, stored = np.zeros(len(cells), INTERVAL), values_of(cells, "3<u4").astype(np.int64).reshape(-1, 3)
+    parts["months"], parts["days"] = np.minimum(stored[:, :2], 2**31 - 1).T
+    parts["nanoseconds"] = stored[:, 2] * 10**6
+    return from_intervals(parts, mask_of(cells.is_valid()))
 
 
 def _in_range(nanoseconds: pa.Array, milliseconds: pa.Array) -> pa.Array:

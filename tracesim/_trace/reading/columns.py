@@ -14,7 +14,7 @@ from ..cells.instants import EARLIEST_EPOCH, Instants, present, typical_size
 from ..cells.numbers import Numbers, settle_mark
 from ..formats.format import Chunk, Format
 from ..options import ReadOptions
-from ..roles import parse_header, unit_size
+from ..roles import ALL_DURATIONS, ROLES, parse_header, unit_size
 
 # One column, or a date's and a clock's that are read as one.
 Positions = tuple[int, ...]
@@ -33,6 +33,8 @@ class Columns:
         """The position of the column with this name, in any case or spacing, or of `#1`."""
         names, wanted = self.source.columns, parse_header(name)
         found = [at for at, other in enumerate(names) if other == name]
+        if not found and name in self.source.aliases:
+            return self.source.aliases[name]
         if not found and re.fullmatch(r"#\d{1,9}", name):
             if not 1 <= int(name[1:]) <= len(names):
                 raise TraceError(f"{self.source.name} has no column {name}. Its columns are #1 to #{len(names)}.")
@@ -62,12 +64,18 @@ class Columns:
         return f"{self.source.name}, column {self.name(positions)}"
 
     def learn_units(self, roles: Mapping[str, str]) -> None:
-        """A unit that the format or the user gives to a role goes with its column, wherever that is used."""
-        preset, self._units = self.source.preset, {}
-        for mapped, units in ((preset.roles, preset.units) if preset else ({}, {}), (roles, self.options.units)):
-            for role, unit in units.items():
-                if role in mapped and (position := self.find(mapped[role].strip("`"))) is not None:
-                    self._units[position] = unit
+        """A unit that the user gives to a role goes with its column, wherever that is used, like the format's."""
+        preset, given = self.source.preset, self.options.units
+        places = {role: self.find(text.strip("`")) for role, text in roles.items()}
+        named = ((self.find(name), unit) for name, unit in (preset.units if preset else {}).items())
+        self._units = {position: unit for position, unit in named if position is not None}
+        for role, position in places.items():
+            is_bare = position is not None and not self.headers[position].unit and ROLES[role].kind == "duration"
+            if position is not None and is_bare and ALL_DURATIONS in given and position != places.get("time"):
+                self._units[position] = given[ALL_DURATIONS]
+        self._units |= {
+            position: given[role] for role, position in places.items() if position is not None and role in given
+        }
 
     def unit(self, position: int, role: str) -> int | None:
         """The column's own unit, if it has one that suits the role."""
@@ -124,7 +132,7 @@ class Columns:
         date, clock = map(self._plain, parts)
         date = pc.cast(date, pa.date32(), safe=False) if pa.types.is_timestamp(date.type) else date
         joined = pc.binary_join_element_wise(as_text(date), as_text(clock), texts([" "])[0])
-        return _nulled(joined, ~(matches(as_text(date), r"\d") & matches(as_text(clock), r"\d")))
+        return nulled(joined, ~(matches(as_text(date), r"\d") & matches(as_text(clock), r"\d")))
 
     def _plain(self, cells: pa.Array) -> pa.Array:
         if pa.types.is_dictionary(cells.type):
@@ -133,9 +141,9 @@ class Columns:
         if not (pa.types.is_primitive(kind) or pa.types.is_null(kind) or kind == pa.string()):
             cells = as_text(cells)
         if preset and preset.missing and cells.type == pa.string():
-            cells = _nulled(cells, matches(cells, preset.missing))
+            cells = nulled(cells, matches(cells, preset.missing))
         return cells
 
 
-def _nulled(text: pa.Array, where: Mask) -> pa.Array:
+def nulled(text: pa.Array, where: Mask) -> pa.Array:
     return pc.if_else(arrow(where), pa.nulls(len(text), pa.string()), text)

@@ -23,13 +23,13 @@ from ..cells.durations import Durations
 from ..cells.instants import Instants
 from ..cells.numbers import has_codes, rounded, with_suffixes
 from ..formats.format import Chunk
-from ..roles import ROLES, flag, roles_for, unit_size
-from .columns import Columns, Positions
+from ..roles import ALL_DURATIONS, ROLES, flag, roles_for, unit_size
+from .columns import Columns, Positions, nulled
 from .faults import Faults, cell_text
 from .mapping import holds_clock, holds_date
 from .scope import ChunkScope, compile_expression, positions_in, with_units
 
-MEASURED = roles_for("measured")
+MEASURED = [role for role in roles_for("measured") if ROLES[role].kind == "duration"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class _Term:
     expected: str  # what a cell should be
     describe: Callable[[], str]
     clock: Instants | None = None
+    has_unit: Callable[[], bool] = lambda: True
 
 
 class Field:
@@ -65,10 +66,8 @@ class Field:
         return self.role == "time" and text.count(",") == 1 and "(" not in text and self._columns.find(text) is None
 
     def _stated_unit(self, role: str) -> int | None:
-        options, preset = self._columns.options, self._columns.source.preset
-        own = preset.units.get(role) if preset and role not in options.roles() else None
-        name = options.units.get(role, own)
-        return unit_size(role, name) if name else None
+        name = self._columns.options.units.get(role)
+        return unit_size(role, name) if name and role != "count" else None
 
     @property
     def period(self) -> int | None:
@@ -78,6 +77,11 @@ class Field:
     @property
     def warnings(self) -> list[Message]:
         return [term.clock.warning for term in self._terms if term.clock and term.clock.warning]
+
+    @property
+    def has_unit(self) -> bool:
+        """Whether something says in what unit it is, so that seconds are no mere default."""
+        return all(term.has_unit() for term in self._terms) and (self._rest is None or self.unit is not None)
 
     @property
     def is_computed(self) -> bool:
@@ -156,7 +160,8 @@ class Field:
         against_times = time and set(time.positions) & set(self.positions)
         if time and (against_times or all(columns.headers[position].moment for position in self.positions)):
             return own or self.unit or time._unit_of_stamps
-        return own or self.unit
+        of_all = columns.options.units.get(ALL_DURATIONS)
+        return own or self.unit or (unit_size("service", of_all) if of_all else None)
 
     @property
     def _unit_of_stamps(self) -> int | None:
@@ -165,7 +170,7 @@ class Field:
     def _instant_term(self, sign: int, at: Positions, unit: int | None = None) -> _Term:
         clock = self._columns.instants(at, unit or self._unit_of(at))
         expected = "a time in a spelling like that of the others (--time-format names one)"
-        return _Term(sign, at, clock.read, expected, lambda: clock.description, clock)
+        return _Term(sign, at, clock.read, expected, lambda: clock.description, clock, lambda: clock.has_unit)
 
     def _duration_term(self, sign: int, at: Positions) -> _Term:
         unit = self._unit_of(at)
@@ -176,6 +181,7 @@ class Field:
             lambda cells, _: durations.read(cells),
             "a number or a duration",
             lambda: "" if durations.spelled else _in_unit(unit),
+            has_unit=lambda: durations.spelled or unit is not None,
         )
 
     def _whole_term(self, position: int) -> _Term:
@@ -229,7 +235,8 @@ class Field:
         cells = self._columns.cells(chunk, (self.direct,))
         if pa.types.is_integer(cells.type) and self.role != "job_class":
             return cells
-        return pc.utf8_trim_whitespace(as_text(cells)) if not self._columns.source.typed else as_text(cells)
+        text = pc.utf8_trim_whitespace(as_text(cells)) if not self._columns.source.typed else as_text(cells)
+        return nulled(text, matches(text, "^-?$")) if self.role == "backend" else text
 
     def values(self, chunk: Chunk, faults: Faults) -> Ints:
         """Nanoseconds or counts, MISSING where there is none. For a `number`, the bits of doubles."""

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from ..._base.errors import TraceError, listed
+from ..._base.errors import TraceError, listed, quoted
 from ..._base.messages import Message
 from ..arrays import as_text, matches
 from ..cells.instants import present
 from ..roles import ROLES, TRACE_ROLES, flag
+from . import totals
 from .columns import Columns
+
+_DESCRIBING = [role for role in TRACE_ROLES if ROLES[role].kind in ("label", "whole")]
 
 
 @dataclass
@@ -26,9 +29,16 @@ def choose(columns: Columns, unusable: Collection[tuple[str, str]], time_is_opti
     given, preset = columns.options.roles(), columns.source.preset
     if preset:
         own = {role: text for role, text in preset.roles.items() if role != "time" or "gap" not in given}
-        return Mapping(own | given)
+        mapping = (
+            _Guesser(columns, own | given, unusable, _DESCRIBING).mapping if preset.is_open else Mapping(own | given)
+        )
+        # The format's word on its stamps holds for the user's column too, unless that is another one.
+        is_own = "gap" not in given and columns.find(given.get("time", "")) in (columns.find(own.get("time", "")), None)
+        is_own &= "time" not in given or columns.find(given["time"]) is not None
+        mapping.stamps_the_end = preset.stamps_end and is_own
+        return mapping
     try:
-        return _Guesser(columns, given, unusable).mapping
+        return _Guesser(columns, given, unusable, TRACE_ROLES).mapping
     except TraceError:
         if time_is_optional:
             return Mapping(given)
@@ -51,7 +61,10 @@ def holds_date(columns: Columns, position: int) -> bool:
 
 
 class _Guesser:
-    def __init__(self, columns: Columns, given: dict[str, str], unusable: Collection[tuple[str, str]]) -> None:
+    def __init__(
+        self, columns: Columns, given: dict[str, str], unusable: Collection[tuple[str, str]], roles: Collection[str]
+    ) -> None:
+        """Only `roles` are guessed."""
         self._columns, self._unusable = columns, unusable
         self.mapping = Mapping(dict(given))
         self._given_at = {role: columns.find(text) for role, text in given.items()}
@@ -59,10 +72,12 @@ class _Guesser:
         start, end = (self._moment(moment) for moment in ("start", "end"))
         if "time" not in given and "gap" not in given:
             self._guess_time(start, end)
-        for role in TRACE_ROLES:
+        for role in roles:
             if ROLES[role].use != "arrival" and role not in given:
                 self._guess(role)
-        self._from_moments(start, end)
+        if "service" in roles:
+            self._from_moments(start, end)
+            self._guess_count()
 
     def _name(self, position: int) -> str:
         """As an expression would name it."""
@@ -144,6 +159,28 @@ class _Guesser:
                         f"If {self._name(rivals[0])} has a part in them, say so with --time.",
                     )
                 )
+
+    def _guess_count(self) -> None:
+        """A row for each minute, say, with a number of requests is a table of totals. Its latencies are no job's."""
+        columns, mapping, time = self._columns, self.mapping, self._given_at.get("time")
+        if "count" in mapping.roles or time is None or mapping.guessed & {"service", "key"}:
+            return
+        others = [at for at in self._free if at != time]
+        named = [at for at in others if totals.is_total(columns, at)]
+        if not (named or (len(others) == 1 and mapping.guessed <= {"time"})) or not totals.is_regular(columns, time):
+            return
+        if len(named) == 1:
+            self._take("count", self._name(named[0]))
+            for role in (
+                mapping.guessed & {"measured_response", "measured_wait", "size"} if "count" in mapping.roles else ()
+            ):
+                del mapping.roles[role]
+        elif named or mapping.roles.keys() <= {"time"}:
+            text = (
+                f"{columns.source.name} has a row at even steps, and each is taken as one job. If it is a table of "
+                f"totals, name their column, like --count {quoted(columns.source.columns[(named or others)[0]])}."
+            )
+            mapping.warnings.append(Message("may_be_totals", text))
 
     def _from_moments(self, start: list[int], end: list[int]) -> None:
         """Durations from the instants at which a job arrived, started and ended."""

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._base import expression
-from ..._base.errors import TraceError, counted, listed, quoted
+from ..._base.errors import TraceError, listed
 from ..._base.expression import Call, Node
 from ..._base.messages import Message
 from ..._base.units import DAY, MISSING, SECOND
@@ -19,7 +19,8 @@ from ..arrays import Ints, Mask, arrow, as_text, composed, values_of
 from ..cells.instants import EARLIEST_EPOCH
 from ..formats.format import Chunk, Format
 from ..options import ReadOptions
-from ..roles import ROLES, TRACE_ROLES, flag
+from ..roles import LATER_ROLES, ROLES, TRACE_ROLES, flag
+from . import totals
 from .columns import Columns
 from .faults import Faults
 from .fields import MEASURED, Field
@@ -27,7 +28,7 @@ from .mapping import choose
 from .scope import ChunkScope, compile_expression, positions_in, with_units
 
 T = TypeVar("T")
-_RESERVED = {*TRACE_ROLES, "row", "stamp"} - {"gap"}
+_RESERVED = {*TRACE_ROLES, "row", "stamp"} - {"gap", *LATER_ROLES}
 MEND = "Mend the row, or pass --bad-rows skip."
 
 
@@ -43,6 +44,7 @@ class RowCounts:
     skipped: int = 0
     first_skipped: str = ""
     left_out: Counter[str] = field(default_factory=Counter)  # by reason
+    no_response: Counter[str] = field(default_factory=Counter)  # likewise
     missing: Counter[str] = field(default_factory=Counter)  # by role
     negative: Counter[str] = field(default_factory=Counter)
     first_without_service: str = ""
@@ -58,23 +60,23 @@ class Reader:
 
         `extras` has further fields, `=arithmetic` for a duration or `@column` for a number, each with who asks for it.
         """
-        self.source, self._options, self._series = source, options, series
-        self._columns, self._extras = Columns(source, options), extras or {}
+        self.source, self._options, self.series = source, options, series
+        self._columns, self.extras = Columns(source, options), extras or {}
         self._unusable: set[tuple[str, str]] = set()
-        self._dropped: list[Message] = []
+        self.dropped: list[Message] = []
         self.row_counts = RowCounts()
         self._plan()
 
     def _plan(self) -> None:
-        self._mapping = mapping = choose(self._columns, self._unusable, time_is_optional=self._series is not None)
+        self.mapping = mapping = choose(self._columns, self._unusable, time_is_optional=self.series is not None)
         roles = {role: mapping.roles[role] for role in ROLES if role in mapping.roles}
-        if self._series is not None:
+        if self.series is not None:
             only = "#1" if len(self.source.columns) == 1 else ""
-            if not (self._series or only):
+            if not (self.series or only):
                 raise TraceError(
                     f"{self.source.name} has several columns. Name one with --column: {listed(self.source.columns)}."
                 )
-            value = self._series or only
+            value = self.series or only
             is_time = (
                 "time" in roles
                 and self._columns.find(roles["time"].strip("`")) == self._columns.find(value) is not None
@@ -95,26 +97,38 @@ class Reader:
                 if not self._is_optional(role):
                     raise
                 return self._give_up(role, str(error))
-        for need, setting in self._extras.items():
+        for need, setting in self.extras.items():
             role = "span" if need[0] == "=" else "value"
             self.fields[need] = Field(self._columns, role, need[1:], self.fields.get("time"), setting)
         self.end_stamps = self._options.time_is == "end" or (mapping.stamps_the_end and not self._options.time_is)
-        self.end_stamps &= self._series is None
+        self.end_stamps &= self.series is None
+        # A row of totals has an interval in place of a duration.
+        self.count_per = totals.count_per(self._columns, self.fields["count"]) if "count" in self.fields else 0
+        self.ends_interval = self.end_stamps and "count" in self.fields
+        self.end_stamps &= "count" not in self.fields
+        preset = self.source.preset
+        if preset and not self._options.time_is and not self.fields.keys() & {"service", "measured_response"}:
+            self.end_stamps = False
         if self.end_stamps and not self.fields.keys() & {"service", "measured_response"}:
             raise TraceError(
                 f"{self.source.name} stamps the end of each job, but has no duration to go back to its start by. "
                 "Name one with --measured-response or --service, or pass --time-is start."
             )
         self._filters = self._compile_filters()
-        self.calendar = "time" in self.fields and self.fields["time"].calendar
-        self._deadline_is_instant: bool | None = None
+        self._failures = [
+            (with_units(compile_expression(self._columns, text, "failed"), self._columns), reason)
+            for text, reason in (preset.no_response if preset and "measured_response" in self.fields else {}).items()
+        ]
+        self.epoch = preset.epoch if preset and "time" in self.fields and not self._options.time else 0
+        self.calendar = "time" in self.fields and (self.fields["time"].calendar or bool(self.epoch))
+        self.deadline_is_instant: bool | None = None
 
     def _is_optional(self, role: str) -> bool:
-        return role in self._mapping.guessed and (role not in ("time", "gap", "service") or self._series is not None)
+        return role in self.mapping.guessed and (role not in ("time", "gap", "service") or self.series is not None)
 
     def _give_up(self, role: str, why: str) -> None:
-        self._unusable.add((role, self._mapping.roles[role]))
-        self._dropped.append(
+        self._unusable.add((role, self.mapping.roles[role]))
+        self.dropped.append(
             Message(
                 "column_not_used",
                 f"{why.rstrip('.')}. So it is not used as {role}; {flag(role)} insists on it.",
@@ -143,10 +157,15 @@ class Reader:
 
     def others(self) -> dict[str, int]:
         """The columns that are no role as they stand, under names that differ from the roles' and from each other."""
-        used, named = {field.direct for field in self.fields.values()}, dict[str, int]()
-        for position, name in enumerate(self.source.columns):
-            if position not in used:
-                while name in named or name in _RESERVED:
+        names, named = self.source.columns, dict[str, int]()
+        used = {
+            each.direct
+            for role, each in self.fields.items()
+            if role != "backend" or (each.direct is not None and names[each.direct] == role)
+        }
+        for position, name in enumerate(names):
+            if position not in used and position not in self.source.hidden:
+                while name in named or name in _RESERVED or name in self.fields.keys() - {"gap", "value"}:
                     name += "_source"
                 named[name] = position
         return named
@@ -161,13 +180,14 @@ class Reader:
         """The roles as int64 with MISSING, or as labels; `row`; and `stamp` where the log stamps the end."""
         others = self.others() if with_others else {}
         wanted = {at for each in self.fields.values() for at in each.positions} | set(others.values())
-        wanted |= {at for node, _ in self._filters for at in positions_in(node)}
+        wanted |= {at for node, _ in [*self._filters, *self._failures] for at in positions_in(node)}
         # Without times, a row's number serves as its time.
         numbered = ("row",) if self.fields.keys() & {"time", "gap"} else ("row", "time")
         row_counts, elapsed = RowCounts(), 0
         chunks = self.source.chunks(sorted(wanted))
         for chunk in _ahead(chunks) if self.source.origin else chunks:
             row_counts.rows += len(chunk) + len(chunk.rejected)
+            row_counts.left_out.update(chunk.left_out)
             self._reject(chunk, Faults(len(chunk)), row_counts, chunk.rejected)
             if "gap" in self.fields:
                 chunk, elapsed = self._sum_gaps(chunk, elapsed, row_counts)
@@ -235,8 +255,9 @@ class Reader:
         for role, each in self.fields.items():
             if role not in ("time", "gap"):
                 try:
+                    read = each.labels if each.kind == "label" else each.values
                     columns[role] = (
-                        each.labels(chunk, doubts[role]) if each.kind == "label" else each.values(chunk, doubts[role])
+                        totals.counts(each, chunk, doubts[role]) if role == "count" else read(chunk, doubts[role])
                     )
                 except TraceError as error:
                     if self._is_optional(role):
@@ -259,7 +280,7 @@ class Reader:
         times = self._required("time", chunk, faults)
         if self.fields["time"].is_computed and not self.calendar and np.median(times) >= EARLIEST_EPOCH:
             self.calendar = True
-        return times
+        return np.where(times == MISSING, MISSING, times + self.epoch) if self.epoch else times
 
     def _judge_guesses(self, chunk: Chunk, doubts: dict[str, Faults], faults: Faults) -> None:
         """A guess that fails in rows which are otherwise good was wrong. For the service, it must fail in most."""
@@ -267,7 +288,7 @@ class Reader:
             if not doubts[role]:
                 continue
             own = doubts[role].rows() & ~faults.rows()
-            words = role == "service" and role in self._mapping.guessed and self.fields[role].holds_words(chunk)
+            words = role == "service" and role in self.mapping.guessed and self.fields[role].holds_words(chunk)
             if own.any() and (self._is_optional(role) or words):
                 first = int(np.argmax(own))
                 self._give_up(role, f"{self._place(chunk.place(first))}: {doubts[role].describe(first)}")
@@ -295,8 +316,17 @@ class Reader:
             lag: Ints = columns["measured_response" if "measured_response" in columns else "service"]
             if "measured_response" not in columns and "measured_wait" in columns:
                 lag = np.where(lag == MISSING, MISSING, lag + np.maximum(columns["measured_wait"], 0))
-            faults.add(lag == MISSING, lambda _: "there is no duration to go back from the job's end to its start by")
-            columns["stamp"], columns["time"] = columns["time"], columns["time"] - lag
+            if self._options.time_is or not self.source.preset:
+                faults.add(
+                    lag == MISSING, lambda _: "there is no duration to go back from the job's end to its start by"
+                )
+            columns["stamp"], columns["time"] = columns["time"], columns["time"] - np.maximum(lag, 0)
+        for condition, reason in self._failures:
+            failed = expression.truth(
+                ChunkScope(self._columns, chunk, Faults(len(chunk))).evaluate(condition, "failed")
+            )
+            row_counts.no_response[reason] += int(failed.sum())
+            columns["measured_response"] = np.where(failed, MISSING, columns["measured_response"])
         if "deadline" in columns:
             columns["deadline"] = self._after_arrival(columns["deadline"], columns["time"])
         if "job_class" in columns:
@@ -305,14 +335,14 @@ class Reader:
     def _after_arrival(self, deadlines: Ints, times: Ints) -> Ints:
         """A deadline is an instant on the trace's clock; one that cannot be is the time allowed from arrival."""
         given = deadlines != MISSING
-        if self._deadline_is_instant is None and given.any():
+        if self.deadline_is_instant is None and given.any():
             own = self.source.preset and self.source.preset.roles.get("deadline") == self.fields["deadline"].text
             on_clock = self.fields["deadline"].calendar if self.calendar else _follow(deadlines[given], times[given])
-            self._deadline_is_instant = bool(own or on_clock)
-        return np.where(given, deadlines - times, MISSING) if self._deadline_is_instant else deadlines
+            self.deadline_is_instant = bool(own or on_clock)
+        return np.where(given, deadlines - times, MISSING) if self.deadline_is_instant else deadlines
 
     def _count(self, chunk: Chunk, columns: dict[str, Any], good: Mask | None, row_counts: RowCounts) -> None:
-        for role in columns.keys() & self.fields.keys() - {"time", "value", *self._extras}:
+        for role in columns.keys() & self.fields.keys() - {"time", "value", *self.extras}:
             values = columns[role]
             if not isinstance(values, np.ndarray):
                 row_counts.missing[role] += (values if good is None else values.filter(arrow(good))).null_count
@@ -334,89 +364,10 @@ class Reader:
             )
 
     def role_descriptions(self) -> dict[str, str]:
-        return {role: each.description for role, each in self.fields.items() if role not in self._extras}
-
-    def notes(self) -> list[Message]:
-        """The choices that were made."""
-        notes = list(self.source.notes)
-        for each in self.fields.values():
-            is_obvious = each.label == each.description == each.role
-            if not is_obvious and (each.role != "value" or not self._extras):
-                notes.append(Message("role", f"{each.label} = {each.description}", about=each.role))
-        notes += [
-            Message("rows_left_out", f"left out {count:,} {reason}")
-            for reason, count in self.row_counts.left_out.items()
-            if count
-        ]
-        if self._series is None and not self.fields.keys() & {"time", "gap"}:
-            notes.append(Message("no_times", "there are no times, so only the order of the rows counts (see --time)"))
-            if len(names := self.source.columns) == 1 and not self.source.typed and names[0] not in ("#1", "key"):
-                notes.append(
-                    Message(
-                        "first_line_is_header", f"the line {quoted(names[0])} is taken as the header (see --header 0)"
-                    )
-                )
-        if self.end_stamps:
-            lag = "measured_response" if "measured_response" in self.fields else "service"
-            notes.append(
-                Message(
-                    "stamps_mark_end", f"the times mark each job's end, so it arrived its {lag} earlier (see --time-is)"
-                )
-            )
-        if self._deadline_is_instant is not None:
-            notes.append(
-                Message(
-                    "deadline_meaning",
-                    f"a deadline is {'an instant' if self._deadline_is_instant else 'the time allowed from arrival'}",
-                )
-            )
-        return notes
-
-    def warnings(self) -> list[Message]:
-        """What was changed, or may be wrong."""
-        name, row_counts, preset = self.source.name, self.row_counts, self.source.preset
-        warnings = [*self.source.warnings, *self._dropped, *(self._mapping.warnings if self._series is None else ())]
-        warnings += self.fields["time"].warnings if "time" in self.fields else []
-        if row_counts.skipped:
-            warnings.append(
-                Message(
-                    "bad_rows_skipped",
-                    f"{name}: skipped {counted(row_counts.skipped, 'bad row')}; the first is "
-                    f"{row_counts.first_skipped}.",
-                )
-            )
-        if row_counts.out_of_order:
-            warnings.append(
-                Message(
-                    "rows_out_of_order",
-                    f"{name}: {counted(row_counts.out_of_order, 'row')} out of order; "
-                    "sorted by time, with ties kept in order.",
-                )
-            )
-        for role, count in (+row_counts.negative).items():
-            warnings.append(
-                Message(
-                    "negative_values",
-                    f"{name}: {counted(count, 'negative value')} of {role} taken as missing.",
-                    about=role,
-                )
-            )
-        if row_counts.missing["service"]:
-            warnings.append(
-                Message(
-                    "service_missing",
-                    f"{name}: the service is missing in {counted(row_counts.missing['service'], 'row')}.",
-                )
-            )
-        if preset and preset.time_is_unclear and not self._options.time_is and self._series is None:
-            warnings.append(
-                Message(
-                    "stamps_may_mark_end",
-                    f"{name}: {preset.time_is_unclear}, but the stamps are taken as arrivals. "
-                    "Pass --time-is end or --time-is start.",
-                )
-            )
-        return warnings
+        described = {role: each.description for role, each in self.fields.items() if role not in self.extras}
+        return described | (
+            {"time": f"{self.fields['time'].text}, s since the header's UnixStartTime"} if self.epoch else {}
+        )
 
 
 def _hints_without_time(columns: list[str]) -> str:

@@ -122,7 +122,8 @@ def _schema(batches: Iterable[pa.RecordBatch], layout: Layout) -> pa.Schema:
         "label": pa.string(),
     }
     roles = {
-        role: labels.get(role, kinds_of_roles[ROLES["time" if role == "deadline" else role].kind])
+        role: (possible.get(role) or [None])[0]
+        or labels.get(role, kinds_of_roles[ROLES["time" if role == "deadline" else role].kind])
         for role in layout.roles
     }
     return pa.schema(roles | {name: (possible.get(name) or [kind])[0] for name, kind in layout.others.items()})

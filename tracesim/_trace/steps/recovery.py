@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from .._base.errors import TraceError
-from .._base.jit import Ints, IntsOut, kernel
-from .._base.units import MISSING, NEVER
-from .arrays import arrow, values_of
+from ..._base.errors import TraceError
+from ..._base.jit import Ints, IntsOut, kernel
+from ..._base.units import MISSING, NEVER
+from ..arrays import arrow, values_of
 
 
 @kernel
@@ -50,3 +50,11 @@ class Recovery:
             others = batch.drop_columns(["service"]) if "service" in batch.schema.names else batch
             yield others.append_column("service", arrow(services))
         self.impossible = impossible
+
+
+def less_waits(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """The rows that have both measurements, with their difference as the service."""
+    for batch in batches:
+        responses, waits = (values_of(batch[name]) for name in ("measured_response", "measured_wait"))
+        if (known := (responses != MISSING) & (waits != MISSING)).any():
+            yield batch.filter(arrow(known)).append_column("service", arrow(np.maximum(responses - waits, 0)[known]))

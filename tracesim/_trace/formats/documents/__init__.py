@@ -1,0 +1,1 @@
+"""Formats whose rows are nested records: JSON in its forms, and spreadsheets."""

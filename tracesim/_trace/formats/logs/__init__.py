@@ -1,0 +1,1 @@
+"""Logs with a line of free text for each request."""
