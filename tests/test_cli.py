@@ -126,7 +126,7 @@ def test_a_wrong_scenario(cli, write, old, new, message):
         (["trace.csv", "--set", "server.srevers=2"], 'Did you mean "server.servers"?'),
         (["trace.csv", "--discipline", "fifi"], 'Did you mean "fifo"?'),
         (["trace.csv", "--unit", "service=mss"], 'Did you mean "ms"?'),
-        (["trace.csv", "--unit", "ms"], "service=ms"),
+        (["trace.csv", "--unit", "service"], "service=ms"),
         (["trace.csv", "--confidence", "120%"], "confidence"),
         (["trace.csv", "--max-population", "1"], "Overload"),
         (["trace.csv", "--where", "time > 9"], "no rows to replay"),

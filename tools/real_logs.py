@@ -27,7 +27,7 @@ NGINX = {
     "labelled": f"""'{COMBINED} urt="$upstream_response_time" ua="$upstream_addr" rt=$request_time'""",
     "ingress": f"'{COMBINED} $request_length $request_time [app] [] $upstream_addr $upstream_response_length "
     "$upstream_response_time $upstream_status $request_id'",
-    "json": """escape=json '{"msec":$msec,"uri":"$uri","request_time":$request_time,"upstream_addr":"$upstream_addr"}'""",
+    "json": """escape=json '{"msec":$msec,"request_time":$request_time,"upstream_addr":"$upstream_addr"}'""",
     "own": "'$msec|$upstream_addr|$request|$upstream_response_time|$request_time'",
 }
 COMMON = r"%h %l %u %t \"%r\" %>s %b"

@@ -30,11 +30,12 @@ def _running(command: Sequence[object], port: int, **options: object) -> Iterato
 
 
 @contextlib.contextmanager
-def gunicorn(workers: int, *flags: str) -> Iterator[int]:
-    """Serves tools/sleepy_app.py, and gives its port."""
+def gunicorn(workers: int, *flags: str, core: int | None = None) -> Iterator[int]:
+    """Serves tools/sleepy_app.py, and gives its port. With a `core`, all its workers share that one."""
     with socket.create_server(("127.0.0.1", 0), backlog=2048) as listener:
         command = [sys.executable, "-m", "gunicorn", f"--workers={workers}", f"--bind=fd://{listener.fileno()}"]
         command += ["--log-level=error", *flags, "sleepy_app:app"]
+        command = command if core is None else ["taskset", "-c", str(core), *command]
         port = listener.getsockname()[1]
         with _running(command, port, cwd=Path(__file__).parent, pass_fds=[listener.fileno()]):
             urllib.request.build_opener(urllib.request.ProxyHandler({})).open(

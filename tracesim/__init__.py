@@ -1,6 +1,7 @@
 """Trace-driven simulation with confidence intervals that cover.
 
-Start with `read_trace`, `Model` and `run`; then see `validate` and `compare`. `help` on any of them lists its options.
+Start with `size`, or with `read_trace`, `Model` and `run`; then see `validate` and `compare`.
+`help` on any of them lists its options.
 """
 
 import importlib
@@ -13,6 +14,7 @@ _NAMES = {
     "_api.data": "Analysis Inspection analyze inspect",
     "_api.running": "RunResult run",
     "_api.scenario": "Scenario read_scenario",
+    "_api.sizing": "Sizing size",
     "_api.validating": "Calibration Validation Verification calibrate validate verify",
     "_api.workloads": "Fit fill_gaps fit generate",
     "_base": "__version__",

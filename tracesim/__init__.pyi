@@ -18,6 +18,7 @@ from tracesim._api.data import Analysis as Analysis
 from tracesim._api.data import Inspection as Inspection
 from tracesim._api.running import RunResult as _RunResult
 from tracesim._api.scenario import Scenario as _Scenario
+from tracesim._api.sizing import Sizing as Sizing
 from tracesim._api.validating import Calibration as Calibration
 from tracesim._api.validating import Validation as Validation
 from tracesim._api.validating import Verification as Verification
@@ -76,6 +77,7 @@ __all__ = [
     "Scenario",
     "Script",
     "Simulation",
+    "Sizing",
     "Source",
     "Station",
     "TooLate",
@@ -101,6 +103,7 @@ __all__ = [
     "read_workload",
     "register_format",
     "run",
+    "size",
     "stats",
     "theory",
     "validate",
@@ -787,6 +790,9 @@ class Station(_Station):
             One of fifo, lifo, random, priority, sjf, srpt, edf, round_robin, ps.
         preempt: Let a job that ranks higher take a server; the other later resumes or restarts.
         quantum: How long a job runs before the next one's turn, under round_robin.
+        cpu_share: Under ps, the share of a job's service that needs the servers, as cores. For the rest it just
+            waits.
+        contention: Under ps, how much each further job slows all: n jobs take 1 + (n - 1) times this as long.
         buffer: How many jobs may wait. A job that finds no place is dropped. Default: no limit.
         speed: Serve so many times as fast.
         overhead: A time that is added to every job's service.
@@ -820,6 +826,8 @@ class Station(_Station):
         discipline: str | Callable[..., Any] = "fifo",
         preempt: Literal["resume", "restart"] | bool | None = None,
         quantum: str | float | timedelta | None = None,
+        cpu_share: str | float = 1.0,
+        contention: float = 0.0,
         buffer: int | None = None,
         speed: float = 1.0,
         overhead: str | float | timedelta = 0.0,
@@ -888,7 +896,9 @@ def analyze(
     time_is: Literal["start", "end"] | None = None,
     spread_ties: bool = False,
     seed: int = 1,
-    recover_service: int | None = None,
+    recover_service: int | Mapping[str, int] | None = None,
+    recover_cpu_share: str | float | None = None,
+    recover_contention: float = 0.0,
     where: str | None = None,
     from_time: str | float | datetime | None = None,
     to_time: str | float | datetime | None = None,
@@ -954,7 +964,10 @@ def analyze(
         time_is: Whether the log stamps a job's arrival or its end.
         spread_ties: Spread the rows of each coarse timestamp over its tick.
         seed: The seed of all random draws.
-        recover_service: Work the service times out from the responses, for a FIFO pool of so many servers.
+        recover_service: Work the service times out from the responses, for a FIFO pool of so many servers in each
+            back end.
+        recover_cpu_share: The servers are shared cores, which this share of the work needs.
+        recover_contention: The servers are shared, with this contention.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
@@ -1165,7 +1178,9 @@ def inspect(
     time_is: Literal["start", "end"] | None = None,
     spread_ties: bool = False,
     seed: int = 1,
-    recover_service: int | None = None,
+    recover_service: int | Mapping[str, int] | None = None,
+    recover_cpu_share: str | float | None = None,
+    recover_contention: float = 0.0,
     where: str | None = None,
     from_time: str | float | datetime | None = None,
     to_time: str | float | datetime | None = None,
@@ -1221,7 +1236,10 @@ def inspect(
         time_is: Whether the log stamps a job's arrival or its end.
         spread_ties: Spread the rows of each coarse timestamp over its tick.
         seed: The seed of all random draws.
-        recover_service: Work the service times out from the responses, for a FIFO pool of so many servers.
+        recover_service: Work the service times out from the responses, for a FIFO pool of so many servers in each
+            back end.
+        recover_cpu_share: The servers are shared cores, which this share of the work needs.
+        recover_contention: The servers are shared, with this contention.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
@@ -1300,7 +1318,9 @@ def read_trace(
     time_is: Literal["start", "end"] | None = None,
     spread_ties: bool = False,
     seed: int = 1,
-    recover_service: int | None = None,
+    recover_service: int | Mapping[str, int] | None = None,
+    recover_cpu_share: str | float | None = None,
+    recover_contention: float = 0.0,
     where: str | None = None,
     from_time: str | float | datetime | None = None,
     to_time: str | float | datetime | None = None,
@@ -1360,7 +1380,10 @@ def read_trace(
         time_is: Whether the log stamps a job's arrival or its end.
         spread_ties: Spread the rows of each coarse timestamp over its tick.
         seed: The seed of all random draws.
-        recover_service: Work the service times out from the responses, for a FIFO pool of so many servers.
+        recover_service: Work the service times out from the responses, for a FIFO pool of so many servers in each
+            back end.
+        recover_cpu_share: The servers are shared cores, which this share of the work needs.
+        recover_contention: The servers are shared, with this contention.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
@@ -1466,6 +1489,153 @@ def run(
         >>> result = ts.run(ts.Model(web=ts.Station()), {"time": [0, 1, 2], "service": [2, 2, 2]})
         >>> result["wait.mean"].value
         1.0
+    """
+
+def size(
+    trace: Any,
+    *,
+    growth: float = 1.0,
+    growth_by: Literal["speedup", "copies"] = "speedup",
+    require: str | Sequence[str] = (),
+    per: str | float | timedelta | None = None,
+    workers: int | None = None,
+    cpus: int | None = None,
+    balancing: Literal["round_robin", "random", "shortest_queue", "best_of", "sticky", "one_queue"] | None = None,
+    metrics: str | Sequence[str] = (),
+    confidence: str | float = 0.95,
+    cores: int | None = None,
+    out: str | PathLike[str] | None = None,
+    time: str | float | None = None,
+    gap: str | float | None = None,
+    service: str | float | None = None,
+    size: str | float | None = None,
+    key: str | float | None = None,
+    job_class: str | float | None = None,
+    priority: str | float | None = None,
+    client: str | float | None = None,
+    patience: str | float | None = None,
+    deadline: str | float | None = None,
+    width: str | float | None = None,
+    estimate: str | float | None = None,
+    measured_wait: str | float | None = None,
+    measured_response: str | float | None = None,
+    synthetic: str | float | None = None,
+    synthetic_cells: str | float | None = None,
+    protocol: str | float | None = None,
+    src: str | float | None = None,
+    dst: str | float | None = None,
+    src_port: str | float | None = None,
+    dst_port: str | float | None = None,
+    dscp: str | float | None = None,
+    flow: str | float | None = None,
+    backend: str | float | None = None,
+    count: str | float | None = None,
+    units: Mapping[str, str] | str = {},
+    format: str | None = None,
+    log_format: str | None = None,
+    pattern: str | None = None,
+    records: str | None = None,
+    spans: str | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    repeated_hour: Literal["first", "second"] | None = None,
+    time_is: Literal["start", "end"] | None = None,
+    spread_ties: bool = False,
+    seed: int = 1,
+    recover_service: int | Mapping[str, int] | None = None,
+    recover_cpu_share: str | float | None = None,
+    recover_contention: float = 0.0,
+    where: str | None = None,
+    from_time: str | float | datetime | None = None,
+    to_time: str | float | datetime | None = None,
+    speedup: float = 1.0,
+    gaps: str | Sequence[Any] = (),
+    period: str | float | timedelta | None = None,
+    bad_rows: Literal["error", "skip"] = "error",
+    separator: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+) -> Sizing:
+    """Identify the server that made a log, and find how many back ends or workers meet the objectives at a higher load.
+
+    Latencies are enough. For a table of totals, give the work as a distribution, like
+    `service="lognormal(p50=20ms, p99=200ms)"`.
+
+    Args:
+        trace: The log: a trace, or whatever `read_trace` takes.
+
+    Keyword Args:
+        growth: The load to size for, as a multiple of the log's.
+        growth_by: Grow by faster arrivals, which shortens the bursts too, or by shifted copies of the log.
+        require: An objective, like 'response.p95<2s'.
+        per: Size for the worst hour, day or other period.
+        workers: Each back end is a pool of so many workers. Default: identified.
+        cpus: The requests of each back end share so many cores. Default: identified.
+        balancing: How requests get to the back ends: round_robin, random, shortest_queue, best_of, sticky or
+            one_queue. Default: recognised.
+        metrics: A further metric, like response.p99.9.
+        confidence: How often an interval is to hold the true value.
+        cores: How many of this machine's cores to use. Default: all.
+        out: Write today's system and the log as a scenario.
+        time: When each job arrived.
+        gap: The time since the arrival before, in place of a time.
+        service: The work that a job brings, without any queueing. For a model or a source, also a distribution.
+        size: Its size in bytes.
+        key: The object that it asks for. For a source, like 1000 or 'zipf(count=1000, exponent=0.9)'.
+        job_class: A label to break results down by.
+        priority: The lower number goes first.
+        client: Who sent it.
+        patience: How long it waits for service before it gives up.
+        deadline: When it is due, or the time allowed from its arrival.
+        width: How many processors it takes.
+        estimate: The run time that its owner asked for.
+        measured_wait: How long the real system made it wait.
+        measured_response: How long the real system took in all.
+        synthetic: Whether the row was invented.
+        synthetic_cells: The roles whose values were filled in, in a row that was recorded.
+        protocol: A packet's IP protocol number.
+        src: A packet's source address.
+        dst: A packet's destination address.
+        src_port: A packet's source port.
+        dst_port: A packet's destination port.
+        dscp: A packet's DiffServ code point.
+        flow: The flow that a packet belongs to.
+        backend: Which server answered it.
+        count: How many requests the row stands for, in a table of totals.
+        units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
+        format: The format, like haproxy, or csv for a plain table. Default: detected.
+        log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
+        pattern: A regular expression for each line, whose named groups are the columns.
+        records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
+        spans: Of distributed traces, the requests that this service received. Default: the roots.
+        time_format: How dates are spelt, like '%d/%m/%Y %H:%M:%S'.
+        timezone: The zone of times that name none. Default: UTC.
+        repeated_hour: Which of the two is meant when daylight saving time ends.
+        time_is: Whether the log stamps a job's arrival or its end.
+        spread_ties: Spread the rows of each coarse timestamp over its tick.
+        seed: The seed of all random draws.
+        recover_service: Work the service times out from the responses, for a FIFO pool of so many servers in each
+            back end.
+        recover_cpu_share: The servers are shared cores, which this share of the work needs.
+        recover_contention: The servers are shared, with this contention.
+        where: Keep only the rows that meet a condition, like 'status == 200'.
+        from_time: Start at a date and time, or so long after the first arrival.
+        to_time: End before this date and time, or duration.
+        speedup: Let jobs arrive so many times as fast.
+        gaps: Declare a stretch that was not recorded, like 10min..25min; none looks for no others.
+        period: The length of the load's cycle, like 1d, or none. Default: detected.
+        bad_rows: Stop at a bad row, or count it and go on.
+        separator: What separates columns; also tab or space. Default: detected.
+        decimal: The decimal mark. Default: detected.
+        encoding: The text's encoding, like cp1252. Default: detected.
+        header: The line of the columns' names, or 0 for none. Default: detected.
+
+    Example:
+        After `tracesim demo --copy traces`, which writes the samples:
+
+        >>> ts.size("traces/access.log.gz", growth=1.5, require="response.p95<250ms").smallest
+        4
     """
 
 def validate(

@@ -24,6 +24,10 @@ def _no_truth_value(value: object) -> object:
     return value
 
 
+def _up_to_all(value: Any) -> float:
+    return 1.0 if str(value).strip() in ("1", "1.0", "100%") else units.fraction(value)
+
+
 Whole = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=0, le=2**62)]
 Positive = Annotated[float, BeforeValidator(_no_truth_value), Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[Whole, Field(ge=1)]
@@ -32,6 +36,7 @@ Seconds = Annotated[
 ]
 Size = Annotated[int, BeforeValidator(units.size), Takes("str | int")]
 Share = Annotated[float, BeforeValidator(units.fraction), Takes("str | float")]
+ShareUpToAll = Annotated[float, BeforeValidator(_up_to_all), Takes("str | float")]
 File = Annotated[Path, Takes("str | PathLike[str]")]
 Texts = Annotated[
     tuple[str, ...],

@@ -22,6 +22,7 @@ from .flags import (
     OVERRIDING,
     READING,
     RUNNING,
+    SIZING,
     SOURCES,
     VALIDATING,
     pairs,
@@ -59,6 +60,22 @@ def tracesim(
     ] = False,
 ) -> None:
     """Trace-driven simulation with confidence intervals that cover. Start with: tracesim demo"""
+
+
+@app.command()
+@with_flags(SIZING, reading("size"), OUTPUT)
+def size(files: Files, report: Report = None, as_json: AsJson = False, **flags: Any) -> None:
+    """How many back ends or workers do I need? From a log with latencies."""
+    from .._random.distributions import looks_like_distribution
+    from .._study.sizing.size import size
+
+    options = SIZING.given(flags)
+    protect(files, flags, report=report, scenario=options.get("out"))
+    options |= {"service": flags.pop("service")} if looks_like_distribution(flags.get("service") or "") else {}
+    result = size(trace_from(files, flags), **options)
+    terminal.show(result, as_json, report, is_brief=True)
+    is_impossible = result.smallest_on_trace is None and not result.doubts
+    raise typer.Exit(0 if result.smallest or not (result.requirements or result.doubts) else 1 if is_impossible else 3)
 
 
 @app.command()

@@ -20,6 +20,7 @@ from .._study.options import (
     CompareOptions,
     FitOptions,
     GenerateOptions,
+    SizeOptions,
     ValidateOptions,
 )
 from .._trace.options import ReadOptions
@@ -164,6 +165,7 @@ OVERRIDING = Group(
     ),
 )
 _EACH = Flag("each", "", "Take each file as a workload of its own, and do not merge them.")
+SIZING = declared_flags(SizeOptions, "Sizing")
 COMPARING = declared_flags(CompareOptions, "Comparing").adding(
     Flag(
         "vary",

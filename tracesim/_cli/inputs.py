@@ -170,11 +170,28 @@ def scenario_from(files: list[str], flags: dict[str, Any], needs_workload: bool 
                 'A scenario names its own workload models. Add [source.NAME] with model = "FILE" to it.'
             )
         return read_setup(scenario, other_trace | load | settings, policies)
+    sizing = {name.partition("=")[0].rpartition(".")[2] for name in [*settings, *(flags.get("vary") or ())]}
     if "recover_service" in reading:  # the pool that the log came from, unless told otherwise
-        settings = {"servers": reading["recover_service"]} | settings
+        shared = {
+            name: reading[f"recover_{name}"] for name in ("cpu_share", "contention") if f"recover_{name}" in reading
+        }
+        settings = (
+            {"servers": reading["recover_service"]} | ({"discipline": "ps"} | shared if shared else {}) | settings
+        )
     named = {f"source {place}": each for place, each in enumerate(sources, 1)}
-    return Setup(
-        {"model": _components(settings, flags), "source": named, "trace": {"path": files} if files else {}},
-        settings,
-        policies,
+    tables = {"model": _components(settings, flags), "source": named, "trace": {"path": files} if files else {}}
+    setup = Setup(tables, settings, policies)
+    if "recover_service" in reading and files and list(tables["model"]) == ["server"] and "servers" not in sizing:
+        return _by_backend(setup)
+    return setup
+
+
+def _by_backend(setup: "Setup") -> "Setup":
+    """With a station for each of the log's back ends."""
+    count = setup.recorded().recovered_backends
+    if count < 2:
+        return setup
+    say("note", f"the model is {count} back ends behind round robin; --servers makes it one pool")
+    return setup.with_model(
+        {"balancer": {"type": "router", "to": "server", "policy": "round_robin"}, "server": {"count": count}}
     )

@@ -271,8 +271,8 @@ class Workload:
                 hint = ""
                 if measured := trace.roles.get("measured_response"):
                     hint = (
-                        f" ({quoted(measured)} includes queueing, so it is not taken unasked; for a pool of N servers, "
-                        "--recover-service N works them out from it.)"
+                        f" ({quoted(measured)} includes queueing, so it is not taken unasked. tracesim size works "
+                        "them out from it, and so does --recover-service N for a pool of N servers.)"
                     )
                 raise TraceError(
                     f"{trace.name} has no service times.{hint} Give --service a column, arithmetic over columns, "

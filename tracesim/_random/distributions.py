@@ -17,7 +17,23 @@ from .._base.errors import ModelError, listed, quoted, suggest
 Floats = NDArray[np.float64]
 Inverse = Callable[[Floats], Floats]
 _Built = tuple[Any, ...]  # the fields of a Distribution, after its text
-_DURATIONS = {"mean", "value", "low", "high", "median", "minimum", "sd", "scale", "loc"}
+_DURATIONS = {
+    "mean",
+    "value",
+    "low",
+    "high",
+    "median",
+    "minimum",
+    "sd",
+    "scale",
+    "loc",
+    "p50",
+    "p75",
+    "p90",
+    "p95",
+    "p99",
+    "p999",
+}
 _CALL = re.compile(r"\s*([A-Za-z][\w.]*)\s*\((.*)\)\s*", re.DOTALL)
 
 
@@ -196,10 +212,26 @@ def _lognormal(
     median: float | None = None,
     cv: float | None = None,
     sd: float | None = None,
+    p50: float | None = None,
+    p75: float | None = None,
+    p90: float | None = None,
+    p95: float | None = None,
+    p99: float | None = None,
+    p999: float | None = None,
 ) -> _Built:
     """lognormal(mean=5ms, sigma=1)"""
     from scipy import special
 
+    shares = {0.5: p50, 0.75: p75, 0.9: p90, 0.95: p95, 0.99: p99, 0.999: p999}
+    if given := {share: value for share, value in shares.items() if value}:
+        given = ({0.5: median} if median and not p50 else {}) | given
+        if len(given) != 2 or mean or sigma or cv or sd or (median and p50):
+            raise ValueError("lognormal() takes two percentiles and nothing else, like lognormal(p50=20ms, p99=200ms)")
+        (lower, upper), (least, most) = special.ndtri(list(given)), given.values()
+        if least >= most:
+            raise ValueError("the higher percentile of lognormal() must be the longer one")
+        sigma = math.log(most / least) / float(upper - lower)
+        median = least * math.exp(-sigma * float(lower))
     _one_of("lognormal", mean=mean, median=median)
     _one_of("lognormal", sigma=sigma, cv=cv, sd=sd)
     if sd and not mean:

@@ -13,12 +13,14 @@ from .fit import fit_sections, generation_sections
 from .inspection import inspection_sections
 from .markup import html_of
 from .run import analysis_sections, run_briefs, run_sections
+from .sizing import sizing_sections
 from .tables import Section
 from .text import height, text_of
 from .validation import calibration_sections, validation_sections, verification_sections
 
 _SECTIONS: dict[str, Callable[[Any], list[Section]]] = {
     "run": run_sections,
+    "size": sizing_sections,
     "compare": comparison_sections,
     "validate": validation_sections,
     "calibrate": calibration_sections,

@@ -16,6 +16,7 @@ from .tables import Section
 
 _QUESTIONS = {
     "run": "What happens when this workload meets that system?",
+    "size": "How many do I need?",
     "compare": "Which policy is better on identical input, and by how much?",
     "validate": "Does the model match the measurements?",
     "calibrate": "Which settings fit the measurements?",

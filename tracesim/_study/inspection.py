@@ -5,7 +5,7 @@ import shlex
 from typing import Any
 
 from .._base.settings import options_of
-from .._base.units import SECOND
+from .._base.units import SECOND, show_duration
 from .._trace.arrays import values_of
 from .._trace.audit import audit
 from .._trace.data import TraceData, open_trace
@@ -40,20 +40,15 @@ def _next_command(trace: TraceData, found: dict[str, Any]) -> str | None:
     if not len(trace) or not trace.is_of_files:
         return None
     roles, load = trace.roles, found["offered_load"] or 0
-    verb, rest = "run", ["--servers", str(max(math.ceil(load / 0.7), 1))]
-    if found["measured_response"] and found["measured_wait"] and "service" not in roles:
-        verb, rest = "calibrate", ["--free", "servers"]
-    elif "width" in roles and "service" in roles:
+    verb = "run"
+    if "width" in roles and "service" in roles:
         widest = max(int(values_of(batch["width"]).max()) for batch in trace.rows.batches(False))
         rest = ["--processors", str(max(widest, 1))]
+    elif found["measured_response"] and trace.options.speedup == 1 and not trace.options.recover_service:
+        limit = show_duration(2 * max(found["measured_response"]["p95"], 0.001) * SECOND).replace(" ", "")
+        verb, rest = "size", ["--growth", "1.5", "--require", f"response.p95<{limit}"]
     elif "service" in roles:
-        verb, rest = (
-            ("calibrate", ["--free", "servers"])
-            if found["measured_response"] and not trace.is_recovered
-            else (verb, rest)
-        )
-    elif found["measured_response"]:
-        rest = ["--recover-service", str(max(math.ceil((found["concurrency"] or {}).get("mean", 0) / 0.7), 1))]
+        rest = ["--servers", str(max(math.ceil(load / 0.7), 1))]
     elif "flow" in roles and "size" in roles:
         rest = ["--rate", "100Mbit/s", "--buffer", "100"]
     elif "key" in roles:

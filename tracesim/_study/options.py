@@ -1,11 +1,13 @@
 """The options that each study takes beside those of a run."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from .._base import DEFAULT_SEED
 from .._base.declarations import SWITCH, Takes, option
-from .._base.settings import Count, Settings, Share, Texts, Whole
-from .._plan.options import Warmup, Where
+from .._base.settings import Count, Positive, Settings, Share, Texts, Whole
+from .._plan.options import Period, Warmup, Where
 
 _SEED = "The seed of all random draws."
 
@@ -74,4 +76,37 @@ class AnalysisOptions(Settings):
     independent: bool = option(False, "The values are independent, as one from each replication would be.", SWITCH)
     long_memory: bool = option(
         False, "Allow for a level that wanders on any scale of time, as that of a real system does.", SWITCH
+    )
+
+
+class SizeOptions(Settings):
+    growth: Annotated[Positive, Field(ge=1e-3, le=1e4)] = option(
+        1.0, "The load to size for, as a multiple of the log's.", "FACTOR"
+    )
+    growth_by: Literal["speedup", "copies"] = option(
+        "speedup",
+        "Grow by faster arrivals, which shortens the bursts too, or by shifted copies of the log.",
+        "speedup|copies",
+    )
+    require: Texts = option((), "An objective, like 'response.p95<2s'.", "OBJECTIVE", repeats=True)
+    per: Period | None = option(None, "Size for the worst hour, day or other period.", "hour|day|week|TIME")
+    workers: Annotated[Count, Field(le=1_000_000)] | None = option(
+        None, "Each back end is a pool of so many workers. Default: identified.", "N"
+    )
+    cpus: Annotated[Count, Field(le=1024)] | None = option(
+        None, "The requests of each back end share so many cores. Default: identified.", "N"
+    )
+    balancing: Literal["round_robin", "random", "shortest_queue", "best_of", "sticky", "one_queue"] | None = option(
+        None,
+        "How requests get to the back ends: round_robin, random, shortest_queue, best_of, sticky or one_queue. "
+        "Default: recognised.",
+        "NAME",
+    )
+    metrics: Texts = option((), "A further metric, like response.p99.9.", "NAME", flag="--metric", repeats=True)
+    confidence: Share = option(0.95, "How often an interval is to hold the true value.", "SHARE")
+    cores: Annotated[Count, Field(le=4096)] | None = option(
+        None, "How many of this machine's cores to use. Default: all.", "N"
+    )
+    out: Annotated[Any, Takes("str | PathLike[str] | None")] = option(
+        None, "Write today's system and the log as a scenario.", "FILE.toml"
     )

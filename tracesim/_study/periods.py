@@ -24,6 +24,11 @@ class Periods:
     confidence: float
     zone: str | None  # of the starts, if they are dates
 
+    @property
+    def missed_whole(self) -> list[bool]:
+        """For each whole period, whether it missed an objective."""
+        return [bool(self.missed[each.start_ns]) for each in self.periods if each.is_whole]
+
     def ranked(self, metric: str) -> list[tuple[float, Period]]:
         """The periods with jobs, from the worst."""
         valued = [

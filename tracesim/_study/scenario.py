@@ -158,7 +158,7 @@ class Setup:
 
     def parts(self) -> dict[str, TraceData | Synthetic]:
         """An emulation may have none."""
-        return self._sources | ({"(trace)": self._read_trace()} if self.has_trace else {})
+        return self._sources | ({"(trace)": self.recorded()} if self.has_trace else {})
 
     def _without_workload(self) -> ModelError:
         return ModelError(
@@ -231,6 +231,10 @@ class Setup:
         files = [file for pattern in patterns for file in sorted(glob.glob(pattern)) or [pattern]]  # noqa: PTH207
         return {file: {"trace.path": Path(file)} for file in files}
 
+    def with_model(self, components: Mapping[str, Any]) -> "Setup":
+        tables, settings, policies = self._origin
+        return Setup({**tables, "model": components}, settings, policies, self._file, self._traces)
+
     def _varied(self, chosen: Overrides, workload: Overrides) -> tuple[Network, Any, Mapping[str, Any]]:
         tables, settings, policies = self._origin
         varied = Setup(tables, {**settings, **workload, **chosen}, policies, self._file, self._traces)
@@ -298,8 +302,8 @@ class Setup:
     def _read_options(self) -> dict[str, Any]:
         return self.seed | {name: value for name, value in self._tables["trace"].items() if name != "path"}
 
-    def _read_trace(self) -> TraceData:
-        """Once for all alternatives, whatever their speed-ups."""
+    def recorded(self) -> TraceData:
+        """It is read once for all alternatives, whatever their speed-ups."""
         if (key := repr([self.paths(), self._reading.model_copy(update={"speedup": 1.0})])) not in self._traces:
             self._traces[key] = TraceData(self.paths(), self._reading)
         trace, speedup = self._traces[key], self._reading.speedup

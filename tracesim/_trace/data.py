@@ -28,7 +28,7 @@ from .options import ReadOptions
 from .ordering import Ordered
 from .reading.reader import Reader, Unusable
 from .reading.remarks import notes_of, warnings_of
-from .steps.recovery import less_waits
+from .steps.recovery import less_waits, recover_service
 from .steps.sense import unit_warnings
 from .writing import export
 
@@ -64,6 +64,7 @@ class TraceData:
         self._faster: dict[float, TraceData] = {}
         self.derived: dict[str, Any] = {}  # what the layers above have worked out from these rows
         self.marks: dict[str, str] = {}  # the roles that filling added
+        self.recovered_backends = 0
         self.declared: list[tuple[int, int]] = []
         self._extended: dict[tuple[str, ...], TraceData] = {}
         self.readers = [Reader(each, options, series, extras) for each in _open(source, options, empty)]
@@ -85,7 +86,7 @@ class TraceData:
         if len(self):
             self.warnings += unit_warnings(self.name, self.rows, self.readers[0])
             steps.spread_ties(self)
-            steps.recover_service(self)
+            recover_service(self)
         self.coarse = None if options.spread_ties else steps.judge_stamps(self)
         if len(self):
             self._unwindowed = self.rows

@@ -34,6 +34,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa
 class Input:
     def __init__(self, path: str, partition: dict[str, str] | None = None) -> None:
         self.name = "standard input" if path == "-" else printable(path)
+        self.path = path
         self.partition = partition or {}  # from folders named like day=3
         self._held: bytes | None = None
         self._path = Path(path).absolute()

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, create_model, field_validator, mode
 from .._base import DEFAULT_SEED
 from .._base.declarations import SWITCH, Takes, option
 from .._base.errors import TraceError, nearest, quoted, suggest
-from .._base.settings import Positive, Seconds, Settings, Whole
+from .._base.settings import Positive, Seconds, Settings, ShareUpToAll, Whole
 from .roles import ALL_DURATIONS, ROLES, TRACE_ROLES, flag, unit_size
 
 # The commands that read a trace of jobs, as against a series of values.
@@ -24,7 +24,9 @@ OF_JOBS: tuple[str, ...] = (
     "fit",
     "generate",
 )
-OF_JOBS += ("drive", "serve")
+_RECOVERING = (*OF_JOBS, "drive", "serve")
+OF_JOBS = (*_RECOVERING, "size")
+_Servers = Annotated[Whole, Field(ge=1, le=1_000_000)]
 
 _ColumnText = Annotated[str, BeforeValidator(str), Takes("str | float")]
 _TimeText = Annotated[str, BeforeValidator(str), Takes("str | float | datetime")]
@@ -94,18 +96,28 @@ class ReadOptions(_Roles):
         False, "Spread the rows of each coarse timestamp over its tick.", SWITCH, commands=OF_JOBS
     )
     seed: Whole = option(DEFAULT_SEED, "The seed of all random draws.", "N", commands=OF_JOBS)
-    recover_service: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = option(
+    recover_service: Annotated[_Servers | dict[str, _Servers] | None, Takes("int | Mapping[str, int] | None")] = option(
         None,
-        "Work the service times out from the responses, for a FIFO pool of so many servers.",
+        "Work the service times out from the responses, for a FIFO pool of so many servers in each back end.",
         "N",
-        commands=OF_JOBS,
+        commands=_RECOVERING,
+    )
+    recover_cpu_share: ShareUpToAll | None = option(
+        None,
+        "The servers are shared cores, which this share of the work needs.",
+        "SHARE",
+        commands=_RECOVERING,
+        is_hidden=True,
+    )
+    recover_contention: Annotated[float, Field(ge=0, le=1)] = option(
+        0.0, "The servers are shared, with this contention.", "FACTOR", commands=_RECOVERING, is_hidden=True
     )
     where: str | None = option(None, "Keep only the rows that meet a condition, like 'status == 200'.", "CONDITION")
     from_time: _TimeText | None = option(
         None, "Start at a date and time, or so long after the first arrival.", "TIME", flag="--from"
     )
     to_time: _TimeText | None = option(None, "End before this date and time, or duration.", "TIME", flag="--to")
-    speedup: Positive = option(1.0, "Let jobs arrive so many times as fast.", "FACTOR", commands=OF_JOBS)
+    speedup: Positive = option(1.0, "Let jobs arrive so many times as fast.", "FACTOR", commands=_RECOVERING)
     gaps: Annotated[tuple[str, ...], BeforeValidator(_stretches), Takes("str | Sequence[Any]")] = option(
         (),
         "Declare a stretch that was not recorded, like 10min..25min; none looks for no others.",
@@ -174,6 +186,8 @@ class ReadOptions(_Roles):
             raise ValueError(f"{given[0]} and {given[1]} both say where the rows are. Give one of them")
         if self.service and self.recover_service:
             raise ValueError("--service and --recover-service both give the service times. Give one of them")
+        if (self.recover_cpu_share or self.recover_contention) and not self.recover_service:
+            raise ValueError("--recover-cpu-share and --recover-contention need the cores. Give --recover-service too")
         if not 1e-6 <= self.speedup <= 1e9:
             raise ValueError(f"--speedup is {self.speedup:g}, but it must be from 1e-6 to 1e9")
         return self

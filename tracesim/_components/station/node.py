@@ -1,5 +1,6 @@
 """How a Station is put into the engine."""
 
+import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 
 from ..._base.jit import Handler
 from ..._base.settings import is_default
+from ..._base.throughput import capacity as most_throughput
+from ..._base.throughput import throughputs
 from ..._base.units import NEVER, SECOND
 from ..._engine.memory import Memory, addresses
 from ..._engine.state import EXIT, NOBODY
@@ -53,14 +56,25 @@ class StationNode(Node[Station], settings=Station):
         discipline = self.settings.discipline
         return callable(discipline) or policy_named(discipline, DISCIPLINES, __package__).can_preempt
 
+    @property
+    def _has_curve(self) -> bool:
+        return self.settings.cpu_share < 1 or self.settings.contention > 0
+
+    @property
+    def _demand(self) -> float:
+        """The servers' time that a unit of work takes at best."""
+        own = self.settings
+        return own.servers / most_throughput(own.servers, own.cpu_share, own.contention) if self._has_curve else 1
+
     def _has_only(self, settings: Collection[str]) -> bool:
         return all(is_default(self.settings, name) for name in Station.model_fields if name not in settings)
 
     def pool(self) -> Pool:
         own = self.settings
         is_textbook = self._has_only({*_PLAIN, "service"})
+        speed, overhead = own.speed / self._demand, own.overhead * self._demand
         return Pool(
-            own.servers, own.speed, own.overhead, own.service, own.discipline, own.buffer, self._is_elastic, is_textbook
+            own.servers, speed, overhead, own.service, own.discipline, own.buffer, self._is_elastic, is_textbook
         )
 
     def holding(self, has_patience: bool) -> Holding:
@@ -99,6 +113,10 @@ class StationNode(Node[Station], settings=Station):
             "servers.mean": ComponentMetric(("servers",), TIME, "number", self._is_elastic),
             "server_seconds": ComponentMetric(("servers",), TIME, "total", self._is_elastic),
         }
+        if self._has_curve:  # all its jobs are in service, and only some use a server
+            del figures["queue.mean"]
+            figures["utilization"] = dataclasses.replace(UTILIZATION, above=("computed",))
+            figures["population.mean"] = dataclasses.replace(figures["population.mean"], panel="jobs present")
         return (
             figures
             if is_only
@@ -118,7 +136,9 @@ class StationNode(Node[Station], settings=Station):
                 or callable(self.settings.discipline)
                 or {self.settings.discipline, before[setting]} & {"ps", "srpt"}
             )
-        return super().may_change(setting, before) and not (setting == "servers" and self._is_elastic)
+        return super().may_change(setting, before) and not (
+            setting == "servers" and (self._is_elastic or self._has_curve)
+        )
 
     def adapter(self, wiring: Wiring) -> Handler:
         wiring.reserve(min(self.settings.servers, int(wiring.engine.record["max_population"])))
@@ -175,6 +195,11 @@ class StationNode(Node[Station], settings=Station):
         if self.settings.timeout is not None or self._patience("patience" in wiring.offer.roles) is not None:
             states["expire"] = engine.add_ports(handlers.expire, states, guarded=True)
         self._wire_discipline(wiring, name, states)
+        if self._has_curve:
+            curve = throughputs(self.settings.servers, self.settings.cpu_share)
+            states["curve"], states["curve_length"] = engine.keep(curve), len(curve)
+            states["cpu_share"], states["contention"] = self.settings.cpu_share, self.settings.contention
+            states["computed"], states["demand"] = wiring.gauge(name, "computed"), self._demand
         if self._is_elastic:
             states["resize"] = engine.add_ports(handlers.resize, states)
             self._wire_capacity(wiring, name, states)

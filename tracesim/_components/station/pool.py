@@ -12,10 +12,11 @@ STATION = layout(
     " service patience timeout chance"  # the addresses of LENGTHs
     " column"  # what the discipline ranks by
     " servers wanted billed"  # those that can serve; those asked for; those paid for
+    " curve curve_length computed"  # under a cpu_share: the throughput by the jobs present, and the cores' time
     " busy waiting turns since queued running timed"
     " next ranking finish expire resize"  # ports
     " busy_gauge queue_gauge servers_gauge arrivals accepted offered lost done",  # gauges and counters of the group
-    "speed rank last_rank backlog worked virtual rate",
+    "speed rank last_rank backlog worked virtual rate cpu_share contention demand",
 )
 station_at = record_at(STATION)
 

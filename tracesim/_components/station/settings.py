@@ -6,10 +6,11 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ..._base.declarations import Takes, option
 from ..._base.errors import quoted, suggest
-from ..._base.settings import Count, Positive, Seconds, Share, Whole, is_default
+from ..._base.settings import Count, Positive, Seconds, Share, ShareUpToAll, Whole, is_default
 from ..component import Component, Drawn, JobDuration, Policy, next_component
 
 MAX_SERVERS = 1_000_000
+MOST_CORES, MOST_AT_FULL_SPEED = 1024, 100_000  # where they are shared with a cpu_share
 FOREVER = "`forever`"  # as a patience
 # The module that has each.
 DISCIPLINES = {
@@ -70,6 +71,14 @@ class Station(Component):
     quantum: Seconds | None = option(
         None, "How long a job runs before the next one's turn, under round_robin.", "DURATION"
     )
+    cpu_share: ShareUpToAll = option(
+        1.0,
+        "Under ps, the share of a job's service that needs the servers, as cores. For the rest it just waits.",
+        "SHARE",
+    )
+    contention: Annotated[float, Field(ge=0, le=1)] = option(
+        0.0, "Under ps, how much each further job slows all: n jobs take 1 + (n - 1) times this as long.", "FACTOR"
+    )
     buffer: Whole | None = option(
         None, "How many jobs may wait. A job that finds no place is dropped. Default: no limit.", "N"
     )
@@ -118,6 +127,20 @@ class Station(Component):
             raise ValueError("quantum is 0. Give a longer one")
         if self.discipline == "ps" and self.patience not in (None, FOREVER):
             raise ValueError("no job waits under ps, so patience has no effect. Use timeout")
+        return self
+
+    @model_validator(mode="after")
+    def _consistent_sharing(self) -> "Station":
+        if self.cpu_share == 1 and not self.contention:
+            return self
+        if self.discipline != "ps":
+            raise ValueError("cpu_share and contention are for jobs that share the servers. Pass --discipline ps too")
+        if self.schedule or self.autoscale or self.uptime:
+            raise ValueError("cpu_share and contention need a fixed number of servers. Leave out what changes it")
+        if self.servers > MOST_CORES or self.servers / self.cpu_share > MOST_AT_FULL_SPEED:
+            raise ValueError(
+                f"sharing is for {MOST_CORES:,} servers, or {MOST_AT_FULL_SPEED:,} times cpu_share. Give fewer"
+            )
         return self
 
     @model_validator(mode="after")

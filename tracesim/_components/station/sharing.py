@@ -2,18 +2,22 @@
 
 `virtual` is the service that a job would have had if it had been there since the station was last empty. A job ends
 when that reaches its key, so only the first to end needs an event.
+
+With a `curve`, only a share of the work needs the servers, and that table has the throughput.
 """
 
-from ..._base.jit import Handler, Record, inline
+from ..._base.jit import Handler, Record, element_at, inline
 from ..._base.units import NEVER
 from ..._engine.core import count
 from ..._engine.draws import length_for
 from ..._engine.events import COMPLETION, TIMEOUT, schedule
 from ..._engine.flow import later, proceed
 from ..._engine.notes import FINISH, note
-from ..._engine.state import ABANDONED, NOBODY, job_of, link_of, sim_at, visit_of
+from ..._engine.state import ABANDONED, NOBODY, job_of, layout, link_of, sim_at, visit_of
 from . import heap
 from .pool import accept, lose, occupy, settle, station_at
+
+_point = element_at(layout("", "throughput"))
 
 
 @Handler
@@ -23,6 +27,8 @@ def arrive(sim_address: int, station_address: int, slot: int) -> None:
     if accept(sim, station, slot):
         visit, timeout = visit_of(sim, slot), length_for(sim, station.timeout, slot)
         visit.started = sim.now
+        if station.curve_length:  # what counts against the servers is its part of their capacity
+            count(sim, station.offered, int(visit.length * station.demand) - visit.length)
         if timeout < NEVER - sim.now:
             visit.alarm = later(sim, timeout, TIMEOUT, station.expire, slot)
         station.queued = heap.push(sim, station.queued, slot, station.virtual + visit.length)
@@ -57,8 +63,18 @@ def resize(sim_address: int, station_address: int, failed: int) -> None:
 
 @inline
 def _catch_up(sim: Record, station: Record) -> None:
-    station.virtual += station.rate * (sim.now - station.since)
+    elapsed = sim.now - station.since
+    station.virtual += station.rate * elapsed
+    if station.curve_length:
+        jobs = station.busy + station.waiting
+        station.backlog += (station.busy - jobs * station.rate) * elapsed
+        count(sim, station.computed, int(_throughput(station, jobs) * station.cpu_share * elapsed))
     settle(sim, station)
+
+
+@inline
+def _throughput(station: Record, jobs: int) -> float:
+    return _point(station.curve, station.curve_length, min(jobs, station.curve_length - 1)).throughput
 
 
 @inline
@@ -81,6 +97,8 @@ def _share(sim: Record, station: Record, change: int) -> None:
     if not jobs:
         station.virtual = 0
     timed, rate = station.queued if busy else NOBODY, busy / jobs if busy else 0.0
+    if busy and station.curve_length:
+        rate = _throughput(station, jobs) / jobs / (1 + station.contention * (jobs - 1))
     if timed == station.timed and rate == station.rate:
         return
     if station.timed != NOBODY:

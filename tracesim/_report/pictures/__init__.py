@@ -8,10 +8,12 @@ from .comparison import comparison_pictures
 from .data import analysis_pictures, fit_pictures, inspection_pictures
 from .drawing import Picture
 from .run import run_pictures
+from .sizing import sizing_pictures
 from .validation import validation_pictures
 
 _PICTURES: dict[str, Callable[[Any], Iterator[Picture]]] = {
     "run": run_pictures,
+    "size": sizing_pictures,
     "compare": comparison_pictures,
     "validate": validation_pictures,
     "calibrate": lambda result: validation_pictures(result.validation),

@@ -85,7 +85,7 @@ def _open_text(origin: Input, options: ReadOptions) -> Format:
         raise TraceError(
             f"{origin.name} is not in a format that tracesim reads. Convert it to CSV, JSON Lines, Parquet or pcap."
         )
-    if not text.start().strip() and not text.sample().strip():
+    if not text.start().strip() and not any(piece.strip() for piece in text.pieces()):
         raise TraceError(f"{origin.name} is empty. Check the program that wrote it.")
     known = [each for each in (*REGISTERED.values(), *CATALOGUE) if options.format in (None, each.name)]
     if options.pattern:

@@ -189,7 +189,8 @@ CATALOGUE = [
     dataclasses.replace(
         _POSTGRESQL,
         head=r'\{"timestamp":"[^\n]*"error_severity":',
-        pattern=r'^\{"timestamp":"(?P<stamp>[^"]+)".*?"pid":(?P<process>\d+).*?"message":"duration: (?P<duration>[\d.]+) ms'
+        pattern=r'^\{"timestamp":"(?P<stamp>[^"]+)".*?"pid":(?P<process>\d+).*?'
+        r'"message":"duration: (?P<duration>[\d.]+) ms'
         r'(?:  (?P<step>\w+)[^:]*:\s*(?P<statement>(?P<verb>\w*)(?:[^"\\]|\\.)*))?',
         marker='"message":"duration: ',
     ),

@@ -21,7 +21,7 @@ _ATTRIBUTES = {
 }
 
 
-class _Parts:
+class _SubResults:
     """A sub-result is named like `home-0`, and follows the `home` of its thread, in whose time it starts."""
 
     def __init__(self) -> None:
@@ -51,7 +51,7 @@ def _kinds(source: Format) -> Mapping[str, Derivation]:
     found = {}
     if "nesting" not in source.columns:
         needs = (column_like(source, name) for name in ("label", "timeStamp", "elapsed", "threadName"))
-        found["nesting"] = Derivation([name for name in needs if name], _Parts())
+        found["nesting"] = Derivation([name for name in needs if name], _SubResults())
     if message := column_like(source, "responseMessage"):
         # Under "generate parent sample" a file may hold nothing else, and then those are its jobs.
         is_transaction = matches(as_text(source.sample(source.columns.index(message))), f"^{_TRANSACTION}")

@@ -9,7 +9,6 @@ from .. import ordering, shaping
 from ..ordering import Ordered
 from ..writing import export
 from . import totals
-from .recovery import Recovery
 
 if TYPE_CHECKING:
     from ..data import TraceData
@@ -90,36 +89,6 @@ def spread_ties(trace: "TraceData") -> None:
             Message(
                 "ties_spread",
                 f"spread {counted(len(trace), 'row')} over their ticks of {show_duration(stamped.tick)}",
-            )
-        )
-
-
-def recover_service(trace: "TraceData") -> None:
-    if not (servers := trace.options.recover_service):
-        return
-    if "measured_response" not in trace.roles:
-        raise TraceError(
-            f"{trace.name} has no response times to recover the service from. Name them with --measured-response."
-        )
-    measured, recovery = trace.rows, Recovery(servers, trace.name)
-    trace.rows = Ordered(lambda others: recovery.batches(measured.batches(others)), measured.keep_bytes)
-    trace.described["service"] = f"recovered from the responses, for a FIFO pool of {counted(servers, 'server')}"
-    trace.notes = [note for note in trace.notes if (note.code, note.about) != ("role", "service")]
-    trace.notes.append(Message("role", f"service = {trace.described['service']}", about="service"))
-    if replaced := trace.readers[0].fields.get("service"):
-        trace.warnings.append(
-            Message(
-                "service_replaced",
-                f"{trace.name} has service times, in {quoted(replaced.text)}. The recovered replace them.",
-            )
-        )
-    if count := recovery.impossible:
-        trace.warnings.append(
-            Message(
-                "service_not_recoverable",
-                f"{counted(count, 'row')} ({count / len(trace):.2%}) ended before a FIFO pool of {servers} "
-                "could have started them, and get no service. A few come from noise or rounding; more are "
-                "evidence of more servers, or of another discipline.",
             )
         )
 

@@ -1,55 +1,133 @@
-"""Service times worked out from measured response times, for a pool that serves in the order of arrival."""
+"""Service times worked out from the measured responses."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
-from ..._base.errors import TraceError
-from ..._base.jit import Ints, IntsOut, kernel
+from ..._base.errors import TraceError, counted, quoted, suggest
+from ..._base.messages import Message
 from ..._base.units import MISSING, NEVER
-from ..arrays import arrow, values_of
+from ..arrays import Ints, arrow, values_of
+from ..ordering import Ordered
+from ..servers.columns import whole_columns
+from ..servers.identify import identify
+from ..servers.likelihood import likelihood_of
+from ..servers.stays import Stays, System, grouped
+
+if TYPE_CHECKING:
+    from ..data import TraceData
+
+FEWEST_TO_IDENTIFY = 200
 
 
-@kernel
-def _recover(times: Ints, responses: Ints, free: IntsOut, services: IntsOut) -> int:
-    """A job starts when the first server is free. `free` is a heap of those instants. Counts the impossible jobs."""
-    impossible = 0
-    for job in range(len(times)):
-        start, end = max(times[job], free[0]), times[job] + responses[job]
-        impossible += end < start
-        services[job], end = max(end - start, 0), max(end, start)
-        place = 0
-        while 2 * place + 1 < len(free):
-            child = 2 * place + 1
-            if child + 1 < len(free) and free[child + 1] < free[child]:
-                child += 1
-            if free[child] >= end:
-                break
-            free[place], place = free[child], child
-        free[place] = end
-    return impossible
+def recovered(arrivals: Ints, responses: Ints, backends: Ints, systems: Mapping[int, System]) -> Ints:
+    """Each job's work, by its back end's system. It is negative for a job that ended before it could have started."""
+    work = np.empty(len(arrivals), np.int64)
+    for places in grouped(backends):
+        stays = Stays(arrivals[places], arrivals[places] + responses[places])
+        work[places] = np.rint(stays.work(systems[int(backends[places[0]])]))
+    return work
 
 
-class Recovery:
-    """`impossible` counts, after a pass, the jobs that left before such a pool could have started them."""
+def recover_service(trace: "TraceData") -> None:
+    options = trace.options
+    if not options.recover_service:
+        return
+    if "measured_response" not in trace.roles:
+        raise TraceError(
+            f"{trace.name} has no response times to recover the service from. Name them with --measured-response."
+        )
+    columns, labels = whole_columns(trace, {"time", "measured_response", "backend", "job_class"} & trace.roles.keys())
+    known = usable(columns)
+    if not known.any():
+        raise TraceError(
+            f"{trace.name} has no row with a response time to recover the service from. Check that column."
+        )
+    times, responses = columns["time"][known], columns["measured_response"][known]
+    backends, classes = (columns.get(role, np.zeros(len(known), np.int64))[known] for role in ("backend", "job_class"))
+    names = labels.get("backend", ())
+    systems = {
+        code: _system(trace, names[code] if names and code >= 0 else "") for code in np.unique(backends).tolist()
+    }
+    work, measured = recovered(times, responses, backends, systems), trace.rows
+    impossible, services = int((work < 0).sum()), np.full(len(known), MISSING)
+    services[known] = np.maximum(work, 0)
+    trace.rows = Ordered(lambda others: _with_services(measured.batches(others), services), measured.keep_bytes)
 
-    def __init__(self, servers: int, name: str) -> None:
-        self._servers, self._name, self.impossible = servers, name, 0
+    system, trace.recovered_backends = next(iter(systems.values())), len(systems)
+    kind = "a FIFO pool of {}" if system.kind == "pool" else "sharing of {}"
+    what = kind.format(counted(system.servers, "server") if len(set(systems.values())) == 1 else "its own size")
+    what += f" in each of {len(systems)} back ends" if len(systems) > 1 else ""
+    trace.described["service"] = f"recovered from the responses, for {what}"
+    trace.notes = [note for note in trace.notes if (note.code, note.about) != ("role", "service")]
+    trace.notes.append(Message("role", f"service = {trace.described['service']}", about="service"))
+    if not known.all():
+        text = f"{trace.name}: left out {counted(int((~known).sum()), 'row')} with no response time or no back end."
+        trace.warnings.append(Message("rows_left_out", text))
+    if replaced := trace.readers[0].fields.get("service"):
+        text = f"{trace.name} has service times, in {quoted(replaced.text)}. The recovered replace them."
+        trace.warnings.append(Message("service_replaced", text))
+    if impossible:
+        trace.warnings.append(
+            Message(
+                "service_not_recoverable",
+                f"{counted(impossible, 'row')} ({impossible / len(trace):.2%}) ended before {what} "
+                "could have started them; their service is 0. A few come from noise or rounding; more are "
+                "evidence of more servers, or of another discipline.",
+            )
+        )
+    if system.kind == "pool" and len(set(systems.values())) == 1 and len(times) >= FEWEST_TO_IDENTIFY:
+        trace.warnings += no_such_pool(trace.name, system, times, responses, backends, classes)
 
-    def batches(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        free, impossible = np.full(self._servers, -NEVER), 0
-        for batch in batches:
-            times, responses = (values_of(batch[name]) for name in ("time", "measured_response"))
-            if (bad := (responses == MISSING) | (responses >= NEVER - np.maximum(times, 0))).any():
-                raise TraceError(
-                    f"{self._name}: data row {values_of(batch['row'])[bad][0] + 1} has no usable response time, so its "
-                    "service cannot be recovered. Leave such rows out with --where."
-                )
-            impossible += _recover(times, responses, free, services := np.empty(len(batch), np.int64))
-            others = batch.drop_columns(["service"]) if "service" in batch.schema.names else batch
-            yield others.append_column("service", arrow(services))
-        self.impossible = impossible
+
+def usable(columns: Mapping[str, Ints]) -> np.ndarray:
+    """The rows with a response. Where most name their back end, one that does not was answered by the proxy itself."""
+    responses = columns["measured_response"]
+    known = (responses != MISSING) & (responses < NEVER - np.maximum(columns["time"], 0))
+    has_backend = columns["backend"] != MISSING if "backend" in columns else known
+    return known & has_backend if has_backend[known].any() else known
+
+
+def no_such_pool(name: str, pool: System, times: Ints, responses: Ints, backends: Ints, classes: Ints) -> list[Message]:
+    likelihood = likelihood_of(times, responses, backends, classes)
+    found = identify(likelihood)
+    if found.has_contention and found.best == pool:
+        return []
+    if not found.has_contention:
+        shown = "It shows no contention, so it cannot tell the size"
+    elif found.best.kind == "pool":
+        shown = f"It looks like one of {found.best.servers}"
+    else:
+        shown = "Its jobs seem to share the server"
+    text = (
+        f"{name} shows no pool of {pool.servers}. {shown}, and a prediction from this size may be far off. "
+        "tracesim size identifies the server, and allows for the doubt."
+    )
+    return [Message("no_such_pool", text)]
+
+
+def _system(trace: "TraceData", backend: str) -> System:
+    options, servers = trace.options, trace.options.recover_service or 1
+    if isinstance(servers, Mapping):
+        if backend not in servers:
+            raise TraceError(
+                f"recover_service has no size for the back end {quoted(backend)}. {suggest(backend, servers)}"
+            )
+        servers = servers[backend]
+    if options.recover_cpu_share is None and not options.recover_contention:
+        return System("pool", servers)
+    return System("shared", servers, options.recover_cpu_share or 1.0, options.recover_contention)
+
+
+def _with_services(batches: Iterable[pa.RecordBatch], services: Ints) -> Iterator[pa.RecordBatch]:
+    first = 0
+    for batch in batches:
+        own, first = services[first : first + len(batch)], first + len(batch)
+        others = batch.drop_columns(["service"]) if "service" in batch.schema.names else batch
+        if (known := own != MISSING).any():
+            yield others.append_column("service", arrow(own)).filter(arrow(known))
 
 
 def less_waits(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

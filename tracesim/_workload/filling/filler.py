@@ -21,8 +21,9 @@ from ..._trace.formats.streamed import Streamed
 from ..._trace.options import ReadOptions
 from ..._trace.ordering import joined, merged
 from ..._trace.reading.fields import MEASURED
+from ..._trace.servers.columns import whole_columns
 from ..._trace.writing import export
-from ..columns import as_cells, conformed, slices, whole_columns
+from ..columns import as_cells, conformed, slices
 from ..gaps import Stretch, describe, survey
 from ..generator import JobGenerator
 from ..model import generator_of

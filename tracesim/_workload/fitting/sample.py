@@ -10,7 +10,8 @@ from ..._base.units import MISSING, SECOND
 from ..._random.streams import Streams
 from ..._trace.audit import bulk
 from ..._trace.data import TraceData
-from ..columns import mapped, whole_columns
+from ..._trace.servers.columns import whole_columns
+from ..columns import mapped
 from ..filling.like_rows import like_rows
 from ..gaps import Survey, describe, survey
 from ..generator import KEPT_ROLES

@@ -1,0 +1,1 @@
+"""Which server made a log, and what work each request brought to it."""
