@@ -32,6 +32,18 @@ ONE_REQUEST = {
         '{"start_time":"2025-03-03T11:06:40.000Z","duration":57,"response_code":200,"upstream_host":"10.1.0.4:80"}\nReady',
         "10.1.0.4:80",
     ),
+    "envoy in JSON, with another name for its start": (
+        '{"@timestamp":"2025-03-03T11:06:40.000Z","duration":"57","response_code":"200","upstream_host":"a:80"}',
+        "a:80",
+    ),
+    "caddy in nanoseconds": ('{"ts":1741000000.057,"request":{"uri":"/a"},"duration":57000000,"status":200}', None),
+    "traefik without its start": (
+        '{"DownstreamStatus":200,"Duration":57000000,"time":"2025-03-03T11:06:40.057Z"}',
+        None,
+    ),
+    "IIS as CSV": ("date,time,cs-uri-stem,time-taken\n2025-03-03,11:06:40.057,/a,57", None),
+    "IIS's advanced logging": ("#Fields: date time cs-uri-stem TimeTakenMS\n2025-03-03 11:06:40.057 /a 57", None),
+    "cloudfront in JSON": ('{"date":"2025-03-03","time":"11:06:40.057","cs-uri-stem":"/a","time-taken":"0.057"}', None),
     "classic ELB": (
         '2025-03-03T11:06:40.000000Z lb 10.0.0.1:4000 10.1.0.4:80 0.001 0.055 0.001 200 200 0 9 "GET http://a/ HTTP/1.1" "x" - -',
         "10.1.0.4:80",
@@ -332,3 +344,17 @@ def test_one_unit_sets_all_durations(cli, write):
         5 * MS,
     ]
     assert cli("inspect", path, "--unit", "ms", "--json").json["mean_service"] == 0.002
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "start_time,duration,response_code\n1741000000,0.057,200",
+        '{"start_time":1741000000,"duration":0.057,"response_code":200,"upstream_host":"a"}',
+        "timestamp,remote_addr,request_time,service_time\n1741000000,a,0.5,0.057",
+        '{"time":1741000000,"remote_addr":"a","request_time":"2025-03-03T11:06:40Z","work":0.057}',
+    ],
+)
+def test_common_names_do_not_make_a_table_a_known_log(write, text):
+    trace = ts.read_trace(write(text + "\n"))
+    assert (ns(trace), ns(trace, "service")) == ([T], [57 * MS])

@@ -10,6 +10,7 @@ from ..text import TextFile
 from . import arrow_file, capture, delimited, jmeter, parquet, sacct, swf
 from .catalogue import CATALOGUE
 from .documents import json_document, json_lines, prometheus, spans, spreadsheet
+from .documents.records import Records
 from .format import MAX_COLUMNS, Format
 from .known import Known
 from .logs import access_log, log_format, w3c
@@ -144,7 +145,9 @@ def _table(text: TextFile, options: ReadOptions) -> Format:
 
 def _as_known(source: Format, text: TextFile, options: ReadOptions, known: list[Known]) -> Format:
     tables = [each for each in known if each.columns and (each.records or re.match(each.head, text.start()))]
-    if found := next((each for each in tables if not each.lacking(source.columns)), None):
+    named = [each for each in tables if not each.lacking(source.columns)]
+    fitting = [each for each in named if each.has_cells(source) and (isinstance(source, Records) or not each.is_json)]
+    if found := next(iter(fitting or (named if options.format else ())), None):
         if isinstance(source, json_lines.JsonLines):
             source.has_other_lines = True
         return found.applied(source)

@@ -35,6 +35,7 @@ _HAPROXY = Known(
         'contains(Ta, "+")': "requests that were logged before their end (option logasap)",
     },
 )
+_ENVOY_STARTS = ("start_time", "@timestamp", "timestamp")
 _ENVOY = Known(
     "envoy",
     "Envoy log",
@@ -45,7 +46,7 @@ _ENVOY = Known(
     r"(?: (?P<upstream_cluster>\S+))?",
     marker=r'^\[\d{4}-[^\]]+\] "',
     roles={
-        "time": "start_time",
+        "time": _ENVOY_STARTS,
         "measured_response": "duration",
         "backend": "upstream_host",
         "key": ("url", "path"),
@@ -76,6 +77,94 @@ _POSTGRESQL = Known(
     stamps_end=True,
     note=Message("may_be_only_slow", "unless log_min_duration_statement was 0, this is only the slow part of the load"),
 )
+_TRAEFIK = Known(
+    "traefik",
+    "Traefik log",
+    columns=("Duration", ("StartUTC", "StartLocal")),
+    roles={
+        "time": ("StartUTC", "StartLocal"),
+        "measured_response": "Duration",
+        "backend": ("ServiceAddr", "BackendAddr"),
+        "client": "ClientHost",
+        "key": "RequestPath",
+        "size": "DownstreamContentSize",
+    },
+    units=dict.fromkeys(("Duration", "OriginDuration", "Overhead"), "ns"),
+    keep={'Duration != ""': "other messages"},
+)
+_CADDY = Known(
+    "caddy",
+    "Caddy log",
+    columns=("ts", "duration", "request.uri"),
+    roles={
+        "time": "ts",
+        "measured_response": "duration",
+        "backend": ("upstream", "upstream_host"),
+        "client": ("request.client_ip", "request.remote_ip"),
+        "key": "request.uri",
+        "size": "size",
+    },
+    keep={'duration != ""': "other messages", 'not contains(logger, "http.log.error")': "lines of the error log"},
+    stamps_end=True,
+    no_response={"status == 0": FAILED},
+)
+NGINX = Known(
+    "nginx",
+    "nginx log",
+    columns=(
+        "request_time",
+        ("msec", "time_iso8601", "timestamp", "@timestamp", "time", "ts", "time_local"),
+        (
+            *("upstream_addr", "upstream_response_time", "upstream_time", "body_bytes_sent", "remote_addr"),
+            *("http_user_agent", "request_uri", "time_local", "time_iso8601", "msec"),
+        ),
+    ),
+    cells={"request_time": r"^(\d+\.\d+|\d)$"},
+    is_json=True,
+    roles={
+        "time": ("msec", "time_iso8601", "timestamp", "@timestamp", "time", "ts", "time_local"),
+        "measured_response": ("request_time", "upstream_response_time"),
+        "backend": ("upstream_addr", "upstream"),
+        "client": ("client", "remote_addr"),
+        "key": ("url", "uri", "request_uri", "path"),
+        "size": ("size", "bytes", "body_bytes_sent", "body_bytes", "bytes_sent"),
+    },
+    units=dict.fromkeys(
+        (
+            "request_time",
+            "upstream_response_time",
+            "upstream_time",
+            "upstream_connect_time",
+            "upstream_header_time",
+        ),
+        "s",
+    ),
+    stamps_end=True,
+    is_open=True,
+    derived=upstream_lists,
+)
+_IIS = Known(
+    "w3c",
+    "W3C log",
+    columns=("date", "time", "time-taken", "cs-uri-stem"),
+    cells={"time-taken": r"^\d+$"},
+    roles={
+        "time": "date + time",
+        "measured_response": ("time-taken", "TimeTakenMS"),
+        "backend": ("s-computername", "s-ip"),
+        "client": "c-ip",
+        "key": ("cs-uri-stem", "cs-uri"),
+        "size": ("sc-bytes", "bytes"),
+    },
+    units={"time-taken": "ms", "TimeTakenMS": "ms"},
+    stamps_end=True,
+    no_response={"`sc-status` == 0": FAILED},
+)
+# The standard has seconds with a fraction, and IIS whole milliseconds.
+W3C = [
+    _IIS,
+    dataclasses.replace(_IIS, cells={}, units={"time-taken": "s"}),
+]
 
 CATALOGUE = [
     _HAPROXY,
@@ -83,7 +172,8 @@ CATALOGUE = [
     Known(
         "envoy",
         "Envoy log in JSON",
-        columns=("start_time", "duration", ("response_code", "upstream_host", "response_flags")),
+        columns=(_ENVOY_STARTS, "duration", "response_code", ("upstream_host", "upstream_cluster", "response_flags")),
+        cells={"duration": r"^\d+$"},
         roles=_ENVOY.roles,
         units=_ENVOY.units,
         keep={'duration != ""': "other messages"},
@@ -108,38 +198,15 @@ CATALOGUE = [
         units=dict.fromkeys(_ELB_TIMES, "s"),
         missing=r"^-1$",
     ),
-    Known(
-        "traefik",
-        "Traefik log",
-        columns=("Duration", ("StartUTC", "StartLocal")),
-        roles={
-            "time": ("StartUTC", "StartLocal"),
-            "measured_response": "Duration",
-            "backend": ("ServiceAddr", "BackendAddr"),
-            "client": "ClientHost",
-            "key": "RequestPath",
-            "size": "DownstreamContentSize",
-        },
-        units=dict.fromkeys(("Duration", "OriginDuration", "Overhead"), "ns"),
-        keep={'Duration != ""': "other messages"},
-    ),
-    Known(
-        "caddy",
-        "Caddy log",
-        columns=("ts", "duration", "request.uri"),
-        roles={
-            "time": "ts",
-            "measured_response": "duration",
-            "backend": ("upstream", "upstream_host"),
-            "client": ("request.client_ip", "request.remote_ip"),
-            "key": "request.uri",
-            "size": "size",
-        },
-        units={"duration": "s"},
-        keep={'duration != ""': "other messages", 'not contains(logger, "http.log.error")': "lines of the error log"},
+    _TRAEFIK,
+    dataclasses.replace(  # with the fields of the start dropped
+        _TRAEFIK,
+        columns=("Duration", "time", "DownstreamStatus"),
+        roles=dict(_TRAEFIK.roles) | {"time": "time"},
         stamps_end=True,
-        no_response={"status == 0": FAILED},
     ),
+    dataclasses.replace(_CADDY, cells={"duration": r"^\d{4,}$"}, units={"duration": "ns"}),
+    _CADDY,
     Known(
         "caddy",
         "Caddy log for the console",
@@ -152,44 +219,14 @@ CATALOGUE = [
         stamps_end=True,
         no_response={"status == 0": FAILED},
     ),
-    NGINX := Known(
-        "nginx",
-        "nginx log",
-        columns=(
-            "request_time",
-            ("msec", "time_iso8601", "timestamp", "@timestamp", "time", "ts", "time_local"),
-            (
-                *("upstream_addr", "upstream_response_time", "upstream_time", "body_bytes_sent", "remote_addr"),
-                *("http_user_agent", "request_uri", "time_local", "time_iso8601", "msec"),
-            ),
-        ),
-        roles={
-            "time": ("msec", "time_iso8601", "timestamp", "@timestamp", "time", "ts", "time_local"),
-            "measured_response": ("request_time", "upstream_response_time"),
-            "backend": ("upstream_addr", "upstream"),
-            "client": ("client", "remote_addr"),
-            "key": ("url", "uri", "request_uri", "path"),
-            "size": ("size", "bytes", "body_bytes_sent", "body_bytes", "bytes_sent"),
-        },
-        units=dict.fromkeys(
-            (
-                "request_time",
-                "upstream_response_time",
-                "upstream_time",
-                "upstream_connect_time",
-                "upstream_header_time",
-            ),
-            "s",
-        ),
-        stamps_end=True,
-        is_open=True,
-        derived=upstream_lists,
-    ),
+    NGINX,
+    *W3C,
     _POSTGRESQL,
     dataclasses.replace(
         _POSTGRESQL,
         head=r'\{"timestamp":"[^\n]*"error_severity":',
-        pattern=r'^\{"timestamp":"(?P<stamp>[^"]+)".*?"pid":(?P<process>\d+).*?"message":"duration: (?P<duration>[\d.]+) ms'
+        pattern=r'^\{"timestamp":"(?P<stamp>[^"]+)".*?"pid":(?P<process>\d+)'
+        r'.*?"message":"duration: (?P<duration>[\d.]+) ms'
         r'(?:  (?P<step>\w+)[^:]*:\s*(?P<statement>(?P<verb>\w*)(?:[^"\\]|\\.)*))?',
         marker='"message":"duration: ',
     ),

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from ..._base import expression
 from ..._base.messages import Message
+from ..arrays import Mask, as_text, matches, texts
 from ..roles import parse_header
 from .derived import Derivation, Derived
 from .format import Format, Preset
@@ -25,6 +26,8 @@ class Known:
     pattern: str = ""  # its named groups are the columns
     marker: str = ""  # a line that lacks this pattern is another message of the program, and no bad row
     columns: Sequence[str | tuple[str, ...]] = ()  # each of these, or one of each tuple
+    cells: Mapping[str, str] = dataclasses.field(default_factory=dict)  # a pattern for a column's first cells
+    is_json: bool = False  # whether other tables with such columns are something else
     head: str = ""  # a pattern that the text must start with
     records: str = ""  # where the rows are in a JSON document
     units: Mapping[str, str] = dataclasses.field(default_factory=dict)
@@ -41,6 +44,11 @@ class Known:
         """Those of its columns that a table does not have."""
         has = _finder(columns)
         return [_choices(each)[0] for each in self.columns if not any(map(has, _choices(each)))]
+
+    def has_cells(self, source: Format) -> bool:
+        """A few may be damaged."""
+        found = (_matching(source, name, pattern) for name, pattern in self.cells.items())
+        return all(each.sum() >= 0.9 * len(each) for each in found)
 
     def applied(self, source: Format) -> Format:
         if self.derived and (derivations := self.derived(source)):
@@ -69,6 +77,13 @@ class Known:
 def column_like(source: Format, name: str) -> str | None:
     """Its name there, which may differ in case and spacing."""
     return next((each for each in source.columns if _finder([each])(name)), None)
+
+
+def _matching(source: Format, name: str, pattern: str) -> Mask:
+    """Of the column's first cells that hold something."""
+    column = column_like(source, name)
+    cells = as_text(source.sample(source.columns.index(column))) if column else texts([])
+    return matches(cells, pattern)[matches(cells, "[^-]")]
 
 
 def _choices(texts: str | tuple[str, ...]) -> tuple[str, ...]:

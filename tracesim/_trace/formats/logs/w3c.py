@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from ...._base.errors import listed
 from ...._base.messages import Message
-from ...arrays import Mask, matches
+from ...arrays import Mask
 from ...options import ReadOptions
 from ...text import TextFile, unix
+from ..catalogue import W3C
 from ..format import Chunk, Format
-from ..known import Known
 from .lines import MAX_GROUPS, Lines, extracted, split_lines, without
 
 _DIRECTIVE = r"^#Fields:[ \t]*(.*)"
@@ -24,25 +24,7 @@ def recognise(text: TextFile, options: ReadOptions) -> Format | None:
         return None
     directives = re.findall(_DIRECTIVE, unix(next(text.pieces())).decode(), re.MULTILINE)
     source = W3c(text, list(dict.fromkeys(name for each in directives for name in each.split()[:MAX_GROUPS])))
-    # The standard has seconds with a fraction, and IIS whole milliseconds.
-    is_seconds = (
-        "time-taken" in source.columns and matches(source.sample(source.columns.index("time-taken")), r"\.").any()
-    )
-    return Known(
-        "w3c",
-        "W3C log",
-        roles={
-            "time": "date + time",
-            "measured_response": "time-taken",
-            "backend": ("s-computername", "s-ip"),
-            "client": "c-ip",
-            "key": ("cs-uri-stem", "cs-uri"),
-            "size": ("sc-bytes", "bytes"),
-        },
-        units={"time-taken": "s" if is_seconds else "ms"},
-        stamps_end="time-taken" in source.columns,
-        no_response={"`sc-status` == 0": "requests that failed"},
-    ).applied(source)
+    return next(each for each in W3C if each.has_cells(source)).applied(source)
 
 
 class W3c(Lines):
