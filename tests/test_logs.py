@@ -334,6 +334,12 @@ def test_a_senseless_load_names_the_likely_unit(gap, column, value, cure):
     assert [cure in each for each in warnings if each.code == "unit_doubtful"] == ([True] if cure else [])
 
 
+@pytest.mark.parametrize(("scale", "unit"), [(1e3, "ms"), (1e6, "us")])
+def test_stamps_of_the_end_do_not_hide_a_senseless_load(scale, unit):
+    table = {"end_time": np.arange(200) * 0.2, "latency": np.random.default_rng(1).exponential(0.1, 200) * scale}
+    assert [f'"{unit}"' in each for each in ts.read_trace(table).warnings if each.code == "unit_doubtful"] == [True]
+
+
 def test_one_unit_sets_all_durations(cli, write):
     path = write("time,service,wait,latency_us\n0,2,3,5000\n1,2,3,5000\n")
     trace = ts.read_trace(path, units="ms")

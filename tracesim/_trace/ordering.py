@@ -30,6 +30,7 @@ class Ordered:
         """`keep_bytes` is the most that may stay in memory, or None for no limit."""
         self._passes, self._key, self.keep_bytes = passes, key, keep_bytes
         self.rows, self.first, self.last = 0, NEVER, -NEVER
+        self.first_stamp, self.last_stamp = NEVER, -NEVER  # as recorded, which may be at a job's end
         self.work = 0.0  # the sum of the service times
         self._responses, self._responded = 0.0, 0
         self.without_service = self.synthetic = 0
@@ -108,6 +109,8 @@ class Ordered:
         while _TICKS[self._tick] > 1 and not all(_divides(_TICKS[self._tick], part) for part in (stamps[:64], stamps)):
             self._tick += 1
         self._ties += _ties(stamps)
+        least, most = (stamps.min(), stamps.max()) if "stamp" in names else (least, most)
+        self.first_stamp, self.last_stamp = min(self.first_stamp, int(least)), max(self.last_stamp, int(most))
         if "service" in names:
             service = values_of(batch["service"])
             known = service if service.min() != MISSING else service[service != MISSING]

@@ -11,7 +11,8 @@ _FEWEST_ROWS = 20
 
 
 def unit_warnings(name: str, rows: Ordered, reader: Reader) -> list[Message]:
-    span, time = rows.last - rows.first, reader.fields.get("time") or reader.fields.get("gap")
+    # An arrival that is worked back from the end has the duration's error in it, and would hide it.
+    span, time = rows.last_stamp - rows.first_stamp, reader.fields.get("time") or reader.fields.get("gap")
     if rows.rows < _FEWEST_ROWS or not span or time is None:
         return []
     means = {"service": rows.mean_service, "measured_response": rows.mean_response}
