@@ -44,6 +44,35 @@ ONE_REQUEST = {
     "IIS as CSV": ("date,time,cs-uri-stem,time-taken\n2025-03-03,11:06:40.057,/a,57", None),
     "IIS's advanced logging": ("#Fields: date time cs-uri-stem TimeTakenMS\n2025-03-03 11:06:40.057 /a 57", None),
     "cloudfront in JSON": ('{"date":"2025-03-03","time":"11:06:40.057","cs-uri-stem":"/a","time-taken":"0.057"}', None),
+    "haproxy with an idle connection": (
+        HAPROXY
+        + '\n10.0.0.2:1 [03/Mar/2025:11:06:41.000] fe fe/<NOSRV> -1/-1/-1/-1/50001 408 0 - - cR-- 1/1/0/0/0 0/0 "<BADREQ>"',
+        "be/s1",
+    ),
+    "a sidecar with all its traffic": (
+        ENVOY.format("", " inbound|80||\n")
+        + ENVOY.format("", " outbound|80||cart\n")
+        + ENVOY.format("", " inbound|5432||").replace('"GET /a HTTP/1.1" 200', '"- - -" 0'),
+        "10.1.0.4:80",
+    ),
+    "envoy for TCP": (
+        ENVOY.format("", " outbound|5432||db").replace('"GET /a HTTP/1.1" 200', '"- - -" 0'),
+        "10.1.0.4:80",
+    ),
+    "emissary": ("ACCESS " + ENVOY.format("", ""), "10.1.0.4:80"),
+    "caddy with debugging": (
+        '{"ts":1741000000.056,"logger":"http.handlers.reverse_proxy","request":{"uri":"/a"},"duration":0.05}\n'
+        '{"ts":1741000000.057,"logger":"http.log.access","request":{"uri":"/a"},"duration":0.057}',
+        None,
+    ),
+    "nginx among other JSON": ('{"msec":1741000000.057,"request_time":0.057}\n{"level":"warn"}', None),
+    "postgresql with only plans": (POSTGRES.format("57.000 ms  plan:\n\tQuery Text: SELECT 1"), None),
+    "k6 for gRPC": ("metric_name,timestamp,metric_value,status\ngrpc_req_duration,1741000000057,57,0", None),
+    "jmeter with a parent sample": (
+        "timeStamp,elapsed,label,responseCode,responseMessage\n1741000000000,90,buy,200,Number of samples in transaction : 1\n"
+        "1741000000000,57,buy-0,200,OK\n1741000000001,9,buy-0-0,200,OK",
+        None,
+    ),
     "classic ELB": (
         '2025-03-03T11:06:40.000000Z lb 10.0.0.1:4000 10.1.0.4:80 0.001 0.055 0.001 200 200 0 9 "GET http://a/ HTTP/1.1" "x" - -',
         "10.1.0.4:80",
@@ -137,6 +166,10 @@ def test_a_prefix_does_no_harm(write, name, wrap):
     [
         HAPROXY.replace("0/7/1/48/57 200", "0/7/1/-1/57 -1"),
         HAPROXY.replace("/57 ", "/+57 "),
+        HAPROXY.replace(" 200 ", " 101 "),
+        ENVOY.format("", "").replace(" 200 ", " 101 "),
+        CLF.replace(" 200 ", " 101 ") + " 57ms",
+        '{"msec":1741000000.057,"request_time":0.057,"status":"101"}',
         ENVOY.format("", "").replace("200 -", "0 DC"),
         f"{T},0,57000000,0,0,connection refused,,,0,GET,http://localhost/,",
         "REQUEST\t\thome\t1741000000000\t1741000000057\tKO\tj.n.ConnectException: refused",

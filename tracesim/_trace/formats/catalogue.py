@@ -4,10 +4,11 @@ import dataclasses
 
 from ..._base.messages import Message
 from . import jmeter
-from .known import Known
+from .known import Known, Preference
 from .logs.upstreams import upstream_lists
 
 FAILED = "requests that failed"
+UPGRADED = "connections that were upgraded, as for WebSocket,"
 _REQUEST = r'"(?P<method>[^ "]+) (?P<url>[^ "]*)[^"]*"?'
 
 _HAPROXY = Known(
@@ -29,8 +30,10 @@ _HAPROXY = Known(
         "size": "bytes",
     },
     units=dict.fromkeys(("TR", "Tw", "Tc", "Tr", "Ta"), "ms"),
+    keep={'termination not in ("cR--", "CR--")': "connections that sent no request"},
     missing=r"^(-1|.*/<\w+>)$",
     no_response={
+        "status == 101": UPGRADED,
         'status == "" and url != ""': FAILED,
         'contains(Ta, "+")': "requests that were logged before their end (option logasap)",
     },
@@ -40,11 +43,11 @@ _ENVOY = Known(
     "envoy",
     "Envoy log",
     # Istio puts further fields behind the flags and at the end.
-    pattern=rf"^\[(?P<start_time>\d{{4}}-[^\]]+)\] {_REQUEST} (?P<status>\d+) (?P<flags>\S+) (?:.*? )??"
+    pattern=rf"^(?:ACCESS )?\[(?P<start_time>\d{{4}}-[^\]]+)\] {_REQUEST} (?P<status>\d+) (?P<flags>\S+) (?:.*? )??"
     r'(?P<bytes_received>\d+) (?P<bytes_sent>\d+) (?P<duration>\d+) (?P<upstream_service_time>\d+|-) "[^"]*" '
     r'"(?P<agent>.*?)" "(?P<request_id>[^"]*)" "(?P<authority>[^"]*)" "(?P<upstream_host>[^"]*)"'
     r"(?: (?P<upstream_cluster>\S+))?",
-    marker=r'^\[\d{4}-[^\]]+\] "',
+    marker=r'^(ACCESS )?\[\d{4}-[^\]]+\] "',
     roles={
         "time": _ENVOY_STARTS,
         "measured_response": "duration",
@@ -53,7 +56,15 @@ _ENVOY = Known(
         "size": "bytes_sent",
     },
     units={"duration": "ms", "upstream_service_time": "ms"},
-    no_response={'status == 0 and method != "-"': FAILED, 'response_code == 0 and method not in ("", "-")': FAILED},
+    # A sidecar logs the connections of plain TCP too, and the calls that its service makes.
+    keep_if=(
+        Preference("method", "^[A-Z]", 'method not in ("", "-")', "TCP connections"),
+        Preference("upstream_cluster", "^inbound", 'not contains(upstream_cluster, "outbound|")', "outbound calls"),
+    ),
+    no_response={
+        **{f'{status} == 0 and method not in ("", "-")': FAILED for status in ("status", "response_code")},
+        **{f"{status} == 101": UPGRADED for status in ("status", "response_code")},
+    },
 )
 _ELB_FIELDS = (
     r"(?P<stamp>\d{4}-\S+Z) (?P<balancer>\S+) (?P<client>\S+):\d+ (?P<target>\S+) "
@@ -73,7 +84,8 @@ _POSTGRESQL = Known(
     marker=r'(LOG:  (00000: )?|,LOG,00000,")duration: ',
     roles={"time": "stamp", "measured_response": "duration", "client": "process", "job_class": "verb"},
     units={"duration": "ms"},
-    keep={'step not in ("parse", "bind")': "steps before a statement's execution", 'step != "plan"': "plans"},
+    keep={'step not in ("parse", "bind")': "steps before a statement's execution"},
+    keep_if=(Preference("step", "^(statement|execute)", 'step != "plan"', "plans"),),
     stamps_end=True,
     note=Message("may_be_only_slow", "unless log_min_duration_statement was 0, this is only the slow part of the load"),
 )
@@ -90,6 +102,7 @@ _TRAEFIK = Known(
         "size": "DownstreamContentSize",
     },
     units=dict.fromkeys(("Duration", "OriginDuration", "Overhead"), "ns"),
+    no_response={"DownstreamStatus == 101": UPGRADED},
     keep={'Duration != ""': "other messages"},
 )
 _CADDY = Known(
@@ -104,9 +117,13 @@ _CADDY = Known(
         "key": "request.uri",
         "size": "size",
     },
-    keep={'duration != ""': "other messages", 'not contains(logger, "http.log.error")': "lines of the error log"},
+    keep={
+        'duration != ""': "other messages",
+        'not contains(logger, "http.log.error")': "lines of the error log",
+        'not contains(logger, "http.handlers")': "other messages",
+    },
     stamps_end=True,
-    no_response={"status == 0": FAILED},
+    no_response={"status == 0": FAILED, "status == 101": UPGRADED},
 )
 NGINX = Known(
     "nginx",
@@ -140,6 +157,7 @@ NGINX = Known(
         "s",
     ),
     stamps_end=True,
+    no_response={"status == 101": UPGRADED},
     is_open=True,
     derived=upstream_lists,
 )
@@ -158,13 +176,14 @@ _IIS = Known(
     },
     units={"time-taken": "ms", "TimeTakenMS": "ms"},
     stamps_end=True,
-    no_response={"`sc-status` == 0": FAILED},
+    no_response={"`sc-status` == 0": FAILED, "`sc-status` == 101": UPGRADED},
 )
 # The standard has seconds with a fraction, and IIS whole milliseconds.
 W3C = [
     _IIS,
     dataclasses.replace(_IIS, cells={}, units={"time-taken": "s"}),
 ]
+_K6_METRICS = '("http_req_duration", "grpc_req_duration")'  # in gRPC, the status 0 is success
 
 CATALOGUE = [
     _HAPROXY,
@@ -177,6 +196,7 @@ CATALOGUE = [
         roles=_ENVOY.roles,
         units=_ENVOY.units,
         keep={'duration != ""': "other messages"},
+        keep_if=_ENVOY.keep_if,
         no_response=_ENVOY.no_response,
         is_open=True,
     ),
@@ -188,7 +208,7 @@ CATALOGUE = [
         roles={"time": "request_creation_time", "measured_response": "stamp - request_creation_time"} | _ELB_ROLES,
         units=dict.fromkeys(_ELB_TIMES, "s"),
         missing=r"^-1$",
-        no_response={"status in (0, 460)": FAILED},
+        no_response={"status in (0, 460)": FAILED, "status == 101": UPGRADED},
     ),
     Known(
         "elb",
@@ -217,9 +237,9 @@ CATALOGUE = [
         roles={"time": "ts", "measured_response": "duration", "client": "client", "key": "url", "size": "size"},
         units={"duration": "s"},
         stamps_end=True,
-        no_response={"status == 0": FAILED},
+        no_response=_CADDY.no_response,
     ),
-    NGINX,
+    dataclasses.replace(NGINX, keep={'request_time != ""': "other messages"}),
     *W3C,
     _POSTGRESQL,
     dataclasses.replace(
@@ -237,9 +257,9 @@ CATALOGUE = [
         columns=("metric_name", "timestamp", "metric_value"),
         roles={"time": "timestamp", "measured_response": "metric_value", "key": "url", "job_class": "scenario"},
         units={"metric_value": "ms"},
-        keep={'metric_name == "http_req_duration"': "other metrics"},
+        keep={f"metric_name in {_K6_METRICS}": "other metrics"},
         stamps_end=True,
-        no_response={"status == 0": FAILED},
+        no_response={'status == 0 and metric_name == "http_req_duration"': FAILED},
     ),
     Known(
         "k6",
@@ -252,9 +272,9 @@ CATALOGUE = [
             "job_class": "data.tags.scenario",
         },
         units={"data.value": "ms"},
-        keep={'metric == "http_req_duration" and type == "Point"': "other metrics"},
+        keep={f'metric in {_K6_METRICS} and type == "Point"': "other metrics"},
         stamps_end=True,
-        no_response={"data.tags.status == 0": FAILED},
+        no_response={'data.tags.status == 0 and metric == "http_req_duration"': FAILED},
     ),
     Known(
         "gatling",
@@ -265,7 +285,7 @@ CATALOGUE = [
         roles={"time": "start", "measured_response": "end - start", "job_class": "name"},
         units={"start": "ms", "end": "ms"},
         # A check that failed, like status.find.is(200), had an answer to look at.
-        no_response={'status == "KO" and not contains(message, ".find")': FAILED},
+        no_response={'status == "KO" and not (contains(message, ".find") or contains(message, " found "))': FAILED},
     ),
     Known(
         "vegeta",
@@ -316,7 +336,7 @@ CATALOGUE = [
         },
         units=dict.fromkeys(("time", "timings.blocked", "timings.connect", "timings.wait", "timings.receive"), "ms"),
         missing=r"^-1$",
-        no_response={"response.status == 0": FAILED},
+        no_response={"response.status == 0": FAILED, "response.status == 101": UPGRADED},
     ),
     Known(
         "github",

@@ -24,19 +24,23 @@ _ATTRIBUTES = {
 class _Parts:
     """A sub-result is named like `home-0`, and follows the `home` of its thread, in whose time it starts."""
 
-    def __init__(self) -> None:
+    NEEDS = ("label", "timeStamp", "elapsed", "threadName", "responseMessage")
+
+    def __init__(self, names: list[str]) -> None:
+        self._names = names  # those that the file has
         self._last: dict[tuple[str, str], tuple[str, str]] = {}
 
     def __call__(self, *cells: pa.Array) -> pa.Array:
-        labels, stamps, elapsed, *threads = (as_text(each).fill_null("").to_pylist() for each in cells)
+        given = {name: as_text(each).fill_null("").to_pylist() for name, each in zip(self._names, cells, strict=True)}
         kinds = []
-        for label, stamp, took, thread in zip(
-            labels, stamps, elapsed, threads[0] if threads else [""] * len(labels), strict=True
+        for label, stamp, took, thread, message in zip(
+            *(given.get(name, [""] * len(cells[0])) for name in self.NEEDS), strict=True
         ):
             stem, _, number = label.rpartition("-")
             parent = number.isdigit() and self._last.get((thread, stem))
             kinds.append("part" if parent and _is_within(stamp, *parent) else "")
-            self._last[thread, label] = stamp, took
+            if not message.startswith(_TRANSACTION):  # whose parts are named alike, but are the requests
+                self._last[thread, label] = stamp, took
         if len(self._last) > 1_000_000:
             self._last.clear()
         return texts(kinds)
@@ -50,8 +54,8 @@ def _is_within(stamp: str, start: str, elapsed: str) -> bool:
 def _kinds(source: Format) -> Mapping[str, Derivation]:
     found = {}
     if "nesting" not in source.columns:
-        needs = (column_like(source, name) for name in ("label", "timeStamp", "elapsed", "threadName"))
-        found["nesting"] = Derivation([name for name in needs if name], _Parts())
+        needs = {name: column for name in _Parts.NEEDS if (column := column_like(source, name))}
+        found["nesting"] = Derivation(list(needs.values()), _Parts(list(needs)))
     if message := column_like(source, "responseMessage"):
         # Under "generate parent sample" a file may hold nothing else, and then those are its jobs.
         is_transaction = matches(as_text(source.sample(source.columns.index(message))), f"^{_TRANSACTION}")

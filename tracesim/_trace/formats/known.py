@@ -13,6 +13,16 @@ from .format import Format, Preset
 
 
 @dataclasses.dataclass(frozen=True)
+class Preference:
+    """A condition of `keep` that applies only if one of the column's first cells matches the pattern."""
+
+    column: str
+    pattern: str
+    condition: str
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True)
 class Known:
     """It is told by a `pattern` that its lines match, or else by the `columns` of a table in any text format.
 
@@ -37,6 +47,7 @@ class Known:
     no_response: Mapping[str, str] = dataclasses.field(default_factory=dict)
     is_open: bool = False
     derived: Callable[[Format], Mapping[str, Derivation]] | None = None
+    keep_if: Sequence[Preference] = ()
     note: Message | None = None
     is_strict: bool = False  # whether a column that is not there is an error
 
@@ -59,11 +70,14 @@ class Known:
             return self.is_strict or has(text) or all(map(has, _names(text)))
 
         roles = {role: next(filter(is_usable, _choices(texts)), "") for role, texts in self.roles.items()}
+        keep = dict(self.keep) | {
+            each.condition: each.reason for each in self.keep_if if _matching(source, each.column, each.pattern).any()
+        }
         source.format = self.title
         source.preset = Preset(
             {role: text for role, text in roles.items() if text},
             {name: unit for name, unit in self.units.items() if has(name)},
-            {text: reason for text, reason in self.keep.items() if is_usable(text)},
+            {text: reason for text, reason in keep.items() if is_usable(text)},
             self.missing,
             self.stamps_end,
             {text: reason for text, reason in self.no_response.items() if is_usable(text)},

@@ -11,6 +11,7 @@ from ...._base.messages import Message
 from ...arrays import Mask, arrow, matches, texts
 from ...options import ReadOptions
 from ...text import TextFile
+from ..catalogue import UPGRADED
 from ..format import Format, Preset
 from . import extra_fields
 from .extra_fields import Extra
@@ -76,7 +77,8 @@ class AccessLog(Lines):
         roles |= {"measured_response": "request_time"} if choice.latency else {}
         roles |= {"time": choice.clock.name} if choice.clock else {}
         roles |= {"backend": choice.backend.name} if choice.backend else {}
-        self.preset = Preset(roles, {"request_time": choice.unit} if choice.unit else {}, stamps_end=choice.stamps_end)
+        units = {"request_time": choice.unit} if choice.unit else {}
+        self.preset = Preset(roles, units, stamps_end=choice.stamps_end, no_response={"status == 101": UPGRADED})
         self.notes += [choice.note] if choice.note else []
         if choice.candidates and not options.roles().keys() & {"measured_response", "service"}:
             self.warnings.append(extra_fields.undecided(self.name, extras, choice.candidates, is_combined))

@@ -5,7 +5,7 @@ import re
 
 from ...._base.errors import TraceError, quoted
 from ...text import TextFile
-from ..catalogue import NGINX
+from ..catalogue import NGINX, UPGRADED
 from ..format import Format
 from ..known import Known
 from .access_log import OTHER_MESSAGES
@@ -37,6 +37,7 @@ _APACHE = Known(
         "key": ("url", "path"),
         "size": ("bytes", "bytes_sent"),
     },
+    no_response={"status == 101": UPGRADED},
 )
 
 
