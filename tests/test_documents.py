@@ -104,8 +104,19 @@ def zipkin():
     return json.dumps([spans])
 
 
-@pytest.mark.parametrize("text", [otlp(), jaeger(), zipkin()], ids=["otlp", "jaeger", "zipkin"])
-def test_spans_as_requests(write, text):
+def jaegers_storage():
+    spans = json.loads(jaeger())["data"][0]["spans"]
+    return "\n".join(json.dumps(span | {"process": {"serviceName": span["processID"]}}) for span in spans)
+
+
+def tempo():
+    resources = [json.loads(line)["resourceSpans"][0] for line in otlp().split("\n")[1:]]
+    return json.dumps({"trace": {"resourceSpans": resources}})
+
+
+@pytest.mark.parametrize("export", [otlp, jaeger, zipkin, jaegers_storage, tempo])
+def test_spans_as_requests(write, export):
+    text = export()
     roots, shop = ts.read_trace(write(text)), ts.read_trace(write(text), spans="shop")
     assert (ns(roots), ns(roots, "measured_response")) == ([T], [57 * MS])
     assert (ns(shop), ns(shop, "measured_response")) == ([T + 2 * MS, T + 70 * MS], [20 * MS, 5 * MS])

@@ -73,6 +73,29 @@ ONE_REQUEST = {
         "1741000000000,57,buy-0,200,OK\n1741000000001,9,buy-0-0,200,OK",
         None,
     ),
+    "traefik among its messages": (
+        'time="2025-03-03T11:06:39Z" level=info msg="Starting"\n2025-03-03T11:06:39Z ERR error="x"\n{"level":"info"}\n'
+        + CLF
+        + " 57ms",
+        None,
+    ),
+    "ingress-nginx from its start": (
+        f"{'-' * 79}\nNGINX Ingress controller\n  Release:       v1.9.4\n  nginx version: nginx/1.21.6\n"
+        f"[10.0.0.9] [03/Mar/2025:11:06:39 +0000] TCP 200 0 0 0.001\n{CLF} msec=1741000000.057 rt=0.057",
+        None,
+    ),
+    "envoy in JSON after a long start": (
+        "2025-03-03T11:06:39.1Z\tinfo\tFLAG: --x\n" * 150
+        + '{"start_time":"2025-03-03T11:06:40.000Z","duration":57,"response_code":200,"response_flags":"-"}',
+        None,
+    ),
+    "postgresql with JSON in a statement": (POSTGRES.format("57.000 ms  statement: SELECT '\n\t{\"a\": 1}\n\t'"), None),
+    "gatling with many users at once": (
+        "RUN\ta.B\tb\t1741000000000\t \t3.9.5\n"
+        + "USER\tshop\tSTART\t1741000000000\n" * 2500
+        + "REQUEST\t\thome\t1741000000000\t1741000000057\tOK\t ",
+        None,
+    ),
     "classic ELB": (
         '2025-03-03T11:06:40.000000Z lb 10.0.0.1:4000 10.1.0.4:80 0.001 0.055 0.001 200 200 0 9 "GET http://a/ HTTP/1.1" "x" - -',
         "10.1.0.4:80",
@@ -149,6 +172,7 @@ def test_hey_counts_from_its_start(write):
         "2025-03-03T11:06:41.123+00:00 lb prog: {}".format,
         "2025-03-03T11:06:41.123456789Z stdout F {}".format,
         "web-1  | 2025-03-03T11:06:41.1Z {}".format,
+        "web.1.zax@node-2    | {}".format,
         "[pod/web-7d/proxy] {}".format,
         lambda line: json.dumps({"log": line + "\n", "stream": "stdout"}, separators=(",", ":")),
     ],
@@ -211,8 +235,19 @@ def with_tails(write, tail, count=60):
         lambda took, other: f"{int(took)} {round(took * 1e6)}",
         lambda took, other: f"cache=HIT took={took * 1000:.0f}ms" if other < 0.5 else f"took={took * 1000:.0f}ms",
         lambda took, other: f"duration_ms={took * 1000:.0f} size={other:.3f}",
+        lambda took, other: f"{took * 1000:.3f} ms",
+        lambda took, other: f"- {took * 1000:.0f} ms",
     ],
-    ids=["a gzip ratio", "parts", "no upstream", "%T and %D", "a label that moves", "a unit in the label"],
+    ids=[
+        "a gzip ratio",
+        "parts",
+        "no upstream",
+        "%T and %D",
+        "a label that moves",
+        "a unit in the label",
+        "a unit behind",
+        "whole, with a unit",
+    ],
 )
 def test_labels_or_arithmetic_show_the_latency(write, tail):
     path, expected = with_tails(write, tail)
@@ -226,11 +261,12 @@ def test_labels_or_arithmetic_show_the_latency(write, tail):
         lambda took, other: f"{2 + other:.2f}",
         lambda took, other: f"urt={took:.3f}",
         lambda took, other: f"{round(took * 1e6)} {round(other * 1e4)}",
+        lambda took, other: f"duration={took * 1000:.2f}",
         lambda took, other: "8080",
         lambda took, other: f"{512 + 230 + (other < 0.5)}",
         lambda took, other: f"{took:.3f}, {other:.3f}",
     ],
-    ids=["two", "a ratio", "a part", "two whole numbers", "a port", "the bytes sent", "commas"],
+    ids=["two", "a ratio", "a part", "two whole numbers", "a label with no unit", "a port", "the bytes sent", "commas"],
 )
 def test_no_latency_is_guessed(write, tail):
     assert "measured_response" not in ts.read_trace(with_tails(write, tail)[0]).to_pandas()

@@ -124,15 +124,22 @@ def _log(text: TextFile, options: ReadOptions, known: list[Known]) -> Format | N
         source = _by_pattern(
             lines, options, [each for each in known if each.head and re.match(each.head, lines.sample())]
         )
-        source = source or json_lines.recognise(lines, options) or _by_pattern(lines, options, known)
-        if source := source or _first(_LOGS, lines, options):
+        objects = None if source else json_lines.recognise(lines, options)
+        if objects and 2 * len(re.findall(r"(?m)^[ \t]*\{", lines.sample())) >= lines.sample().count("\n"):
+            return objects
+        if source := source or _by_pattern(lines, options, known) or _first(_LOGS, lines, options) or objects:
             return source
+        if '\n{"' in lines.sample():  # a program's messages at its start may outnumber the first requests
+            objects = json_lines.JsonLines(lines)
+            if any(each.columns and not each.lacking(objects.columns) for each in known):
+                return objects
     return None
 
 
 def _by_pattern(text: TextFile, options: ReadOptions, known: list[Known]) -> Format | None:
     for each in (each for each in known if each.pattern):
-        sample = text.sample() if not options.format else next(text.pieces()).decode().replace("\r", "")
+        is_told = options.format or (each.head and re.match(each.head, text.sample()))
+        sample = next(text.pieces()).decode().replace("\r", "") if is_told else text.sample()
         share = share_matching(sample, each.pattern, each.marker)
         if share >= 0.5 or (share and options.format):
             return each.applied(Lines(text, each.pattern, f"a line of {each.name}'s log", each.marker))

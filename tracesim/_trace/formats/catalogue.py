@@ -282,6 +282,7 @@ CATALOGUE = [
         pattern=r"^REQUEST\t(?:.*\t)?(?P<name>[^\t]*)\t(?P<start>\d{13})\t(?P<end>\d{13})\t(?P<status>OK|KO)"
         r"(?:\t(?P<message>.*))?",
         marker=r"^REQUEST\t",
+        head=r"(ASSERTION\t.*\n)*RUN\t",
         roles={"time": "start", "measured_response": "end - start", "job_class": "name"},
         units={"start": "ms", "end": "ms"},
         # A check that failed, like status.find.is(200), had an answer to look at.
@@ -323,7 +324,7 @@ CATALOGUE = [
     Known(
         "har",
         "HAR",
-        head=r'\s*\{\s*"log"\s*:\s*\{\s*"(version|creator|entries|pages|browser|comment)"',
+        head=r'\s*\{\s*"log"\s*:\s*\{\s*"(version|creator|entries|pages|browser|comment|_\w+)"',
         records="log.entries",
         columns=("startedDateTime", "time"),
         roles={

@@ -82,7 +82,7 @@ def _tags(owner: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _jaeger(trace: Any) -> Iterator[SpanRecord]:
-    for span in trace["spans"]:
+    for span in [trace] if "spanID" in trace else trace["spans"]:  # its storage has each span by itself
         process, tags = span.get("process") or trace["processes"][span["processID"]], _tags(span)
         parents = [each["spanID"] for each in span.get("references") or () if each["traceID"] == span["traceID"]]
         yield SpanRecord(
@@ -130,6 +130,7 @@ class SpanSource(NamedTuple):
 SPAN_SOURCES = (
     SpanSource("otlp", "OTLP", r'\s*\[?\s*\{\s*"resource(Spans|Metrics|Logs)"', "resourceSpans", _otlp),
     SpanSource("otlp", "OTLP", r'\s*\{\s*"result"\s*:\s*\{\s*"resourceSpans"', "result.resourceSpans", _otlp),
+    SpanSource("otlp", "OTLP", r'\s*\{\s*"trace"\s*:\s*\{\s*"resourceSpans"', "trace.resourceSpans", _otlp),
     SpanSource("otlp", "OTLP", r'\s*\{\s*"batches"\s*:\s*\[\s*\{\s*"resource"', "batches", _otlp),
     SpanSource(
         "jaeger", "Jaeger", r'(?s)\s*\{[^\[]*"data"\s*:\s*\[\s*\{(?=.*"spanID")(?=.*"operationName")', "data", _jaeger
@@ -137,5 +138,6 @@ SPAN_SOURCES = (
     SpanSource(
         "jaeger", "Jaeger", r'(?s)[\s\[]*\{(?=.*"spans"\s*:\s*\[)(?=.*"spanID")(?=.*"operationName")', "", _jaeger
     ),
+    SpanSource("jaeger", "Jaeger", r'(?s)[\s\[]*\{\s*"traceID"(?=.*"operationName")(?=.*"process")', "", _jaeger),
     SpanSource("zipkin", "Zipkin", r'(?s)[\s\[]*\{(?=.*"traceId")(?=.*"id")(?=.*"localEndpoint")', "", _zipkin),
 )

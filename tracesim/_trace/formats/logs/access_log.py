@@ -33,8 +33,14 @@ _TAILS = ("inner", "rest", "other")
 _PLAIN, _WITH_SITE = rf"^\s*(?:\S+:\d+ )?{_LINE}", rf"^\s*(?P<vhost>\S+) {_LINE}"
 _SITE_FIRST = r"^\s*\S*[^\s,] (\d+\.\d+\.\d+\.\d+|[\da-f]*:[\da-f]*:[\da-f:.]*) \S+ \S+ \["
 # A container's log also has the server's errors, and the lines of its start-up or its controller.
-OTHER_MESSAGES = (
-    r"^(\d{4}/\d\d/\d\d \S+ \[\w+\] |[IWEF]\d{4} \d\d:|/docker-entrypoint|\d\d-[\w-]+\.sh: |\[\w{3} \w{3} .*\] \[)"
+OTHER_MESSAGES = "|".join(
+    (
+        r"^(\d{4}/\d\d/\d\d \S+ \[\w+\] |nginx: \[|/docker-entrypoint|\d\d-[\w-]+\.sh: )",  # nginx
+        r"^(\[\w{3} \w{3} .*\] \[|AH\d{5}: )",  # Apache
+        r"^([IWEF]\d{4} \d\d:|-{20,}$|NGINX Ingress controller|  [\w ]{5,15}: |\[\S+\] \[[^\]]+\] (TCP|UDP) )",
+        r'^(time="[^"]+" level=|(\S+ )?(\x1b\[\d+m)*(DBG|INF|WRN|ERR)\b|\{"level":)',  # Traefik
+        r"^\[\d{4}-\d\d-\d\d [^\]]+\] \[\d+\] \[[A-Z]+\] ",  # gunicorn
+    )
 )
 _MOST_WORDS, _LOOKED_AT = 40, 2000
 

@@ -104,7 +104,7 @@ class Choice:
 
 def choose(extras: Sequence[Extra], sizes: Sequence[str]) -> Choice:
     """`sizes` are the lines' own bytes."""
-    choice = _by_label(extras) or _by_shape([each for each in extras if not each.label], sizes)
+    choice = _by_unit(extras) or _by_label(extras) or _by_shape([each for each in extras if not each.label], sizes)
     if not choice.latency:
         choice.candidates = [each for each in extras if each.shape in ("seconds", "spelled", "decimal", "whole")]
     clocks = [each for each in extras if each.shape == "clock"]
@@ -116,6 +116,16 @@ def choose(extras: Sequence[Extra], sizes: Sequence[str]) -> Choice:
     return choice
 
 
+def _by_unit(extras: Sequence[Extra]) -> Choice | None:
+    """A number whose unit is the next word, like `12.345 ms`. Its shape then says nothing."""
+    found = [
+        Choice(number, word.given[0].replace("µ", "u"))
+        for number, word in itertools.pairwise(extras)
+        if number.shape in ("seconds", "decimal", "whole") and re.fullmatch(r"[mµun]s", "".join(set(word.given)))
+    ]
+    return None if not found else found[0] if len(found) == 1 else Choice()
+
+
 def _by_label(extras: Sequence[Extra]) -> Choice | None:
     named = [each for each in extras if parse_header(each.label).stem in _WHOLE_LATENCY or each.label == "D"]
     named = [each for each in named if each.label in ("rt", "request_time")][:1] or named
@@ -125,7 +135,8 @@ def _by_label(extras: Sequence[Extra]) -> Choice | None:
     unit = "us" if extra.label == "D" else parse_header(extra.label).unit
     if extra.shape == "spelled" or (unit and extra.shape in ("seconds", "decimal", "whole")):
         return Choice(extra, unit)
-    return Choice(extra, "s", stamps_end=True) if extra.shape in ("seconds", "decimal") else None
+    is_seconds = extra.shape == "seconds" or (extra.shape == "decimal" and extra.label in ("rt", "request_time"))
+    return Choice(extra, "s", stamps_end=True) if is_seconds else None
 
 
 def _by_shape(extras: Sequence[Extra], sizes: Sequence[str]) -> Choice:

@@ -6,7 +6,7 @@ import re
 from ...text import TextFile
 
 _STAMP = rb"\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[-+][\d:]+)"
-_SOURCE = rb"[\w.-]{1,200} {1,200}\| |\[pod/[^\]\n]{1,600}\] "  # docker compose; kubectl logs --prefix
+_SOURCE = rb"[\w.@-]{1,200} {1,200}\| |\[pod/[^\]\n]{1,600}\] "  # compose and swarm; kubectl logs --prefix
 _TRANSPORT = (
     _STAMP + rb" (?:stdout|stderr) [FP] ",  # Kubernetes' files
     rb"<\d{1,3}>1 (?:\S{1,255} ){5}(?:-|(?:\[[^\]\n]{0,2000}\]){1,20}) ",  # RFC 5424
