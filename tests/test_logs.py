@@ -173,6 +173,8 @@ def test_hey_counts_from_its_start(write):
         "2025-03-03T11:06:41.123456789Z stdout F {}".format,
         "web-1  | 2025-03-03T11:06:41.1Z {}".format,
         "web.1.zax@node-2    | {}".format,
+        "\x1b[36mweb_1  |\x1b[0m {}".format,
+        "\x1b[32m{}\x1b[0m".format,
         "[pod/web-7d/proxy] {}".format,
         lambda line: json.dumps({"log": line + "\n", "stream": "stdout"}, separators=(",", ":")),
     ],

@@ -38,7 +38,7 @@ OTHER_MESSAGES = "|".join(
         r"^(\d{4}/\d\d/\d\d \S+ \[\w+\] |nginx: \[|/docker-entrypoint|\d\d-[\w-]+\.sh: )",  # nginx
         r"^(\[\w{3} \w{3} .*\] \[|AH\d{5}: )",  # Apache
         r"^([IWEF]\d{4} \d\d:|-{20,}$|NGINX Ingress controller|  [\w ]{5,15}: |\[\S+\] \[[^\]]+\] (TCP|UDP) )",
-        r'^(time="[^"]+" level=|(\S+ )?(\x1b\[\d+m)*(DBG|INF|WRN|ERR)\b|\{"level":)',  # Traefik
+        r'^(time="[^"]+" level=|(\S+ )?(DBG|INF|WRN|ERR)\b|\{"level":)',  # Traefik
         r"^\[\d{4}-\d\d-\d\d [^\]]+\] \[\d+\] \[[A-Z]+\] ",  # gunicorn
     )
 )

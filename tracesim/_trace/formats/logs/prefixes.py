@@ -19,12 +19,17 @@ _PREFIX = re.compile(rb"^(?:(?:%s)(?:%s)?|%s)" % (_SOURCE, _ANY_TRANSPORT, _ANY_
 
 def unwrapped(text: TextFile) -> TextFile | None:
     """The program's own lines, if most have something around them."""
-    lines = [line.encode() for line in text.sample().split("\n") if line.strip()]
+    lines = [_plain(line.encode()) for line in text.sample().split("\n") if line.strip()]
     if 2 * sum(line.startswith(b'{"log":"') for line in lines) > len(lines):
         return text.through(_from_docker)
     if 2 * sum(bool(_PREFIX.match(line)) for line in lines) > len(lines):
-        return text.through(lambda piece: _PREFIX.sub(b"", piece))
-    return None
+        return text.through(lambda piece: _PREFIX.sub(b"", _plain(piece)))
+    return text.through(_plain) if "\x1b[" in text.sample() else None
+
+
+def _plain(piece: bytes) -> bytes:
+    """Without a terminal's colours."""
+    return re.sub(rb"\x1b\[[\d;]{0,20}[mK]", b"", piece) if b"\x1b" in piece else piece
 
 
 def _from_docker(piece: bytes) -> bytes:
