@@ -283,6 +283,10 @@ def test_a_range_query_is_rates_or_a_counter(write):
         ("rpm", "{}", 1),
         ("web", "{} req/s", 60),
         ("sum(rate(x[1m]))", "{}", 60),
+        ("sum(rate(x[1m])) * 60", "{}", 1),
+        ("sum(increase(x[30s]))", "{}", 2),
+        ("requests", "{} req/min", 1),
+        ("web", "{}000 mreq/s", 60),
     ],
 )
 def test_a_dashboards_export(write, name, cell, jobs):
@@ -293,8 +297,30 @@ def test_a_dashboards_export(write, name, cell, jobs):
     assert ts.run(station(service="exponential(mean=1ms)"), trace).to_dict()["synthetic_share"] == 1
 
 
+@pytest.mark.parametrize(
+    "header", ["size,speed (m/s)", "latency,tokens_per_second", "bytes,rate", "latency,throughput"]
+)
+def test_jobs_at_even_steps_may_have_a_rate_of_something_else(write, header):
+    assert len(ts.read_trace(write(f"time,{header}\n" + "".join(f"{at},5,100\n" for at in range(6))))) == 6
+
+
+@pytest.mark.parametrize(
+    "metrics",
+    [[{"le": "0.1"}], [{"quantile": "0.9"}], [{"__name__": "sent_bytes_total"}], [{"__name__": "a_total"}, {}]],
+)
+def test_series_that_do_not_add_up_to_requests_are_refused(write, metrics):
+    result = [{"metric": each, "values": [[1741000060, "1"], [1741000120, "2"]]} for each in metrics]
+    with pytest.raises(ts.TraceError, match="Query"):
+        ts.read_trace(write(json.dumps({"data": {"resultType": "matrix", "result": result}})))
+
+
+@pytest.mark.parametrize(("counts", "codes"), [(np.arange(20) * 7, ["may_be_running_total"]), (np.arange(20) % 7, [])])
+def test_a_running_total_is_doubted(counts, codes):
+    assert [each.code for each in ts.read_trace({"time": np.arange(20), "requests": counts}).warnings] == codes
+
+
 def test_totals_under_another_name_need_a_word(write):
-    path = write("time,web\n" + "".join(f"{1741000000 + 60 * at},0.5\n" for at in range(6)))
+    path = write("time,web,api\n" + "".join(f"{1741000000 + 60 * at},0.5,1\n" for at in range(6)))
     assert [each.code for each in ts.read_trace(path).warnings] == ["may_be_totals"]
     assert by_minute(ts.read_trace(path, count="web")) == [1, 0, 1, 0, 1]
     with pytest.raises(ts.TraceError, match="more than the limit"):

@@ -167,13 +167,12 @@ class _Guesser:
             return
         others = [at for at in self._free if at != time]
         named = [at for at in others if totals.is_total(columns, at)]
-        if not (named or (len(others) == 1 and mapping.guessed <= {"time"})) or not totals.is_regular(columns, time):
+        if not (named or (others and mapping.guessed <= {"time"})) or not totals.is_regular(columns, time):
             return
-        if len(named) == 1:
+        has_jobs = mapping.guessed & {"measured_response", "measured_wait", "size"}
+        if len(named) == 1 and not (has_jobs and totals.is_vague(columns, named[0])):
             self._take("count", self._name(named[0]))
-            for role in (
-                mapping.guessed & {"measured_response", "measured_wait", "size"} if "count" in mapping.roles else ()
-            ):
+            for role in has_jobs if "count" in mapping.roles else ():
                 del mapping.roles[role]
         elif named or mapping.roles.keys() <= {"time"}:
             text = (

@@ -1,6 +1,7 @@
 """How a table of totals is told, and how its counts are read."""
 
 import re
+import unicodedata
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,33 +21,43 @@ if TYPE_CHECKING:
     from .fields import Field
 
 _TOTALS = {"count", "requests", "requestcount", "numrequests", "reqs", "hits", "calls", "arrivals", "invocations"}
+_OF_REQUESTS = r"(^|req(uest)?s?|queries|calls|hits|jobs|arrivals|ops|operations|transactions|events|messages)\W*"
 _RATES = {
-    SECOND: r"(?i)\b([rqt]ps|reqps|throughput)\b|\bi?rate\(|^(request|arrival|req)? ?rate$|(/|per )s(ec(ond)?)?\b",
-    60 * SECOND: r"(?i)\b[rqt]pm\b|(/|per )min(ute)?\b",
-    HOUR: r"(?i)(/|per )h(our)?\b",
+    60 * SECOND: rf"\b[rqt]pm\b|{_OF_REQUESTS}(/|per )min(ute)?\b|\bi?rate\(.*\* ?60$|^60 ?\*.*\bi?rate\(",
+    HOUR: rf"{_OF_REQUESTS}(/|per )h(our)?\b",
+    SECOND: rf"\b([rqt]ps|reqps|throughput)\b|\bi?rate\(|^(request|arrival|req)? ?rate$"
+    rf"|{_OF_REQUESTS}(/|per )s(ec(ond)?)?\b",
 }
-_SPELLED_RATE = r"\s*(req/s|reqps|rps|ops/s|c/s)\s*$"  # as a dashboard shows it
-_OTHER_THINGS = r"(?i)byte|bit|\b[kmg]i?b\b|error|fail|cpu|seconds_(sum|total)|_bucket"
+_SPELLED_RATES = {SECOND: "req/s|reqps|rps|ops/s|c/s", 60 * SECOND: "req/min|reqpm|rpm|ops/min|ops/m|c/min|c/m"}
+_SPELLED_RATE = rf"\s*({'|'.join(_SPELLED_RATES.values())})\s*$"  # as a dashboard shows it
+_OTHER_THINGS = r"byte|bit|\b[kmg]i?b\b|error|fail|cpu|seconds_(sum|total)|_bucket|token"
+
+
+def _name(columns: Columns, position: int) -> str:
+    return unicodedata.normalize("NFKC", columns.source.columns[position]).lower().strip()
 
 
 def is_total(columns: Columns, position: int) -> bool:
-    name = columns.source.columns[position]
+    name = _name(columns, position)
     if re.search(_OTHER_THINGS, name):
         return False
     return columns.headers[position].stem in _TOTALS or "increase(" in name or _said_rate(columns, position) > 0
 
 
+def is_vague(columns: Columns, position: int) -> bool:
+    """Whether a row for one job may have such a column too."""
+    return columns.headers[position].stem in ("rate", "throughput")
+
+
 def _said_rate(columns: Columns, position: int) -> int:
-    name = columns.source.columns[position]
-    per = next(
-        (
-            per
-            for per, pattern in _RATES.items()
-            if re.search(pattern, name) or re.search(pattern, name.replace("_", " "))
-        ),
-        0,
+    name, cells = _name(columns, position), as_text(columns.sample((position,)))
+    spelled = (per for per, units in _SPELLED_RATES.items() if matches(cells, rf"({units})\s*$").any())
+    named = (
+        per for per, pattern in _RATES.items() if re.search(pattern, name) or re.search(pattern, name.replace("_", " "))
     )
-    return per or SECOND * bool(matches(as_text(columns.sample((position,))), _SPELLED_RATE).any())
+    if window := re.search(r"increase\(.*\[([1-9]\d{0,3})([smh])\]", name):  # which need not be the step
+        return int(window[1]) * {"s": SECOND, "m": 60 * SECOND, "h": HOUR}[window[2]]
+    return next(spelled, 0) or next(named, 0)
 
 
 def is_regular(columns: Columns, position: int) -> bool:
@@ -71,7 +82,8 @@ def count_per(columns: Columns, field: "Field") -> int:
 def counts(field: "Field", chunk: Chunk, faults: Faults) -> NDArray[np.int64]:
     """The bits of doubles, as for any role that is a number."""
     if field.direct is not None and matches(text := as_text(chunk.columns[field.direct]), _SPELLED_RATE).any():
-        text = pc.replace_substring_regex(pc.replace_substring_regex(text, _SPELLED_RATE, ""), r"\s*[Kk]$", "e3")
+        for suffix, power in ((_SPELLED_RATE, ""), (r"\s*[Kk]$", "e3"), (r"\s*m$", "e-3")):
+            text = pc.replace_substring_regex(text, suffix, power)
         chunk = Chunk({field.direct: text}, chunk.rows, chunk.places)
     values = np.nan_to_num(field.values(chunk, faults).view(np.float64)) + 0.0
     faults.add(values < 0, lambda at: f"{field.show(chunk, at)} is negative, which no count can be")

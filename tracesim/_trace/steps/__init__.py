@@ -76,6 +76,12 @@ def spread_totals(trace: "TraceData") -> None:
         f"spread {counted(len(trace), 'synthetic job')} at random over their intervals of {show_duration(step)}"
     )
     trace.notes.append(Message("totals_spread", text))
+    if totals.only_rises(table):
+        text = (
+            f"{trace.name}: the counts never fall. If they are a running total, the load is far too high; "
+            "export their differences, as rate() gives them."
+        )
+        trace.warnings.append(Message("may_be_running_total", text))
 
 
 def spread_ties(trace: "TraceData") -> None:

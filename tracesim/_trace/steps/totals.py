@@ -24,6 +24,14 @@ def step_of(rows: Ordered) -> int:
     return int(np.sort(np.diff(times))[(len(times) - 2) // 2]) if len(times) > 1 else rows.tick
 
 
+def only_rises(rows: Ordered) -> bool:
+    """Whether the first counts, summed by stamp, look like a counter's readings: no load rises at every step."""
+    batch = next(iter(rows.batches(False)))
+    _, ticks = np.unique(values_of(batch["time"]), return_inverse=True)
+    rises = np.diff(np.bincount(ticks, values_of(batch["count"], np.float64))[:-1])  # the last may be cut
+    return bool(len(rises) >= 10 and rises.min() >= 0 and (rises > 0).mean() > 0.8)
+
+
 def as_jobs(batches: Batches, name: str, step: int, per: int, shift: int, seed: int) -> Iterator[pa.RecordBatch]:
     """A count is for the time `per`, or with 0 for its row. Fractions are carried on, so that the total is right."""
     total, made = 0.0, 0

@@ -12,6 +12,8 @@ from ..format import Format, Preset
 from .json_walk import records_at
 from .records import Record, Records
 
+_NO_REQUESTS = ("_bucket", "_sum", "_seconds", "_seconds_total", "_bytes", "_bytes_total", "_ratio")
+
 
 def recognise(text: TextFile, options: ReadOptions) -> Format | None:
     if not re.match(r'\s*\{[^\[]*"resultType"\s*:\s*"matrix"', text.start()) and not options.format:
@@ -34,16 +36,20 @@ def recognise(text: TextFile, options: ReadOptions) -> Format | None:
 
 
 def _points(text: TextFile) -> Iterator[Record]:
+    kinds = set()
     for line, series in records_at(text, ["data", "result"]):
         try:
             labels = dict(series["metric"])
             before: Decimal | None = None
             name = labels.pop("__name__", "")
-            if name.endswith(("_bucket", "_sum")):
+            if name.endswith(_NO_REQUESTS) or labels.keys() & {"le", "quantile"}:
+                what = repr(name[:100]) if name else "a series by le or quantile"
                 raise TraceError(
-                    f"{text.origin.name}: {name[:100]!r} does not count requests. Query the histogram's _count."
+                    f"{text.origin.name}: {what} does not count requests. Query a _total, or a histogram's _count."
                 )
-            is_counter = name.endswith(("_total", "_count"))
+            kinds.add(is_counter := name.endswith(("_total", "_count")))
+            if len(kinds) > 1:
+                raise TraceError(f"{text.origin.name} has both counters and other series. Query only one kind.")
             for time, value in series["values"]:
                 if is_counter:  # one that falls has started again from 0
                     last, before = before, Decimal(value)
