@@ -269,6 +269,7 @@ def by_minute(trace):
 
 def test_a_range_query_is_rates_or_a_counter(write):
     assert by_minute(ts.read_trace(write(json.dumps(PROMETHEUS)))) == [30, 120]
+    assert by_minute(ts.read_trace(write(json.dumps(PROMETHEUS, sort_keys=True)))) == [30, 120]
     assert by_minute(ts.read_trace(write(json.dumps(PROMETHEUS)), units={"count": "row"})) == [1, 2]
     values = [[1741000000 + 60 * at, str(total)] for at, total in enumerate([100, 110, 130, 4])]
     counter = {"resultType": "matrix", "result": [{"metric": {"__name__": "requests_total"}, "values": values}] * 2}

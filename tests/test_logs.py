@@ -66,6 +66,7 @@ ONE_REQUEST = {
         None,
     ),
     "nginx among other JSON": ('{"msec":1741000000.057,"request_time":0.057}\n{"level":"warn"}', None),
+    "postgresql with single blanks": (POSTGRES.format("57.000 ms statement: END").replace("  ", " "), None),
     "postgresql with only plans": (POSTGRES.format("57.000 ms  plan:\n\tQuery Text: SELECT 1"), None),
     "k6 for gRPC": ("metric_name,timestamp,metric_value,status\ngrpc_req_duration,1741000000057,57,0", None),
     "jmeter with a parent sample": (
@@ -156,9 +157,10 @@ def test_a_known_format(write, name):
     assert "service" not in table
 
 
-def test_hey_counts_from_its_start(write):
+@pytest.mark.parametrize("case", [str, str.upper])
+def test_hey_counts_from_its_start(write, case):
     trace = ts.read_trace(
-        write("response-time,DNS+dialup,Response-delay,status-code,offset\n0.0570,0.001,0.05,200,1.5\n")
+        write(case("response-time,DNS+dialup,Response-delay,status-code,offset\n0.0570,0.001,0.05,200,1.5\n"))
     )
     assert (ns(trace), responses(trace)) == ([1500 * MS], [57 * MS])
 

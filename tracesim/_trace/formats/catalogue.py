@@ -79,9 +79,9 @@ _POSTGRESQL = Known(
     "PostgreSQL log",
     # As text, whatever log_line_prefix adds to the time, and as csvlog.
     pattern=r"(?P<stamp>\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{3,5}| [-+]\d+)?)\b"
-    r'(?:.*?\[(?P<process>\d+)\])?.*?(?:LOG:  (?:00000: )?|,LOG,00000,")duration: (?P<duration>[\d.]+) ms'
-    r"(?:  (?P<step>\w+)[^:]*:\s*(?P<statement>(?P<verb>\w*).*))?",
-    marker=r'(LOG:  (00000: )?|,LOG,00000,")duration: ',
+    r'(?:.*?\[(?P<process>\d+)\])?.*?(?:LOG: +(?:00000: )?|,LOG,00000,")duration: (?P<duration>[\d.]+) ms'
+    r"(?: +(?P<step>\w+)[^:]*:\s*(?P<statement>(?P<verb>\w*).*))?",
+    marker=r'(LOG:\pZ+(00000: )?|,LOG,00000,")duration:',
     roles={"time": "stamp", "measured_response": "duration", "client": "process", "job_class": "verb"},
     units={"duration": "ms"},
     keep={'step not in ("parse", "bind")': "steps before a statement's execution"},

@@ -113,6 +113,7 @@ def _names(text: str) -> list[str]:
 
 def _finder(columns: Sequence[str]) -> Callable[[str], bool]:
     stems = {header.stem for header in map(parse_header, columns) if not header.unit}
+    lowered = {name.lower() for name in columns}
     return lambda name: (
-        name in columns or bool(re.fullmatch(r"[^\W\d][\w ]*", name) and parse_header(name).stem in stems)
+        name.lower() in lowered or bool(re.fullmatch(r"[^\W\d][\w ]*", name) and parse_header(name).stem in stems)
     )

@@ -42,6 +42,7 @@ class Columns:
         if not found and re.fullmatch(r"\s*[^\W\d][\w ]*([(\[]\w+[)\]])?\s*", name):  # no sign of arithmetic
             alike = [at for at, header in enumerate(self.headers) if header.stem == wanted.stem]
             found = [at for at in alike if self.headers[at].unit == wanted.unit] or ([] if wanted.unit else alike)
+        found = found or [at for at, other in enumerate(names) if other.lower() == name.lower()]
         if len(found) > 1:
             raise TraceError(
                 f"{self.source.name} has {len(found)} columns named like {quoted(name)}. "

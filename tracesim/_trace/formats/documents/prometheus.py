@@ -12,11 +12,16 @@ from ..format import Format, Preset
 from .json_walk import records_at
 from .records import Record, Records
 
+# With sorted keys, the type comes after the series.
+_HEAD = (
+    r'\s*\{[^\[]*("resultType"\s*:\s*"matrix"|'
+    r'"result"\s*:\s*\[\s*\{\s*("metric"[^\[]*)?"values"\s*:\s*\[\s*\[\s*\d)'
+)
 _NO_REQUESTS = ("_bucket", "_sum", "_seconds", "_seconds_total", "_bytes", "_bytes_total", "_ratio")
 
 
 def recognise(text: TextFile, options: ReadOptions) -> Format | None:
-    if not re.match(r'\s*\{[^\[]*"resultType"\s*:\s*"matrix"', text.start()) and not options.format:
+    if not re.match(_HEAD, text.start()) and not options.format:
         return None
     source = Records(text.origin, lambda: _points(text), hidden=["is_counter"])
     if not source.columns:
