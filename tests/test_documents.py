@@ -320,6 +320,13 @@ def test_a_running_total_is_doubted(counts, codes):
     assert [each.code for each in ts.read_trace({"time": np.arange(20), "requests": counts}).warnings] == codes
 
 
+def test_totals_in_two_units_are_not_merged(tmp_path):
+    for name in ("rps", "rpm"):
+        (tmp_path / f"{name}.csv").write_text(f"time,{name}\n" + "".join(f"{60 * at},3\n" for at in range(6)))
+    with pytest.raises(ts.TraceError, match="different units"):
+        ts.read_trace(tmp_path / "*.csv")
+
+
 def test_totals_under_another_name_need_a_word(write):
     path = write("time,web,api\n" + "".join(f"{1741000000 + 60 * at},0.5,1\n" for at in range(6)))
     assert [each.code for each in ts.read_trace(path).warnings] == ["may_be_totals"]

@@ -63,6 +63,11 @@ def judge_stamps(trace: "TraceData") -> str | None:
 
 def spread_totals(trace: "TraceData") -> None:
     table, reader, step = trace.rows, trace.readers[0], totals.step_of(trace.rows)
+    if odd := next((each for each in trace.readers if each.count_per != reader.count_per), None):
+        raise TraceError(
+            f"{reader.source.name} and {odd.source.name} have their counts in different units. "
+            "Convert each to Parquet, and read those together."
+        )
     trace.rows = trace.recorded = Ordered(
         lambda others: totals.as_jobs(
             table.batches(others), trace.name, step, reader.count_per, step * reader.ends_interval, trace.options.seed
