@@ -437,3 +437,7 @@ def test_one_unit_sets_all_durations(cli, write):
 def test_common_names_do_not_make_a_table_a_known_log(write, text):
     trace = ts.read_trace(write(text + "\n"))
     assert (ns(trace), ns(trace, "service")) == ([T], [57 * MS])
+
+
+def test_a_lone_line_after_an_empty_one_is_read(write):
+    assert ns(ts.read_trace(write("\n" + HAPROXY))) == [T]

@@ -45,7 +45,10 @@ class TextFile:
     def sample(self) -> str:
         """The first lines, whole."""
         if self._sample is None:
-            head = next(self.pieces(), b"")
+            head = b""
+            for piece in self.pieces():  # a last line with no end is a piece of its own
+                if (head := head + piece).strip() or len(head) > 1 << 16:
+                    break
             self._sample = unix(head[: head.find(b"\n", 1 << 16) + 1 or len(head)]).decode()
         return self._sample
 

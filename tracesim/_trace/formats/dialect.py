@@ -52,7 +52,7 @@ def sniff(name: str, sample: str, options: ReadOptions) -> Dialect:
     body = ["" if (comment and line.startswith("#")) or line.startswith("```") else line for line in lines]
     body[0] = "" if declared else body[0]
     separator = options.separator or (declared[1] if declared and declared[1].isascii() else _choose_separator(body))
-    if max(line.count(separator) for line in live) >= MAX_COLUMNS * (10 if separator == BLANKS else 1):
+    if max((line.count(separator) for line in live), default=0) >= MAX_COLUMNS * (10 if separator == BLANKS else 1):
         raise TraceError(f"{name} has more than the limit of {MAX_COLUMNS:,} columns. Check its separator.")
     rows = _split(body, separator)
     if options.header:
