@@ -21,7 +21,7 @@ _ATTRIBUTES = {
 }
 
 
-class _Parts:
+class _SubResults:
     """A sub-result is named like `home-0`, and follows the `home` of its thread, in whose time it starts."""
 
     NEEDS = ("label", "timeStamp", "elapsed", "threadName", "responseMessage")
@@ -54,8 +54,8 @@ def _is_within(stamp: str, start: str, elapsed: str) -> bool:
 def _kinds(source: Format) -> Mapping[str, Derivation]:
     found = {}
     if "nesting" not in source.columns:
-        needs = {name: column for name in _Parts.NEEDS if (column := column_like(source, name))}
-        found["nesting"] = Derivation(list(needs.values()), _Parts(list(needs)))
+        needs = {name: column for name in _SubResults.NEEDS if (column := column_like(source, name))}
+        found["nesting"] = Derivation(list(needs.values()), _SubResults(list(needs)))
     if message := column_like(source, "responseMessage"):
         # Under "generate parent sample" a file may hold nothing else, and then those are its jobs.
         is_transaction = matches(as_text(source.sample(source.columns.index(message))), f"^{_TRANSACTION}")
