@@ -32,6 +32,71 @@ ONE_REQUEST = {
         '{"start_time":"2025-03-03T11:06:40.000Z","duration":57,"response_code":200,"upstream_host":"10.1.0.4:80"}\nReady',
         "10.1.0.4:80",
     ),
+    "envoy in JSON, with another name for its start": (
+        '{"@timestamp":"2025-03-03T11:06:40.000Z","duration":"57","response_code":"200","upstream_host":"a:80"}',
+        "a:80",
+    ),
+    "caddy in nanoseconds": ('{"ts":1741000000.057,"request":{"uri":"/a"},"duration":57000000,"status":200}', None),
+    "traefik without its start": (
+        '{"DownstreamStatus":200,"Duration":57000000,"time":"2025-03-03T11:06:40.057Z"}',
+        None,
+    ),
+    "IIS as CSV": ("date,time,cs-uri-stem,time-taken\n2025-03-03,11:06:40.057,/a,57", None),
+    "IIS's advanced logging": ("#Fields: date time cs-uri-stem TimeTakenMS\n2025-03-03 11:06:40.057 /a 57", None),
+    "cloudfront in JSON": ('{"date":"2025-03-03","time":"11:06:40.057","cs-uri-stem":"/a","time-taken":"0.057"}', None),
+    "haproxy with an idle connection": (
+        HAPROXY
+        + '\n10.0.0.2:1 [03/Mar/2025:11:06:41.000] fe fe/<NOSRV> -1/-1/-1/-1/50001 408 0 - - cR-- 1/1/0/0/0 0/0 "<BADREQ>"',
+        "be/s1",
+    ),
+    "a sidecar with all its traffic": (
+        ENVOY.format("", " inbound|80||\n")
+        + ENVOY.format("", " outbound|80||cart\n")
+        + ENVOY.format("", " inbound|5432||").replace('"GET /a HTTP/1.1" 200', '"- - -" 0'),
+        "10.1.0.4:80",
+    ),
+    "envoy for TCP": (
+        ENVOY.format("", " outbound|5432||db").replace('"GET /a HTTP/1.1" 200', '"- - -" 0'),
+        "10.1.0.4:80",
+    ),
+    "emissary": ("ACCESS " + ENVOY.format("", ""), "10.1.0.4:80"),
+    "caddy with debugging": (
+        '{"ts":1741000000.056,"logger":"http.handlers.reverse_proxy","request":{"uri":"/a"},"duration":0.05}\n'
+        '{"ts":1741000000.057,"logger":"http.log.access","request":{"uri":"/a"},"duration":0.057}',
+        None,
+    ),
+    "nginx among other JSON": ('{"msec":1741000000.057,"request_time":0.057}\n{"level":"warn"}', None),
+    "postgresql with single blanks": (POSTGRES.format("57.000 ms statement: END").replace("  ", " "), None),
+    "postgresql with only plans": (POSTGRES.format("57.000 ms  plan:\n\tQuery Text: SELECT 1"), None),
+    "k6 for gRPC": ("metric_name,timestamp,metric_value,status\ngrpc_req_duration,1741000000057,57,0", None),
+    "jmeter with a parent sample": (
+        "timeStamp,elapsed,label,responseCode,responseMessage\n1741000000000,90,buy,200,Number of samples in transaction : 1\n"
+        "1741000000000,57,buy-0,200,OK\n1741000000001,9,buy-0-0,200,OK",
+        None,
+    ),
+    "traefik among its messages": (
+        'time="2025-03-03T11:06:39Z" level=info msg="Starting"\n2025-03-03T11:06:39Z ERR error="x"\n{"level":"info"}\n'
+        + CLF
+        + " 57ms",
+        None,
+    ),
+    "ingress-nginx from its start": (
+        f"{'-' * 79}\nNGINX Ingress controller\n  Release:       v1.9.4\n  nginx version: nginx/1.21.6\n"
+        f"[10.0.0.9] [03/Mar/2025:11:06:39 +0000] TCP 200 0 0 0.001\n{CLF} msec=1741000000.057 rt=0.057",
+        None,
+    ),
+    "envoy in JSON after a long start": (
+        "2025-03-03T11:06:39.1Z\tinfo\tFLAG: --x\n" * 150
+        + '{"start_time":"2025-03-03T11:06:40.000Z","duration":57,"response_code":200,"response_flags":"-"}',
+        None,
+    ),
+    "postgresql with JSON in a statement": (POSTGRES.format("57.000 ms  statement: SELECT '\n\t{\"a\": 1}\n\t'"), None),
+    "gatling with many users at once": (
+        "RUN\ta.B\tb\t1741000000000\t \t3.9.5\n"
+        + "USER\tshop\tSTART\t1741000000000\n" * 2500
+        + "REQUEST\t\thome\t1741000000000\t1741000000057\tOK\t ",
+        None,
+    ),
     "classic ELB": (
         '2025-03-03T11:06:40.000000Z lb 10.0.0.1:4000 10.1.0.4:80 0.001 0.055 0.001 200 200 0 9 "GET http://a/ HTTP/1.1" "x" - -',
         "10.1.0.4:80",
@@ -92,9 +157,10 @@ def test_a_known_format(write, name):
     assert "service" not in table
 
 
-def test_hey_counts_from_its_start(write):
+@pytest.mark.parametrize("case", [str, str.upper])
+def test_hey_counts_from_its_start(write, case):
     trace = ts.read_trace(
-        write("response-time,DNS+dialup,Response-delay,status-code,offset\n0.0570,0.001,0.05,200,1.5\n")
+        write(case("response-time,DNS+dialup,Response-delay,status-code,offset\n0.0570,0.001,0.05,200,1.5\n"))
     )
     assert (ns(trace), responses(trace)) == ([1500 * MS], [57 * MS])
 
@@ -108,6 +174,9 @@ def test_hey_counts_from_its_start(write):
         "2025-03-03T11:06:41.123+00:00 lb prog: {}".format,
         "2025-03-03T11:06:41.123456789Z stdout F {}".format,
         "web-1  | 2025-03-03T11:06:41.1Z {}".format,
+        "web.1.zax@node-2    | {}".format,
+        "\x1b[36mweb_1  |\x1b[0m {}".format,
+        "\x1b[32m{}\x1b[0m".format,
         "[pod/web-7d/proxy] {}".format,
         lambda line: json.dumps({"log": line + "\n", "stream": "stdout"}, separators=(",", ":")),
     ],
@@ -125,6 +194,10 @@ def test_a_prefix_does_no_harm(write, name, wrap):
     [
         HAPROXY.replace("0/7/1/48/57 200", "0/7/1/-1/57 -1"),
         HAPROXY.replace("/57 ", "/+57 "),
+        HAPROXY.replace(" 200 ", " 101 "),
+        ENVOY.format("", "").replace(" 200 ", " 101 "),
+        CLF.replace(" 200 ", " 101 ") + " 57ms",
+        '{"msec":1741000000.057,"request_time":0.057,"status":"101"}',
         ENVOY.format("", "").replace("200 -", "0 DC"),
         f"{T},0,57000000,0,0,connection refused,,,0,GET,http://localhost/,",
         "REQUEST\t\thome\t1741000000000\t1741000000057\tKO\tj.n.ConnectException: refused",
@@ -166,8 +239,19 @@ def with_tails(write, tail, count=60):
         lambda took, other: f"{int(took)} {round(took * 1e6)}",
         lambda took, other: f"cache=HIT took={took * 1000:.0f}ms" if other < 0.5 else f"took={took * 1000:.0f}ms",
         lambda took, other: f"duration_ms={took * 1000:.0f} size={other:.3f}",
+        lambda took, other: f"{took * 1000:.3f} ms",
+        lambda took, other: f"- {took * 1000:.0f} ms",
     ],
-    ids=["a gzip ratio", "parts", "no upstream", "%T and %D", "a label that moves", "a unit in the label"],
+    ids=[
+        "a gzip ratio",
+        "parts",
+        "no upstream",
+        "%T and %D",
+        "a label that moves",
+        "a unit in the label",
+        "a unit behind",
+        "whole, with a unit",
+    ],
 )
 def test_labels_or_arithmetic_show_the_latency(write, tail):
     path, expected = with_tails(write, tail)
@@ -181,11 +265,12 @@ def test_labels_or_arithmetic_show_the_latency(write, tail):
         lambda took, other: f"{2 + other:.2f}",
         lambda took, other: f"urt={took:.3f}",
         lambda took, other: f"{round(took * 1e6)} {round(other * 1e4)}",
+        lambda took, other: f"duration={took * 1000:.2f}",
         lambda took, other: "8080",
         lambda took, other: f"{512 + 230 + (other < 0.5)}",
         lambda took, other: f"{took:.3f}, {other:.3f}",
     ],
-    ids=["two", "a ratio", "a part", "two whole numbers", "a port", "the bytes sent", "commas"],
+    ids=["two", "a ratio", "a part", "two whole numbers", "a label with no unit", "a port", "the bytes sent", "commas"],
 )
 def test_no_latency_is_guessed(write, tail):
     assert "measured_response" not in ts.read_trace(with_tails(write, tail)[0]).to_pandas()
@@ -322,6 +407,12 @@ def test_a_senseless_load_names_the_likely_unit(gap, column, value, cure):
     assert [cure in each for each in warnings if each.code == "unit_doubtful"] == ([True] if cure else [])
 
 
+@pytest.mark.parametrize(("scale", "unit"), [(1e3, "ms"), (1e6, "us")])
+def test_stamps_of_the_end_do_not_hide_a_senseless_load(scale, unit):
+    table = {"end_time": np.arange(200) * 0.2, "latency": np.random.default_rng(1).exponential(0.1, 200) * scale}
+    assert [f'"{unit}"' in each for each in ts.read_trace(table).warnings if each.code == "unit_doubtful"] == [True]
+
+
 def test_one_unit_sets_all_durations(cli, write):
     path = write("time,service,wait,latency_us\n0,2,3,5000\n1,2,3,5000\n")
     trace = ts.read_trace(path, units="ms")
@@ -332,3 +423,21 @@ def test_one_unit_sets_all_durations(cli, write):
         5 * MS,
     ]
     assert cli("inspect", path, "--unit", "ms", "--json").json["mean_service"] == 0.002
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "start_time,duration,response_code\n1741000000,0.057,200",
+        '{"start_time":1741000000,"duration":0.057,"response_code":200,"upstream_host":"a"}',
+        "timestamp,remote_addr,request_time,service_time\n1741000000,a,0.5,0.057",
+        '{"time":1741000000,"remote_addr":"a","request_time":"2025-03-03T11:06:40Z","work":0.057}',
+    ],
+)
+def test_common_names_do_not_make_a_table_a_known_log(write, text):
+    trace = ts.read_trace(write(text + "\n"))
+    assert (ns(trace), ns(trace, "service")) == ([T], [57 * MS])
+
+
+def test_a_lone_line_after_an_empty_one_is_read(write):
+    assert ns(ts.read_trace(write("\n" + HAPROXY))) == [T]

@@ -10,6 +10,7 @@ from ..text import TextFile
 from . import arrow_file, capture, delimited, jmeter, parquet, sacct, swf
 from .catalogue import CATALOGUE
 from .documents import json_document, json_lines, prometheus, spans, spreadsheet
+from .documents.records import Records
 from .format import MAX_COLUMNS, Format
 from .known import Known
 from .logs import access_log, log_format, w3c
@@ -123,15 +124,22 @@ def _log(text: TextFile, options: ReadOptions, known: list[Known]) -> Format | N
         source = _by_pattern(
             lines, options, [each for each in known if each.head and re.match(each.head, lines.sample())]
         )
-        source = source or json_lines.recognise(lines, options) or _by_pattern(lines, options, known)
-        if source := source or _first(_LOGS, lines, options):
+        objects = None if source else json_lines.recognise(lines, options)
+        if objects and 2 * len(re.findall(r"(?m)^[ \t]*\{", lines.sample())) >= lines.sample().count("\n"):
+            return objects
+        if source := source or _by_pattern(lines, options, known) or _first(_LOGS, lines, options) or objects:
             return source
+        if '\n{"' in lines.sample():  # a program's messages at its start may outnumber the first requests
+            objects = json_lines.JsonLines(lines)
+            if any(each.columns and not each.lacking(objects.columns) for each in known):
+                return objects
     return None
 
 
 def _by_pattern(text: TextFile, options: ReadOptions, known: list[Known]) -> Format | None:
     for each in (each for each in known if each.pattern):
-        sample = text.sample() if not options.format else next(text.pieces()).decode().replace("\r", "")
+        is_told = options.format or (each.head and re.match(each.head, text.sample()))
+        sample = next(text.pieces()).decode().replace("\r", "") if is_told else text.sample()
         share = share_matching(sample, each.pattern, each.marker)
         if share >= 0.5 or (share and options.format):
             return each.applied(Lines(text, each.pattern, f"a line of {each.name}'s log", each.marker))
@@ -144,7 +152,9 @@ def _table(text: TextFile, options: ReadOptions) -> Format:
 
 def _as_known(source: Format, text: TextFile, options: ReadOptions, known: list[Known]) -> Format:
     tables = [each for each in known if each.columns and (each.records or re.match(each.head, text.start()))]
-    if found := next((each for each in tables if not each.lacking(source.columns)), None):
+    named = [each for each in tables if not each.lacking(source.columns)]
+    fitting = [each for each in named if each.has_cells(source) and (isinstance(source, Records) or not each.is_json)]
+    if found := next(iter(fitting or (named if options.format else ())), None):
         if isinstance(source, json_lines.JsonLines):
             source.has_other_lines = True
         return found.applied(source)

@@ -4,10 +4,11 @@ import dataclasses
 
 from ..._base.messages import Message
 from . import jmeter
-from .known import Known
+from .known import Known, Preference
 from .logs.upstreams import upstream_lists
 
 FAILED = "requests that failed"
+UPGRADED = "connections that were upgraded, as for WebSocket,"
 _REQUEST = r'"(?P<method>[^ "]+) (?P<url>[^ "]*)[^"]*"?'
 
 _HAPROXY = Known(
@@ -29,30 +30,41 @@ _HAPROXY = Known(
         "size": "bytes",
     },
     units=dict.fromkeys(("TR", "Tw", "Tc", "Tr", "Ta"), "ms"),
+    keep={'termination not in ("cR--", "CR--")': "connections that sent no request"},
     missing=r"^(-1|.*/<\w+>)$",
     no_response={
+        "status == 101": UPGRADED,
         'status == "" and url != ""': FAILED,
         'contains(Ta, "+")': "requests that were logged before their end (option logasap)",
     },
 )
+_ENVOY_STARTS = ("start_time", "@timestamp", "timestamp")
 _ENVOY = Known(
     "envoy",
     "Envoy log",
     # Istio puts further fields behind the flags and at the end.
-    pattern=rf"^\[(?P<start_time>\d{{4}}-[^\]]+)\] {_REQUEST} (?P<status>\d+) (?P<flags>\S+) (?:.*? )??"
+    pattern=rf"^(?:ACCESS )?\[(?P<start_time>\d{{4}}-[^\]]+)\] {_REQUEST} (?P<status>\d+) (?P<flags>\S+) (?:.*? )??"
     r'(?P<bytes_received>\d+) (?P<bytes_sent>\d+) (?P<duration>\d+) (?P<upstream_service_time>\d+|-) "[^"]*" '
     r'"(?P<agent>.*?)" "(?P<request_id>[^"]*)" "(?P<authority>[^"]*)" "(?P<upstream_host>[^"]*)"'
     r"(?: (?P<upstream_cluster>\S+))?",
-    marker=r'^\[\d{4}-[^\]]+\] "',
+    marker=r'^(ACCESS )?\[\d{4}-[^\]]+\] "',
     roles={
-        "time": "start_time",
+        "time": _ENVOY_STARTS,
         "measured_response": "duration",
         "backend": "upstream_host",
         "key": ("url", "path"),
         "size": "bytes_sent",
     },
     units={"duration": "ms", "upstream_service_time": "ms"},
-    no_response={'status == 0 and method != "-"': FAILED, 'response_code == 0 and method not in ("", "-")': FAILED},
+    # A sidecar logs the connections of plain TCP too, and the calls that its service makes.
+    keep_if=(
+        Preference("method", "^[A-Z]", 'method not in ("", "-")', "TCP connections"),
+        Preference("upstream_cluster", "^inbound", 'not contains(upstream_cluster, "outbound|")', "outbound calls"),
+    ),
+    no_response={
+        **{f'{status} == 0 and method not in ("", "-")': FAILED for status in ("status", "response_code")},
+        **{f"{status} == 101": UPGRADED for status in ("status", "response_code")},
+    },
 )
 _ELB_FIELDS = (
     r"(?P<stamp>\d{4}-\S+Z) (?P<balancer>\S+) (?P<client>\S+):\d+ (?P<target>\S+) "
@@ -67,15 +79,111 @@ _POSTGRESQL = Known(
     "PostgreSQL log",
     # As text, whatever log_line_prefix adds to the time, and as csvlog.
     pattern=r"(?P<stamp>\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{3,5}| [-+]\d+)?)\b"
-    r'(?:.*?\[(?P<process>\d+)\])?.*?(?:LOG:  (?:00000: )?|,LOG,00000,")duration: (?P<duration>[\d.]+) ms'
-    r"(?:  (?P<step>\w+)[^:]*:\s*(?P<statement>(?P<verb>\w*).*))?",
-    marker=r'(LOG:  (00000: )?|,LOG,00000,")duration: ',
+    r'(?:.*?\[(?P<process>\d+)\])?.*?(?:LOG: +(?:00000: )?|,LOG,00000,")duration: (?P<duration>[\d.]+) ms'
+    r"(?: +(?P<step>\w+)[^:]*:\s*(?P<statement>(?P<verb>\w*).*))?",
+    marker=r'(LOG:\pZ+(00000: )?|,LOG,00000,")duration:',
     roles={"time": "stamp", "measured_response": "duration", "client": "process", "job_class": "verb"},
     units={"duration": "ms"},
-    keep={'step not in ("parse", "bind")': "steps before a statement's execution", 'step != "plan"': "plans"},
+    keep={'step not in ("parse", "bind")': "steps before a statement's execution"},
+    keep_if=(Preference("step", "^(statement|execute)", 'step != "plan"', "plans"),),
     stamps_end=True,
     note=Message("may_be_only_slow", "unless log_min_duration_statement was 0, this is only the slow part of the load"),
 )
+_TRAEFIK = Known(
+    "traefik",
+    "Traefik log",
+    columns=("Duration", ("StartUTC", "StartLocal")),
+    roles={
+        "time": ("StartUTC", "StartLocal"),
+        "measured_response": "Duration",
+        "backend": ("ServiceAddr", "BackendAddr"),
+        "client": "ClientHost",
+        "key": "RequestPath",
+        "size": "DownstreamContentSize",
+    },
+    units=dict.fromkeys(("Duration", "OriginDuration", "Overhead"), "ns"),
+    no_response={"DownstreamStatus == 101": UPGRADED},
+    keep={'Duration != ""': "other messages"},
+)
+_CADDY = Known(
+    "caddy",
+    "Caddy log",
+    columns=("ts", "duration", "request.uri"),
+    roles={
+        "time": "ts",
+        "measured_response": "duration",
+        "backend": ("upstream", "upstream_host"),
+        "client": ("request.client_ip", "request.remote_ip"),
+        "key": "request.uri",
+        "size": "size",
+    },
+    keep={
+        'duration != ""': "other messages",
+        'not contains(logger, "http.log.error")': "lines of the error log",
+        'not contains(logger, "http.handlers")': "other messages",
+    },
+    stamps_end=True,
+    no_response={"status == 0": FAILED, "status == 101": UPGRADED},
+)
+NGINX = Known(
+    "nginx",
+    "nginx log",
+    columns=(
+        "request_time",
+        ("msec", "time_iso8601", "timestamp", "@timestamp", "time", "ts", "time_local"),
+        (
+            *("upstream_addr", "upstream_response_time", "upstream_time", "body_bytes_sent", "remote_addr"),
+            *("http_user_agent", "request_uri", "time_local", "time_iso8601", "msec"),
+        ),
+    ),
+    cells={"request_time": r"^(\d+\.\d+|\d)$"},
+    is_json=True,
+    roles={
+        "time": ("msec", "time_iso8601", "timestamp", "@timestamp", "time", "ts", "time_local"),
+        "measured_response": ("request_time", "upstream_response_time"),
+        "backend": ("upstream_addr", "upstream"),
+        "client": ("client", "remote_addr"),
+        "key": ("url", "uri", "request_uri", "path"),
+        "size": ("size", "bytes", "body_bytes_sent", "body_bytes", "bytes_sent"),
+    },
+    units=dict.fromkeys(
+        (
+            "request_time",
+            "upstream_response_time",
+            "upstream_time",
+            "upstream_connect_time",
+            "upstream_header_time",
+        ),
+        "s",
+    ),
+    stamps_end=True,
+    no_response={"status == 101": UPGRADED},
+    is_open=True,
+    derived=upstream_lists,
+)
+_IIS = Known(
+    "w3c",
+    "W3C log",
+    columns=("date", "time", "time-taken", "cs-uri-stem"),
+    cells={"time-taken": r"^\d+$"},
+    roles={
+        "time": "date + time",
+        "measured_response": ("time-taken", "TimeTakenMS"),
+        "backend": ("s-computername", "s-ip"),
+        "client": "c-ip",
+        "key": ("cs-uri-stem", "cs-uri"),
+        "size": ("sc-bytes", "bytes"),
+    },
+    units={"time-taken": "ms", "TimeTakenMS": "ms"},
+    stamps_end=True,
+    no_response={"`sc-status` == 0": FAILED, "`sc-status` == 101": UPGRADED},
+)
+# The standard has seconds with a fraction, and IIS whole milliseconds.
+W3C = [
+    _IIS,
+    dataclasses.replace(_IIS, cells={}, units={"time-taken": "s"}),
+]
+_K6_METRICS = '("http_req_duration", "grpc_req_duration")'  # in gRPC, the status 0 is success
 
 CATALOGUE = [
     _HAPROXY,
@@ -83,10 +191,12 @@ CATALOGUE = [
     Known(
         "envoy",
         "Envoy log in JSON",
-        columns=("start_time", "duration", ("response_code", "upstream_host", "response_flags")),
+        columns=(_ENVOY_STARTS, "duration", "response_code", ("upstream_host", "upstream_cluster", "response_flags")),
+        cells={"duration": r"^\d+$"},
         roles=_ENVOY.roles,
         units=_ENVOY.units,
         keep={'duration != ""': "other messages"},
+        keep_if=_ENVOY.keep_if,
         no_response=_ENVOY.no_response,
         is_open=True,
     ),
@@ -98,7 +208,7 @@ CATALOGUE = [
         roles={"time": "request_creation_time", "measured_response": "stamp - request_creation_time"} | _ELB_ROLES,
         units=dict.fromkeys(_ELB_TIMES, "s"),
         missing=r"^-1$",
-        no_response={"status in (0, 460)": FAILED},
+        no_response={"status in (0, 460)": FAILED, "status == 101": UPGRADED},
     ),
     Known(
         "elb",
@@ -108,38 +218,15 @@ CATALOGUE = [
         units=dict.fromkeys(_ELB_TIMES, "s"),
         missing=r"^-1$",
     ),
-    Known(
-        "traefik",
-        "Traefik log",
-        columns=("Duration", ("StartUTC", "StartLocal")),
-        roles={
-            "time": ("StartUTC", "StartLocal"),
-            "measured_response": "Duration",
-            "backend": ("ServiceAddr", "BackendAddr"),
-            "client": "ClientHost",
-            "key": "RequestPath",
-            "size": "DownstreamContentSize",
-        },
-        units=dict.fromkeys(("Duration", "OriginDuration", "Overhead"), "ns"),
-        keep={'Duration != ""': "other messages"},
-    ),
-    Known(
-        "caddy",
-        "Caddy log",
-        columns=("ts", "duration", "request.uri"),
-        roles={
-            "time": "ts",
-            "measured_response": "duration",
-            "backend": ("upstream", "upstream_host"),
-            "client": ("request.client_ip", "request.remote_ip"),
-            "key": "request.uri",
-            "size": "size",
-        },
-        units={"duration": "s"},
-        keep={'duration != ""': "other messages", 'not contains(logger, "http.log.error")': "lines of the error log"},
+    _TRAEFIK,
+    dataclasses.replace(  # with the fields of the start dropped
+        _TRAEFIK,
+        columns=("Duration", "time", "DownstreamStatus"),
+        roles=dict(_TRAEFIK.roles) | {"time": "time"},
         stamps_end=True,
-        no_response={"status == 0": FAILED},
     ),
+    dataclasses.replace(_CADDY, cells={"duration": r"^\d{4,}$"}, units={"duration": "ns"}),
+    _CADDY,
     Known(
         "caddy",
         "Caddy log for the console",
@@ -150,47 +237,16 @@ CATALOGUE = [
         roles={"time": "ts", "measured_response": "duration", "client": "client", "key": "url", "size": "size"},
         units={"duration": "s"},
         stamps_end=True,
-        no_response={"status == 0": FAILED},
+        no_response=_CADDY.no_response,
     ),
-    NGINX := Known(
-        "nginx",
-        "nginx log",
-        columns=(
-            "request_time",
-            ("msec", "time_iso8601", "timestamp", "@timestamp", "time", "ts", "time_local"),
-            (
-                *("upstream_addr", "upstream_response_time", "upstream_time", "body_bytes_sent", "remote_addr"),
-                *("http_user_agent", "request_uri", "time_local", "time_iso8601", "msec"),
-            ),
-        ),
-        roles={
-            "time": ("msec", "time_iso8601", "timestamp", "@timestamp", "time", "ts", "time_local"),
-            "measured_response": ("request_time", "upstream_response_time"),
-            "backend": ("upstream_addr", "upstream"),
-            "client": ("client", "remote_addr"),
-            "key": ("url", "uri", "request_uri", "path"),
-            "size": ("size", "bytes", "body_bytes_sent", "body_bytes", "bytes_sent"),
-        },
-        units=dict.fromkeys(
-            (
-                "request_time",
-                "upstream_response_time",
-                "upstream_time",
-                "upstream_connect_time",
-                "upstream_header_time",
-            ),
-            "s",
-        ),
-        stamps_end=True,
-        is_open=True,
-        derived=upstream_lists,
-    ),
+    dataclasses.replace(NGINX, keep={'request_time != ""': "other messages"}),
+    *W3C,
     _POSTGRESQL,
     dataclasses.replace(
         _POSTGRESQL,
         head=r'\{"timestamp":"[^\n]*"error_severity":',
-        pattern=r'^\{"timestamp":"(?P<stamp>[^"]+)".*?"pid":(?P<process>\d+).*?'
-        r'"message":"duration: (?P<duration>[\d.]+) ms'
+        pattern=r'^\{"timestamp":"(?P<stamp>[^"]+)".*?"pid":(?P<process>\d+)'
+        r'.*?"message":"duration: (?P<duration>[\d.]+) ms'
         r'(?:  (?P<step>\w+)[^:]*:\s*(?P<statement>(?P<verb>\w*)(?:[^"\\]|\\.)*))?',
         marker='"message":"duration: ',
     ),
@@ -201,9 +257,9 @@ CATALOGUE = [
         columns=("metric_name", "timestamp", "metric_value"),
         roles={"time": "timestamp", "measured_response": "metric_value", "key": "url", "job_class": "scenario"},
         units={"metric_value": "ms"},
-        keep={'metric_name == "http_req_duration"': "other metrics"},
+        keep={f"metric_name in {_K6_METRICS}": "other metrics"},
         stamps_end=True,
-        no_response={"status == 0": FAILED},
+        no_response={'status == 0 and metric_name == "http_req_duration"': FAILED},
     ),
     Known(
         "k6",
@@ -216,9 +272,9 @@ CATALOGUE = [
             "job_class": "data.tags.scenario",
         },
         units={"data.value": "ms"},
-        keep={'metric == "http_req_duration" and type == "Point"': "other metrics"},
+        keep={f'metric in {_K6_METRICS} and type == "Point"': "other metrics"},
         stamps_end=True,
-        no_response={"data.tags.status == 0": FAILED},
+        no_response={'data.tags.status == 0 and metric == "http_req_duration"': FAILED},
     ),
     Known(
         "gatling",
@@ -226,10 +282,11 @@ CATALOGUE = [
         pattern=r"^REQUEST\t(?:.*\t)?(?P<name>[^\t]*)\t(?P<start>\d{13})\t(?P<end>\d{13})\t(?P<status>OK|KO)"
         r"(?:\t(?P<message>.*))?",
         marker=r"^REQUEST\t",
+        head=r"(ASSERTION\t.*\n)*RUN\t",
         roles={"time": "start", "measured_response": "end - start", "job_class": "name"},
         units={"start": "ms", "end": "ms"},
         # A check that failed, like status.find.is(200), had an answer to look at.
-        no_response={'status == "KO" and not contains(message, ".find")': FAILED},
+        no_response={'status == "KO" and not (contains(message, ".find") or contains(message, " found "))': FAILED},
     ),
     Known(
         "vegeta",
@@ -267,7 +324,7 @@ CATALOGUE = [
     Known(
         "har",
         "HAR",
-        head=r'\s*\{\s*"log"\s*:\s*\{\s*"(version|creator|entries|pages|browser|comment)"',
+        head=r'\s*\{\s*"log"\s*:\s*\{\s*"(version|creator|entries|pages|browser|comment|_\w+)"',
         records="log.entries",
         columns=("startedDateTime", "time"),
         roles={
@@ -280,7 +337,7 @@ CATALOGUE = [
         },
         units=dict.fromkeys(("time", "timings.blocked", "timings.connect", "timings.wait", "timings.receive"), "ms"),
         missing=r"^-1$",
-        no_response={"response.status == 0": FAILED},
+        no_response={"response.status == 0": FAILED, "response.status == 101": UPGRADED},
     ),
     Known(
         "github",

@@ -6,9 +6,20 @@ from collections.abc import Callable, Mapping, Sequence
 
 from ..._base import expression
 from ..._base.messages import Message
+from ..arrays import Mask, as_text, matches, texts
 from ..roles import parse_header
 from .derived import Derivation, Derived
 from .format import Format, Preset
+
+
+@dataclasses.dataclass(frozen=True)
+class Preference:
+    """A condition of `keep` that applies only if one of the column's first cells matches the pattern."""
+
+    column: str
+    pattern: str
+    condition: str
+    reason: str
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +36,8 @@ class Known:
     pattern: str = ""  # its named groups are the columns
     marker: str = ""  # a line that lacks this pattern is another message of the program, and no bad row
     columns: Sequence[str | tuple[str, ...]] = ()  # each of these, or one of each tuple
+    cells: Mapping[str, str] = dataclasses.field(default_factory=dict)  # a pattern for a column's first cells
+    is_json: bool = False  # whether other tables with such columns are something else
     head: str = ""  # a pattern that the text must start with
     records: str = ""  # where the rows are in a JSON document
     units: Mapping[str, str] = dataclasses.field(default_factory=dict)
@@ -34,6 +47,7 @@ class Known:
     no_response: Mapping[str, str] = dataclasses.field(default_factory=dict)
     is_open: bool = False
     derived: Callable[[Format], Mapping[str, Derivation]] | None = None
+    keep_if: Sequence[Preference] = ()
     note: Message | None = None
     is_strict: bool = False  # whether a column that is not there is an error
 
@@ -41,6 +55,11 @@ class Known:
         """Those of its columns that a table does not have."""
         has = _finder(columns)
         return [_choices(each)[0] for each in self.columns if not any(map(has, _choices(each)))]
+
+    def has_cells(self, source: Format) -> bool:
+        """A few may be damaged."""
+        found = (_matching(source, name, pattern) for name, pattern in self.cells.items())
+        return all(each.sum() >= 0.9 * len(each) for each in found)
 
     def applied(self, source: Format) -> Format:
         if self.derived and (derivations := self.derived(source)):
@@ -51,11 +70,14 @@ class Known:
             return self.is_strict or has(text) or all(map(has, _names(text)))
 
         roles = {role: next(filter(is_usable, _choices(texts)), "") for role, texts in self.roles.items()}
+        keep = dict(self.keep) | {
+            each.condition: each.reason for each in self.keep_if if _matching(source, each.column, each.pattern).any()
+        }
         source.format = self.title
         source.preset = Preset(
             {role: text for role, text in roles.items() if text},
             {name: unit for name, unit in self.units.items() if has(name)},
-            {text: reason for text, reason in self.keep.items() if is_usable(text)},
+            {text: reason for text, reason in keep.items() if is_usable(text)},
             self.missing,
             self.stamps_end,
             {text: reason for text, reason in self.no_response.items() if is_usable(text)},
@@ -71,6 +93,13 @@ def column_like(source: Format, name: str) -> str | None:
     return next((each for each in source.columns if _finder([each])(name)), None)
 
 
+def _matching(source: Format, name: str, pattern: str) -> Mask:
+    """Of the column's first cells that hold something."""
+    column = column_like(source, name)
+    cells = as_text(source.sample(source.columns.index(column))) if column else texts([])
+    return matches(cells, pattern)[matches(cells, "[^-]")]
+
+
 def _choices(texts: str | tuple[str, ...]) -> tuple[str, ...]:
     return (texts,) if isinstance(texts, str) else texts
 
@@ -84,6 +113,7 @@ def _names(text: str) -> list[str]:
 
 def _finder(columns: Sequence[str]) -> Callable[[str], bool]:
     stems = {header.stem for header in map(parse_header, columns) if not header.unit}
+    lowered = {name.lower() for name in columns}
     return lambda name: (
-        name in columns or bool(re.fullmatch(r"[^\W\d][\w ]*", name) and parse_header(name).stem in stems)
+        name.lower() in lowered or bool(re.fullmatch(r"[^\W\d][\w ]*", name) and parse_header(name).stem in stems)
     )

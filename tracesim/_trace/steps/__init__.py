@@ -62,6 +62,11 @@ def judge_stamps(trace: "TraceData") -> str | None:
 
 def spread_totals(trace: "TraceData") -> None:
     table, reader, step = trace.rows, trace.readers[0], totals.step_of(trace.rows)
+    if odd := next((each for each in trace.readers if each.count_per != reader.count_per), None):
+        raise TraceError(
+            f"{reader.source.name} and {odd.source.name} have their counts in different units. "
+            "Convert each to Parquet, and read those together."
+        )
     trace.rows = trace.recorded = Ordered(
         lambda others: totals.as_jobs(
             table.batches(others), trace.name, step, reader.count_per, step * reader.ends_interval, trace.options.seed
@@ -75,6 +80,12 @@ def spread_totals(trace: "TraceData") -> None:
         f"spread {counted(len(trace), 'synthetic job')} at random over their intervals of {show_duration(step)}"
     )
     trace.notes.append(Message("totals_spread", text))
+    if totals.only_rises(table):
+        text = (
+            f"{trace.name}: the counts never fall. If they are a running total, the load is far too high; "
+            "export their differences, as rate() gives them."
+        )
+        trace.warnings.append(Message("may_be_running_total", text))
 
 
 def spread_ties(trace: "TraceData") -> None:

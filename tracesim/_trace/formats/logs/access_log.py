@@ -11,6 +11,7 @@ from ...._base.messages import Message
 from ...arrays import Mask, arrow, matches, texts
 from ...options import ReadOptions
 from ...text import TextFile
+from ..catalogue import UPGRADED
 from ..format import Format, Preset
 from . import extra_fields
 from .extra_fields import Extra
@@ -32,8 +33,14 @@ _TAILS = ("inner", "rest", "other")
 _PLAIN, _WITH_SITE = rf"^\s*(?:\S+:\d+ )?{_LINE}", rf"^\s*(?P<vhost>\S+) {_LINE}"
 _SITE_FIRST = r"^\s*\S*[^\s,] (\d+\.\d+\.\d+\.\d+|[\da-f]*:[\da-f]*:[\da-f:.]*) \S+ \S+ \["
 # A container's log also has the server's errors, and the lines of its start-up or its controller.
-OTHER_MESSAGES = (
-    r"^(\d{4}/\d\d/\d\d \S+ \[\w+\] |[IWEF]\d{4} \d\d:|/docker-entrypoint|\d\d-[\w-]+\.sh: |\[\w{3} \w{3} .*\] \[)"
+OTHER_MESSAGES = "|".join(
+    (
+        r"^(\d{4}/\d\d/\d\d \S+ \[\w+\] |nginx: \[|/docker-entrypoint|\d\d-[\w-]+\.sh: )",  # nginx
+        r"^(\[\w{3} \w{3} .*\] \[|AH\d{5}: )",  # Apache
+        r"^([IWEF]\d{4} \d\d:|-{20,}$|NGINX Ingress controller|  [\w ]{5,15}: |\[\S+\] \[[^\]]+\] (TCP|UDP) )",
+        r'^(time="[^"]+" level=|(\S+ )?(DBG|INF|WRN|ERR)\b|\{"level":)',  # Traefik
+        r"^\[\d{4}-\d\d-\d\d [^\]]+\] \[\d+\] \[[A-Z]+\] ",  # gunicorn
+    )
 )
 _MOST_WORDS, _LOOKED_AT = 40, 2000
 
@@ -76,7 +83,8 @@ class AccessLog(Lines):
         roles |= {"measured_response": "request_time"} if choice.latency else {}
         roles |= {"time": choice.clock.name} if choice.clock else {}
         roles |= {"backend": choice.backend.name} if choice.backend else {}
-        self.preset = Preset(roles, {"request_time": choice.unit} if choice.unit else {}, stamps_end=choice.stamps_end)
+        units = {"request_time": choice.unit} if choice.unit else {}
+        self.preset = Preset(roles, units, stamps_end=choice.stamps_end, no_response={"status == 101": UPGRADED})
         self.notes += [choice.note] if choice.note else []
         if choice.candidates and not options.roles().keys() & {"measured_response", "service"}:
             self.warnings.append(extra_fields.undecided(self.name, extras, choice.candidates, is_combined))
