@@ -187,9 +187,7 @@ def test_the_demo_matches_what_the_real_server_measured(cli):
         for statistic in ("mean", "p95", "p99")
     )
     text = cli("demo").out
-    assert (
-        text.index("30,000 rows") < text.index("The model matches") < text.index("p99<80ms on this trace: servers=4.")
-    )
+    assert text.index("each a pool of 2 workers") < text.index("The model matches") < text.index("servers=5.")
     assert len(text.splitlines()) <= 24
     assert Path("tracesim-demo.html").read_text().count("<section>") == 3
 

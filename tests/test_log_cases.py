@@ -33,7 +33,7 @@ def test_a_web_log_needs_no_flags(name):
     assert (len(trace), mean(trace, "measured_response")) == (200, pytest.approx(0.10058))
     assert "service" not in trace.to_pandas()
     assert (ns(trace)[-1] - ns(trace)[0]) / S == pytest.approx(102.5, abs=1)
-    assert {each.code for each in trace.warnings} <= {"rows_out_of_order"}
+    assert {each.code for each in trace.warnings} <= {"rows_out_of_order", "apache_time_taken"}
 
 
 @pytest.mark.parametrize("name", EXACT.split())

@@ -441,3 +441,7 @@ def test_common_names_do_not_make_a_table_a_known_log(write, text):
 
 def test_a_lone_line_after_an_empty_one_is_read(write):
     assert ns(ts.read_trace(write("\n" + HAPROXY))) == [T]
+
+
+def test_a_table_that_quotes_a_log_is_a_table(write):
+    assert len(ts.read_trace(write(f"time,message\n1,a\n2,b\n3,c\n4,d\n5,{POSTGRES.format('5.0 ms')}\n"))) == 5

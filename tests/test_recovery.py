@@ -55,5 +55,4 @@ def test_errors_name_the_cure():
         ts.run(station(), {"time": [0, 1], "response": [1, 1]})
     with pytest.raises(ts.TraceError, match="measured_response="):
         ts.read_trace({"time": [0, 1]}, recover_service=1)
-    with pytest.raises(ts.TraceError, match="row 2 has no usable response"):
-        ts.read_trace({"time": [0, 1], "response": [1, None]}, recover_service=1)
+    assert "left out 1 row" in ts.read_trace({"time": [0, 1], "response": [1, None]}, recover_service=1).warnings[0]

@@ -95,6 +95,19 @@ def test_the_scenario_of_shared_cores_gives_the_log_back(write, tmp_path):
     assert jobs.response_ns.to_numpy() / 1e9 == pytest.approx(log.latency_s.to_numpy(), abs=1e-6)
 
 
+def test_time_outside_the_pool_is_no_work(write, tmp_path):
+    servers = Servers("pool", 1, 1.0, 1, "random", 0.5, False)
+    log, later = (
+        each.assign(latency_s=each.latency_s + 0.04) for each in (servers.log(1, COUNT, 0.55, g) for g in (1, 1.5))
+    )
+    result = ts.size(write(log.to_csv(index=False)), growth=1.5, out=tmp_path / "m.toml")
+    assert result.system["delay"] == pytest.approx(0.04, rel=0.2)
+    assert result[1]["response.p95"].value == pytest.approx(p95(later), rel=0.06)
+    assert ts.read_scenario(tmp_path / "m.toml").run()["response.mean"].value == pytest.approx(
+        log.latency_s.mean(), rel=0.002
+    )
+
+
 def test_a_throughput_that_falls_under_contention():
     rng = np.random.default_rng(1)
     jobs = {"time": rng.exponential(1, 30_000).cumsum(), "service": rng.lognormal(-0.7, 0.5, 30_000)}

@@ -49,12 +49,14 @@ class Case:
         return pd.DataFrame({"time_s": times, "item": rng.zipf(1.5, count) % 1000} | work)
 
     def logged(self, folder: Path, backends: int, growth: float) -> Path:
+        name = f"log_{CASES.index(self)}_{backends}_{round(10 * growth)}"
+        if (folder / name).exists():
+            return folder / name
         with contextlib.ExitStack() as stack:
             core = CORES[-1] if self.computes else None
             ports = [
                 stack.enter_context(servers.gunicorn(self.workers, *self.flags, core=core)) for _ in range(backends)
             ]
-            name = f"log_{CASES.index(self)}_{backends}_{round(10 * growth)}"
             port = stack.enter_context(servers.nginx(folder, ports, {name: FORMAT}))
             trace = ts.read_trace(self.jobs(), speedup=growth)
             ts.emulate.drive(trace, f"http://127.0.0.1:{port}/items/{{item}}", headers={"X-Work": "c={c}&s={s}"})
@@ -69,10 +71,10 @@ CASES = [
 ]
 
 
-def main(sample: Path | None) -> None:
+def main(sample: Path | None, kept: Path | None) -> None:
     os.sched_setaffinity(0, CORES[:-1])
     rows = []
-    with tempfile.TemporaryDirectory() as name:
+    with contextlib.nullcontext(kept) if kept else tempfile.TemporaryDirectory() as name:
         for case in CASES:
             log = case.logged(Path(name), case.sizes[0], 1)
             if sample and case is CASES[0]:
@@ -100,4 +102,6 @@ def main(sample: Path | None) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--sample", type=Path)
-    main(parser.parse_args().sample)
+    parser.add_argument("--keep", type=Path, help="a folder for the logs; those that are in it are not recorded again")
+    arguments = parser.parse_args()
+    main(arguments.sample, arguments.keep)

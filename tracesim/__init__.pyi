@@ -899,6 +899,7 @@ def analyze(
     recover_service: int | Mapping[str, int] | None = None,
     recover_cpu_share: str | float | None = None,
     recover_contention: float = 0.0,
+    recover_delay: str | float | timedelta = 0.0,
     where: str | None = None,
     from_time: str | float | datetime | None = None,
     to_time: str | float | datetime | None = None,
@@ -968,6 +969,7 @@ def analyze(
             back end.
         recover_cpu_share: The servers are shared cores, which this share of the work needs.
         recover_contention: The servers are shared, with this contention.
+        recover_delay: So much of each response is spent outside the pool.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
@@ -1181,6 +1183,7 @@ def inspect(
     recover_service: int | Mapping[str, int] | None = None,
     recover_cpu_share: str | float | None = None,
     recover_contention: float = 0.0,
+    recover_delay: str | float | timedelta = 0.0,
     where: str | None = None,
     from_time: str | float | datetime | None = None,
     to_time: str | float | datetime | None = None,
@@ -1240,6 +1243,7 @@ def inspect(
             back end.
         recover_cpu_share: The servers are shared cores, which this share of the work needs.
         recover_contention: The servers are shared, with this contention.
+        recover_delay: So much of each response is spent outside the pool.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
@@ -1321,6 +1325,7 @@ def read_trace(
     recover_service: int | Mapping[str, int] | None = None,
     recover_cpu_share: str | float | None = None,
     recover_contention: float = 0.0,
+    recover_delay: str | float | timedelta = 0.0,
     where: str | None = None,
     from_time: str | float | datetime | None = None,
     to_time: str | float | datetime | None = None,
@@ -1384,6 +1389,7 @@ def read_trace(
             back end.
         recover_cpu_share: The servers are shared cores, which this share of the work needs.
         recover_contention: The servers are shared, with this contention.
+        recover_delay: So much of each response is spent outside the pool.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
@@ -1545,6 +1551,7 @@ def size(
     recover_service: int | Mapping[str, int] | None = None,
     recover_cpu_share: str | float | None = None,
     recover_contention: float = 0.0,
+    recover_delay: str | float | timedelta = 0.0,
     where: str | None = None,
     from_time: str | float | datetime | None = None,
     to_time: str | float | datetime | None = None,
@@ -1619,6 +1626,7 @@ def size(
             back end.
         recover_cpu_share: The servers are shared cores, which this share of the work needs.
         recover_contention: The servers are shared, with this contention.
+        recover_delay: So much of each response is spent outside the pool.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.

@@ -322,7 +322,7 @@ def demo(
     report: Report = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the sample's replay as one JSON document.")] = False,
 ) -> None:
-    """Inspect a recording of a real server, validate a model of it, size its pool, and write a report."""
+    """Size a real service from its access log, validate a model and compare pools, and write a report."""
     from .._study.scenario import read_setup
     from .demo import copy_samples, samples, tell_story
 

@@ -10,11 +10,11 @@ from .._report import answer_of, sections_of
 from .._report.page import check_page, write_page
 from .._report.text import text_of
 from .._study.finding import Findings
-from .._study.inspection import inspect
 from .._study.scenario import read_setup
+from .._study.sizing.size import size
 
 _PAGE = "tracesim-demo.html"
-_REQUIREMENT = "response.p99<80ms"
+_OBJECTIVE = "response.p95<250ms"
 
 
 def samples() -> Path:
@@ -25,15 +25,20 @@ def samples() -> Path:
 
 def tell_story(report: str | None) -> None:
     page, scenario = report or _default_page(), read_setup(samples() / "api.toml")
-    print("A real server with 3 workers was recorded under bursty load, in api.csv.")
-    inspection = _step("tracesim inspect api.csv", inspect(scenario.workload["(trace)"]), tables=0)
-    validation = _step("tracesim validate api.csv --servers 3", scenario.validate(), tables=1)
-    comparison = _step(
-        f"tracesim compare api.csv --vary servers=3..5 --metric response.p99 --require '{_REQUIREMENT}'",
-        scenario.compare({"servers": "3..5"}, metric="response.p99", require=_REQUIREMENT),
+    print("access.log.gz is the log of a real nginx, with latencies only. Its traffic is to grow by half.")
+    sizing = _step(
+        f"tracesim size access.log.gz --growth 1.5 --require '{_OBJECTIVE}'",
+        size(samples() / "access.log.gz", growth=1.5, require=_OBJECTIVE),
         tables=1,
     )
-    write_page([comparison, validation, inspection], page, "tracesim demo")
+    print("\napi.csv also has the service times, so any model can be checked against it, and any change tried.", end="")
+    validation = _step("tracesim validate api.csv --servers 3", scenario.validate(), tables=0)
+    comparison = _step(
+        "tracesim compare api.csv --vary servers=3..5 --metric response.p99",
+        scenario.compare({"servers": "3..5"}, metric="response.p99"),
+        tables=0,
+    )
+    write_page([sizing, validation, comparison], page, "tracesim demo")
     print(f"\nThe pictures are in {printable(page)}. To try these commands yourself: tracesim demo --copy FOLDER")
 
 
@@ -52,7 +57,7 @@ def copy_samples(folder: str) -> str:
     for source, target in pairs:
         with source.open("rb") as original, atomic(target) as copy:
             shutil.copyfileobj(original, copy)
-    return f"Copied {len(pairs)} files to {printable(folder)}. There, try: tracesim run api.toml --report api.html"
+    return f"Copied {len(pairs)} files to {printable(folder)}. There, try: tracesim size access.log.gz --growth 1.5"
 
 
 def _step(command: str, result: Findings, tables: int) -> Findings:

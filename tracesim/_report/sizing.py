@@ -82,6 +82,7 @@ def _assumptions(result: SizeFinding) -> list[str]:
     elif system.kind == "pool":
         sizes = Counter(each.servers for each in fleet.systems)
         what = f"a pool of {' or '.join(map(str, sorted(sizes)))} worker{'s' * (max(sizes) > 1)}"
+        what += f" with {plain(system.delay / 1e9)} outside it" if system.delay else ""
     else:
         what = f"sharing {counted(system.servers, 'core')}"
         what += f" for {system.cpu_share:.0%} of a request's time" if system.cpu_share < 1 else ""

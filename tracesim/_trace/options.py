@@ -112,6 +112,9 @@ class ReadOptions(_Roles):
     recover_contention: Annotated[float, Field(ge=0, le=1)] = option(
         0.0, "The servers are shared, with this contention.", "FACTOR", commands=_RECOVERING, is_hidden=True
     )
+    recover_delay: Seconds = option(
+        0.0, "So much of each response is spent outside the pool.", "DURATION", commands=_RECOVERING, is_hidden=True
+    )
     where: str | None = option(None, "Keep only the rows that meet a condition, like 'status == 200'.", "CONDITION")
     from_time: _TimeText | None = option(
         None, "Start at a date and time, or so long after the first arrival.", "TIME", flag="--from"
@@ -186,8 +189,11 @@ class ReadOptions(_Roles):
             raise ValueError(f"{given[0]} and {given[1]} both say where the rows are. Give one of them")
         if self.service and self.recover_service:
             raise ValueError("--service and --recover-service both give the service times. Give one of them")
-        if (self.recover_cpu_share or self.recover_contention) and not self.recover_service:
-            raise ValueError("--recover-cpu-share and --recover-contention need the cores. Give --recover-service too")
+        is_shared = bool(self.recover_cpu_share or self.recover_contention)
+        if (is_shared or self.recover_delay) and not self.recover_service:
+            raise ValueError("the number of servers is missing. Give --recover-service too")
+        if is_shared and self.recover_delay:
+            raise ValueError("--recover-delay is for a pool. For shared cores it is part of --recover-cpu-share")
         if not 1e-6 <= self.speedup <= 1e9:
             raise ValueError(f"--speedup is {self.speedup:g}, but it must be from 1e-6 to 1e9")
         return self

@@ -47,7 +47,7 @@ def _against_load(result: SizeFinding) -> Picture:
     axes.set(xlim=(0, None), ylim=(0, top / size), xlabel="load, as a multiple of the log's", ylabel=label(text, 40))
     legend(figure)
     return Picture(
-        "latency_against_load", figure, "Each line is the log replayed at loads of up to 95% of the capacity."
+        "latency against load", figure, "Each line is the log replayed at loads of up to 95% of the capacity."
     )
 
 

@@ -39,6 +39,12 @@ class Fleet:
 
     def tables(self, count: int) -> dict[str, dict[str, Any]]:
         """As a scenario has them."""
+        tables, delay = self._servers(count), self.usual.delay
+        for table in tables.values() if delay else ():
+            table |= {"next": "outside"} if table["type"] == "station" else {}
+        return tables | ({"outside": {"type": "delay", "time": f"{delay / 1e6:g}ms"}} if delay else {})
+
+    def _servers(self, count: int) -> dict[str, dict[str, Any]]:
         members = self.members(count)
         if self.unit == "servers" or self.balancing == "one_queue":
             return {STATION: {"type": "station", "servers": round(self.capacity(count))}}

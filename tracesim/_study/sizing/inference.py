@@ -132,7 +132,7 @@ def _by_latencies(log: Served, options: SizeOptions, way: str) -> Inference:
     } - {found.best}
     rivals = [
         dataclasses.replace(fleet, systems=(each,) * log.backend_count)
-        for each in sorted(ends, key=lambda each: (likelihood.load(each), each.servers))
+        for each in sorted(ends, key=lambda each: (likelihood.load(each), each.servers, each.delay))
     ]
     return Inference(kind, "user" if is_told else "latencies", fleet, rivals, warnings)
 
@@ -173,6 +173,7 @@ def _unequal_pools(log: Served, overall: Likelihood) -> tuple[System, ...] | Non
         else System("pool", max(each.no_queue.servers, min(pool.servers for pool in sure)))
         for own, each in zip(found, apart, strict=True)
     )
+    pools = tuple(System("pool", each.servers) for each in pools)
     return pools if len(set(pools)) > 1 else None
 
 

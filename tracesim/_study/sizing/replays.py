@@ -44,7 +44,7 @@ class Replays:
 
     def sample(self, most: int) -> "Replays":
         """For what needs many replays, and no last digit."""
-        if len(self.arrivals) <= most or self.options.per:
+        if len(self.arrivals) <= most:
             return self
         places, arrivals = glued(self.arrivals, most)
         return dataclasses.replace(

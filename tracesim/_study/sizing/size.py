@@ -72,7 +72,7 @@ def _as_recorded(trace: TraceData) -> TraceData:
         raise TraceError(f"{trace.name} has no rows. Check the program that wrote it, and any --where.")
     if not trace.options.recover_service:
         return trace
-    plain = {"recover_service": None, "recover_cpu_share": None, "recover_contention": 0.0}
+    plain = {"recover_service": None, "recover_cpu_share": None, "recover_contention": 0.0, "recover_delay": 0.0}
     return TraceData(trace.formats, trace.options.model_copy(update=plain))
 
 
@@ -206,7 +206,12 @@ class SizeFinding(Findings):
             | system.settings()
             | {"backends": len(self.fleet.systems), "balancing": self.fleet.balancing}
         )
-        about |= {"load": self.load, "rivals": [each.usual.settings() for each in found.rivals], "evidence": evidence}
+        about |= {
+            "delay": system.delay / 1e9,
+            "load": self.load,
+            "rivals": [each.usual.settings() for each in found.rivals],
+            "evidence": evidence,
+        }
         return {
             "unit": self.fleet.unit,
             "today": self.today,
@@ -248,6 +253,7 @@ def _write(
         sizes = {name: each.servers for name, each in zip(log.names, found.fleet.systems, strict=False)}
         reading["recover_service"] = sizes if len(set(sizes.values())) > 1 else system.servers
         reading |= {"recover_cpu_share": system.cpu_share} if system.kind == "shared" else {}
+        reading |= {"recover_delay": f"{system.delay / 1e6:g}ms"} if system.delay else {}
         reading |= {"recover_contention": system.contention} if system.contention else {}
     if log.longest:
         reading["where"] = " and ".join(

@@ -17,7 +17,8 @@ from ..periods import Periods, judged_periods
 from ..requirements import Requirement, Verdict, on_trace, overall
 from .replays import Replay, Replays
 
-MOST_BACKENDS, _SAMPLE = 10_000, 150_000
+MOST_BACKENDS = 10_000
+_SAMPLE, _FOR_CURVES = 150_000, 50_000  # jobs, where a figure takes many replays
 _LOADS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
 
 
@@ -50,8 +51,8 @@ class Sizes:
     ) -> None:
         """`rivals` are the other systems that the log allows, with the work that each makes of it."""
         self.replays, self.growth, self.requirements, self._doubts = replays, growth, requirements, doubts
-        self._sample = replays.sample(_SAMPLE)
-        self._rivals = self._extremes([each.sample(_SAMPLE) for each in rivals])
+        most = len(replays.arrivals) if replays.options.per else _SAMPLE  # a sample has no periods
+        self._sample, self._rivals = replays.sample(most), self._extremes([each.sample(most) for each in rivals])
         self._run = functools.cache(lambda count: replays.start(count, growth))
         self.size, self.meets_on_trace = functools.cache(self._size), functools.cache(self._meets_on_trace)
         self.by_load = functools.cache(self._by_load)
@@ -62,7 +63,7 @@ class Sizes:
             return rivals
         count = max(self.fewest_stable, self.replays.fleet.today)
         growth = min(max(self.growth, 0.8 / self.replays.load(count, 1)), 20 * self.growth)
-        started = [each.sample(40_000).start(self._like(each, count), growth, per=None) for each in rivals]
+        started = [each.sample(_FOR_CURVES).start(self._like(each, count), growth, per=None) for each in rivals]
         means = [each.wait().metrics["response.p95"].value or 0 for each in started]
         return [rivals[at] for at in sorted({int(np.argmin(means)), int(np.argmax(means))})]
 
@@ -157,7 +158,7 @@ class Sizes:
         growths = [
             each / today for each in _LOADS if 1e-3 <= each / today <= (1e4 if self.replays.by == "speedup" else 20)
         ]
-        started = [self._sample.start(count, each, per=None) for each in growths]
+        started = [self.replays.sample(_FOR_CURVES).start(count, each, per=None) for each in growths]
         return [
             {
                 "growth": growth,

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from ..._base.errors import TraceError, listed, quoted, suggest
 from ..inputs import Input
 from ..options import ReadOptions
+from ..roles import is_known, parse_header
 from ..text import TextFile
 from . import arrow_file, capture, delimited, jmeter, parquet, sacct, swf
 from .catalogue import CATALOGUE
@@ -137,6 +138,14 @@ def _log(text: TextFile, options: ReadOptions, known: list[Known]) -> Format | N
 
 
 def _by_pattern(text: TextFile, options: ReadOptions, known: list[Known]) -> Format | None:
+    cells = re.split(r"[,;\t]", text.sample().lstrip().partition("\n")[0][:2000])
+    if (
+        not options.format
+        and len(cells) > 1
+        and any(is_known(parse_header(cell).stem) for cell in cells)
+        and not re.search(r"\d\d", "".join(cells))
+    ):
+        return None  # a table, whose cells may quote a log
     for each in (each for each in known if each.pattern):
         is_told = options.format or (each.head and re.match(each.head, text.sample()))
         sample = next(text.pieces()).decode().replace("\r", "") if is_told else text.sample()

@@ -40,8 +40,15 @@ def identify(likelihood: Likelihood, workers: int | None = None, cores: int | No
             System("pool", max(likelihood.no_queue.servers, min(1000 * likelihood.no_queue.servers, 100_000)))
         )
         return Identified(max(allowed, key=likelihood.load), allowed, has_contention=False)
-    if top.kind == "pool" and (workers or _explains_the_rise(likelihood, top)):
-        return Identified(top, [*plain, *fitting[:1]])
+    if top.kind == "pool":
+        # Time outside a pool makes it seem larger.
+        sizes = {top.servers} if workers else {round(top.servers * share) for share in (1, 0.93, 0.85, 0.78, 0.7)}
+        delayed = max((_with_delay(likelihood, System("pool", each)) for each in sorted(sizes)), key=likelihood)
+        is_clear = not likelihood.allows(top, delayed) and (workers or likelihood.impossible(delayed) <= _MOST_NOISE)
+        best = delayed if is_clear else top
+        if workers or _explains_the_rise(likelihood, best):
+            others = [*plain, *fitting[:1], *([delayed] if likelihood(delayed) >= likelihood(top) else [])]
+            return Identified(best, [best, *(each for each in others if likelihood.allows(each, best))])
     likeliest, level = max(shared, key=likelihood), likelihood(likelihood.no_queue)
     as_pool = max(map(likelihood, pools if is_free else pools_to_try(likelihood)))
     if as_pool - level > _IN_TURN * (likelihood(likeliest) - level):
@@ -110,6 +117,17 @@ def _best_by_cores(likelihood: Likelihood, counts: list[int]) -> Iterator[System
         yield found
         if found.cpu_share == 1:
             return
+
+
+def _with_delay(likelihood: Likelihood, pool: System) -> System:
+    """Time on the network passes for work, but only in the jobs that did not wait. So it shows."""
+    work = likelihood.work(pool)
+    most = min(float(np.quantile(likelihood.work(likelihood.no_queue), 0.002)), 0.3 * float(work.mean()))
+
+    def system(share: float) -> System:
+        return dataclasses.replace(pool, delay=round(float(f"{share * most:.2g}")))
+
+    return max(pool, system(_peak(lambda share: likelihood(system(share)), 0, 1)), key=likelihood)
 
 
 def _with_contention(likelihood: Likelihood, plain: System) -> System:

@@ -79,7 +79,9 @@ class Likelihood:
     def by_block(self, system: System) -> Floats:
         if system not in self._known:
             speeds = np.concatenate([np.log(part.speeds(system))[part.present_at_end] for part in self.parts])
-            self._known[system] = _sums(self._blocks, self._densities(self.work(system)) + speeds, BLOCKS)
+            self._known[system] = _sums(
+                self._blocks, self._densities(self.work(system) + system.delay) + speeds, BLOCKS
+            )
         return self._known[system]
 
     def _densities(self, work: Floats) -> Floats:

@@ -23,6 +23,7 @@ class System:
     servers: int
     cpu_share: float = 1.0
     contention: float = 0.0
+    delay: int = 0  # the nanoseconds of each response that are spent outside a pool, as on the network
 
     @property
     def capacity(self) -> float:
@@ -114,9 +115,9 @@ class Stays:
     def work(self, system: System) -> Floats:
         """In a pool it is negative for a job that ended before it could have started."""
         if system.kind == "pool":
-            starts = np.empty(len(self), np.int64)
-            _starts(self.arrivals, self.ends, np.full(min(system.servers, len(self)), -NEVER), starts)
-            return (self.ends - starts).astype(np.float64)
+            starts, ends = np.empty(len(self), np.int64), self.ends - system.delay
+            _starts(self.arrivals, ends, np.full(min(system.servers, len(self)), -NEVER), starts)
+            return (ends - starts).astype(np.float64)
         present, lengths, places = self._events
         done = (self.speeds(system)[present] * lengths).cumsum()
         return done[places[: len(self)]] - done[places[len(self) :]]

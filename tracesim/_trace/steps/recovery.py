@@ -93,7 +93,7 @@ def usable(columns: Mapping[str, Ints]) -> np.ndarray:
 def no_such_pool(name: str, pool: System, times: Ints, responses: Ints, backends: Ints, classes: Ints) -> list[Message]:
     likelihood = likelihood_of(times, responses, backends, classes)
     found = identify(likelihood)
-    if found.has_contention and found.best == pool:
+    if found.has_contention and (found.best.kind, found.best.servers) == ("pool", pool.servers):
         return []
     if not found.has_contention:
         shown = "It shows no contention, so it cannot tell the size"
@@ -117,7 +117,7 @@ def _system(trace: "TraceData", backend: str) -> System:
             )
         servers = servers[backend]
     if options.recover_cpu_share is None and not options.recover_contention:
-        return System("pool", servers)
+        return System("pool", servers, delay=round(options.recover_delay * 1e9))
     return System("shared", servers, options.recover_cpu_share or 1.0, options.recover_contention)
 
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from ...._base.messages import Message
 from ...arrays import Mask, arrow, matches, texts
 from ...options import ReadOptions
+from ...roles import ALL_DURATIONS
 from ...text import TextFile
 from ..catalogue import UPGRADED
 from ..format import Format, Preset
@@ -85,7 +86,10 @@ class AccessLog(Lines):
         roles |= {"backend": choice.backend.name} if choice.backend else {}
         units = {"request_time": choice.unit} if choice.unit else {}
         self.preset = Preset(roles, units, stamps_end=choice.stamps_end, no_response={"status == 101": UPGRADED})
+        is_told = options.roles().keys() & {"measured_response", "service"}
+        is_told |= options.units.keys() & {"measured_response", ALL_DURATIONS}
         self.notes += [choice.note] if choice.note else []
+        self.warnings += [choice.warning] if choice.warning and not is_told else []
         if choice.candidates and not options.roles().keys() & {"measured_response", "service"}:
             self.warnings.append(extra_fields.undecided(self.name, extras, choice.candidates, is_combined))
         if re.search(r" \d+ \d+\.\d{3} \[[^\]]*\] \[[^\]]*\] ", text.sample()):

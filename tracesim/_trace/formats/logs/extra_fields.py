@@ -99,6 +99,7 @@ class Choice:
     clock: Extra | None = None  # a finer time than the stamp
     backend: Extra | None = None
     note: Message | None = None
+    warning: Message | None = None
     candidates: Sequence[Extra] = ()  # if none was chosen
 
 
@@ -157,8 +158,11 @@ def _by_shape(extras: Sequence[Extra], sizes: Sequence[str]) -> Choice:
         and not any(each.shape == "decimal" for each in extras)
         and _may_be_microseconds(whole[0], sizes)
     ):
-        text = "the lone whole number is taken for Apache's %D, the microseconds that a request took (see --log-format)"
-        return Choice(whole[0], "us", note=Message("apache_time_taken", text))
+        text = (
+            "The lone whole number is taken for Apache's %D, the microseconds that a request took. "
+            "If it is in another unit, pass --unit; if it is something else, --log-format."
+        )
+        return Choice(whole[0], "us", warning=Message("apache_time_taken", text))
     return Choice()
 
 
