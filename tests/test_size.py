@@ -58,6 +58,12 @@ def test_sizes_verdicts_and_headroom(log):
         assert p95(POOLS.log(1, COUNT, 0.55, 1.5 * result.headroom[count], count)) == pytest.approx(limit, rel=0.06)
 
 
+def test_no_interval_reaches_far_below_the_latency_of_an_idle_system(log):
+    idle = POOLS.log(1, COUNT, 0.55, 0.01).latency_s.mean()
+    found = ts.size(log, growth=1.7)[3]["response.mean"]
+    assert 0.9 * idle < found.low < found.value
+
+
 def test_one_pool_is_sized_by_its_workers():
     result = ts.size(
         Servers("pool", 4, 1.0, 1, "random", 1.0, False).log(1, COUNT, 0.6), growth=2, require="wait.mean<20ms"

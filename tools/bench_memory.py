@@ -34,6 +34,7 @@ BY_ROW = {
     "analyze": "analyze log.parquet --column measured_response",
     "validate": "validate log.parquet",
     "calibrate": "calibrate log.parquet --free servers=1..3",
+    "size": "size log.parquet --growth 1.2 --require response.p95<50ms",
     "verify": "verify log.parquet",
     "fit": "fit log.parquet",
 }

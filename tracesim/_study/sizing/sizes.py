@@ -15,6 +15,7 @@ from ...stats import Estimate
 from ...stats._estimate import doubted
 from ..periods import Periods, judged_periods
 from ..requirements import Requirement, Verdict, on_trace, overall
+from .fleet import Fleet
 from .replays import Replay, Replays
 
 MOST_BACKENDS = 10_000
@@ -101,7 +102,10 @@ class Sizes:
         metrics = {
             name: doubted(
                 _with_doubt(
-                    each, base.wait().metrics[name], [one.metrics.get(name) for one in rivals], own.units[name]
+                    self._floored(name, each),
+                    base.wait().metrics[name],
+                    [one.metrics.get(name) for one in rivals],
+                    own.units[name],
                 ),
                 why or None,
             )
@@ -122,6 +126,19 @@ class Sizes:
             )
         verdict = "undecided" if self._doubts else overall(verdicts)
         return Size(summary, load, "meets" if self.meets_on_trace(count) else "fails", verdict, periods)
+
+    @functools.cached_property
+    def _unqueued(self) -> Summary:
+        sample = self._sample
+        pool = Fleet((sample.fleet.usual,), "round_robin", "servers")
+        return dataclasses.replace(sample, fleet=pool, by="speedup").start(len(sample.arrivals), 1, per=None).wait()
+
+    def _floored(self, name: str, found: Estimate) -> Estimate:
+        """No size answers faster than if nothing ever waited, however wide a high load makes the interval."""
+        least = self._unqueued.metrics[name].low if name.startswith("response.") else None
+        if least is None or found.low is None or found.value is None:
+            return found
+        return dataclasses.replace(found, low=max(found.low, min(least, found.value)))
 
     def _like(self, rival: Replays, count: int) -> int:
         """Where it is the workers that are counted, a rival has another number today, and grows by as many."""
