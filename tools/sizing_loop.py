@@ -26,6 +26,12 @@ GROWTH, LOAD, CORES = 1.5, 0.55, sorted(os.sched_getaffinity(0))
 FORMAT = """'$remote_addr - - [$time_local] "$request" $status $body_bytes_sent $upstream_addr $request_time $msec'"""
 
 
+def cpu_ticks() -> np.ndarray:
+    """Of the last core, by state, up to `steal`. A virtual machine's speed varies with that, and spoils a comparison."""
+    lines = map(str.split, Path("/proc/stat").read_text().splitlines())
+    return np.array(next(each[1:9] for each in lines if each[0] == f"cpu{CORES[-1]}"), int)
+
+
 @dataclass(frozen=True)
 class Case:
     name: str
@@ -59,7 +65,12 @@ class Case:
             ]
             port = stack.enter_context(servers.nginx(folder, ports, {name: FORMAT}))
             trace = ts.read_trace(self.jobs(), speedup=growth)
+            before = cpu_ticks()
             ts.emulate.drive(trace, f"http://127.0.0.1:{port}/items/{{item}}", headers={"X-Work": "c={c}&s={s}"})
+            spent = cpu_ticks() - before
+        print(
+            f"{self.name}, at {growth} times the load: the host stole {spent[-1] / spent.sum():.1%} of the last core."
+        )
         return folder / name
 
 

@@ -19,7 +19,8 @@ def inspection_sections(result: InspectionFinding) -> list[Section]:
         [role, described.get(role, described.get("gap", source) if role == "time" else source)]
         for role, source in found["columns"].items()
     ]
-    roles += [["not used", listed(found["other_columns"])]] if found["other_columns"] else []
+    unused = [name for name in found["other_columns"] if name not in found["columns"].values()]
+    roles += [["not used", listed(unused)]] if unused else []
     sections = [Section([f"{counted(found['rows'], 'row')} of {found['format']}."]), Section(rows=roles)]
     is_timed = found["rows"] and "time" in found["columns"]
     parts = (_timing(found), _measured(found), _flaws(found)) if is_timed else ()
