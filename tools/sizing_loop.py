@@ -27,7 +27,7 @@ FORMAT = """'$remote_addr - - [$time_local] "$request" $status $body_bytes_sent 
 
 
 def cpu_ticks() -> np.ndarray:
-    """Of the last core, by state, up to `steal`. A virtual machine's speed varies with that, and spoils a comparison."""
+    """Of the last core, by state, up to `steal`. A virtual machine's speed varies with that."""
     lines = map(str.split, Path("/proc/stat").read_text().splitlines())
     return np.array(next(each[1:9] for each in lines if each[0] == f"cpu{CORES[-1]}"), int)
 
