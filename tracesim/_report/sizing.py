@@ -6,7 +6,7 @@ from .._base.errors import counted
 from .._base.units import show_number
 from .._study.sizing.balancing import WORDS
 from .._study.sizing.size import SizeFinding
-from .._study.sizing.sizes import Size
+from .._study.sizing.sizes import Prediction
 from .periods import periods_by_policy
 from .tables import Section, cells, label_of, plain, remark
 
@@ -66,7 +66,7 @@ def _on_objectives(result: SizeFinding, load: str) -> list[str]:
     return lines
 
 
-def _figure(result: SizeFinding, size: Size) -> str:
+def _figure(result: SizeFinding, size: Prediction) -> str:
     if size.summary.is_overloaded:
         return f"the work would be {size.load:.0%} of the capacity, and the queue would grow without end"
     value, interval = cells(size.summary.metrics[result.metric], _unit(result))

@@ -26,7 +26,7 @@ from .balancing import sticky_role
 from .inference import Inference, concurrency_curve, infer
 from .replays import Replays
 from .requests import Served, served, with_fine_stamps
-from .sizes import Size, Sizes
+from .sizes import Prediction, Sizes
 
 _MOST_LISTED = 6
 _MOST_APART = 1.25  # the two kinds of growth
@@ -116,7 +116,7 @@ class SizeFinding(Findings):
             self.doubts = self._judge(trace, log, replays)
             self.search = Sizes(replays, rivals, options.growth, requirements, self.doubts)
             self.smallest_on_trace, self.smallest = self.search.smallest() if requirements else (None, None)
-            self.sizes: dict[int, Size] = {count: self.search.size(count) for count in self._listed()}
+            self.sizes: dict[int, Prediction] = {count: self.search.size(count) for count in self._listed()}
             self.headrooms = {count: self.search.headroom(count) for count in self.sizes}
             self.by_load = {count: self.search.by_load(count) for count in self.sizes}
             self.warnings += self._on_growth()

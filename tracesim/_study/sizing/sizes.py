@@ -24,7 +24,7 @@ _LOADS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
 
 
 @dataclasses.dataclass(frozen=True)
-class Size:
+class Prediction:
     summary: Summary  # its intervals include the doubt about the system
     load: float
     on_trace: Verdict | None
@@ -93,7 +93,7 @@ class Sizes:
     def _meets_on_trace(self, count: int) -> bool:
         return self._meets(self._run(count))
 
-    def _size(self, count: int) -> Size:
+    def _size(self, count: int) -> Prediction:
         replay = self._run(count)
         others = [each.start(self._like(each, count), self.growth) for each in self._rivals]
         base = self._sample.start(count, self.growth) if others and self._sample is not self.replays else replay
@@ -115,7 +115,7 @@ class Sizes:
         summary = dataclasses.replace(own, metrics=metrics, is_overloaded=is_overloaded)
         periods, load = judged_periods(replay.plan, own, self.requirements), self.replays.load(count, self.growth)
         if not self.requirements:
-            return Size(summary, load, None, None, periods)
+            return Prediction(summary, load, None, None, periods)
         verdicts = [each.verdict(summary) for each in self.requirements]
         verdicts += ["undecided"] if any(each.is_overloaded for each in (own, *rivals)) else []
         if replay.plan.options.per:
@@ -125,7 +125,7 @@ class Sizes:
                 )
             )
         verdict = "undecided" if self._doubts else overall(verdicts)
-        return Size(summary, load, "meets" if self.meets_on_trace(count) else "fails", verdict, periods)
+        return Prediction(summary, load, "meets" if self.meets_on_trace(count) else "fails", verdict, periods)
 
     @functools.cached_property
     def _unqueued(self) -> Summary:
