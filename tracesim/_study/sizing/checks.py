@@ -114,11 +114,7 @@ def shuffle_test(log: Served, replays: Replays) -> dict[str, dict[str, float]]:
     the mean where the traffic is in its highest third over that in its lowest.
     """
     assert log.responses is not None
-    places, sample = (
-        stretches(len(log), _TESTED),
-        dataclasses.replace(replays, by="speedup", options=replays.options.model_copy(update={"per": None})),
-    )
-    sample = sample.sample(_TESTED)
+    places, sample = stretches(len(log), _TESTED), dataclasses.replace(replays, by="speedup").sample(_TESTED)
     like = log.classes[places] * _STRETCHES + np.arange(len(places)) * _STRETCHES // len(places)
     busy = np.array_split(np.argsort(traffic(sample.arrivals, float(log.responses.mean())), kind="stable"), 3)
 
@@ -131,7 +127,7 @@ def shuffle_test(log: Served, replays: Replays) -> dict[str, dict[str, float]]:
         work, responses = np.empty_like(sample.work), np.empty_like(sample.work)
         draws = Streams(replays.options.seed).uniforms("shuffle", turn * len(work), len(work))
         work[np.argsort(like, kind="stable")] = sample.work[np.lexsort((draws, like))]
-        plan = dataclasses.replace(sample, work=work).plan(replays.fleet.today, 1)
+        plan = dataclasses.replace(sample, work=work).plan(replays.fleet.today, 1, per=None)
         batches: list[pa.RecordBatch] = []
         job_table.stream(plan, job_table.schema(plan), batches.append)
         for batch in batches:

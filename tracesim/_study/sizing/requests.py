@@ -15,7 +15,7 @@ from ..._trace.arrays import Ints
 from ..._trace.data import TraceData
 from ..._trace.servers.columns import whole_columns
 from ..._trace.servers.stays import resolution, stretches
-from ..._trace.steps.recovery import usable
+from ..._trace.steps.recovery import measured_services, usable
 
 _ROLES = {"time", "measured_response", "measured_wait", "service", "backend", "job_class", "client", "key"}
 _LONG, _TIMES_AS_LONG, _FOLLOWERS = 10 * SECOND, 100, 51
@@ -74,17 +74,12 @@ def served(trace: TraceData, service: Distribution | None, is_coarse: bool, note
             f"--service 'lognormal(p50=20ms, p99=200ms)'. The columns are: {listed(trace.columns)}."
         )
     columns, labels = whole_columns(trace, roles)
-    responses, services = columns.get("measured_response"), columns.get("service")
+    responses, services, waits = (columns.get(role) for role in ("measured_response", "service", "measured_wait"))
     if service:
         responses, services = None, service.nanoseconds(Streams(trace.options.seed).uniforms("service", 0, len(trace)))
-    if services is None and responses is not None and (waits := columns.get("measured_wait")) is not None:
-        services = np.where((waits == MISSING) | (responses == MISSING), MISSING, np.maximum(responses - waits, 0))
-    if (
-        responses is None
-        and services is not None
-        and (waits := columns.get("measured_wait")) is not None
-        and not service
-    ):
+    elif waits is not None and services is None and responses is not None:
+        services = measured_services(responses, waits)
+    elif waits is not None and responses is None and services is not None:
         responses = np.where((waits == MISSING) | (services == MISSING), MISSING, services + waits)
     known = services != MISSING if responses is None else usable(columns | {"measured_response": responses})
     known = np.asarray(known if services is None else known & (services != MISSING))

@@ -68,7 +68,7 @@ class Sizes:
         means = [each.wait().metrics["response.p95"].value or 0 for each in started]
         return [rivals[at] for at in sorted({int(np.argmin(means)), int(np.argmax(means))})]
 
-    @property
+    @functools.cached_property
     def fewest_stable(self) -> int:
         most = 2
         while self.replays.load(most, self.growth) >= 1 and most < 10**7:

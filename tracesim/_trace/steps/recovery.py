@@ -130,9 +130,14 @@ def _with_services(batches: Iterable[pa.RecordBatch], services: Ints) -> Iterato
             yield others.append_column("service", arrow(own)).filter(arrow(known))
 
 
+def measured_services(responses: Ints, waits: Ints) -> Ints:
+    """The responses less the waits, and missing where either is."""
+    return np.where((responses == MISSING) | (waits == MISSING), MISSING, np.maximum(responses - waits, 0))
+
+
 def less_waits(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """The rows that have both measurements, with their difference as the service."""
     for batch in batches:
-        responses, waits = (values_of(batch[name]) for name in ("measured_response", "measured_wait"))
-        if (known := (responses != MISSING) & (waits != MISSING)).any():
-            yield batch.filter(arrow(known)).append_column("service", arrow(np.maximum(responses - waits, 0)[known]))
+        services = measured_services(values_of(batch["measured_response"]), values_of(batch["measured_wait"]))
+        if (known := services != MISSING).any():
+            yield batch.filter(arrow(known)).append_column("service", arrow(services[known]))
