@@ -104,3 +104,11 @@ def test_the_engine_draws_the_same_numbers(text, mirrored):
     ).jobs()
     expected = distribution(text).nanoseconds(Streams(9, 1 if mirrored else 3, mirrored).uniforms("wire.time", 0, 5000))
     assert jobs.response_ns[-5000:].tolist() == pytest.approx(expected.tolist(), rel=1e-4, abs=1)
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.5, 2, 40, 1e6])
+def test_gamma_from_its_table_is_scipys_to_eight_digits(shape):
+    shares = np.sort(np.append(np.random.default_rng(1).random(20_000), [1e-15, 1e-9, 1e-7, 1 - 1e-7, 1 - 1e-12]))
+    drawn = distribution(f"gamma(mean=2s, shape={shape})").inverse(shares)
+    assert drawn == pytest.approx(stats.gamma.ppf(shares, shape, scale=2 / shape), rel=1e-8)
+    assert (np.diff(drawn) >= 0).all()

@@ -6,18 +6,19 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 
-def with_simpy(gaps: Floats, services: Floats, servers: int) -> float:
+def with_simpy(gaps: Floats, services: Floats, servers: int, stations: int = 1) -> float:
     import simpy
 
     env, waits = simpy.Environment(), []
-    pool = simpy.Resource(env, servers)
+    pools = [simpy.Resource(env, servers) for _ in range(stations)]
 
     def job(service: float) -> object:
-        arrived = env.now
-        with pool.request() as turn:
-            yield turn
-            waits.append(env.now - arrived)
-            yield env.timeout(service)
+        for pool in pools:
+            arrived = env.now
+            with pool.request() as turn:
+                yield turn
+                waits.append(env.now - arrived)
+                yield env.timeout(service)
 
     def source() -> object:
         for gap, service in zip(gaps.tolist(), services.tolist(), strict=True):

@@ -43,6 +43,8 @@ Offsets = Annotated[NDArray[np.int32], array_type(np.int32, readonly=True)]
 BytesOut = Annotated[NDArray[np.uint8], array_type(np.uint8)]
 IntsOut = Annotated[NDArray[np.int64], array_type(np.int64)]
 FloatsOut = Annotated[NDArray[np.float64], array_type(np.float64)]
+Rows = Annotated[NDArray[np.float64], array_type(np.float64, 2, readonly=True)]
+RowsOut = Annotated[NDArray[np.float64], array_type(np.float64, 2)]
 
 
 def inline(function: Callable[P, R]) -> Callable[P, R]:
@@ -56,14 +58,22 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile for the one signature that the annotations give. The GIL is released while it runs."""
+    return _kernel(function, nogil=True)
 
+
+def brief_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A kernel that keeps the GIL, since it ends sooner than another thread could wake to take it."""
+    return _kernel(function, nogil=False)
+
+
+def _kernel(function: Callable[P, R], nogil: bool) -> Callable[P, R]:
     @functools.cache
     def compiled() -> Any:
         hints = typing.get_type_hints(function, include_extras=True)
         hints.pop("return")
         scalars = {int: types.int64, float: types.float64, bool: types.boolean}
         signature = tuple(scalars.get(hint) or hint.__metadata__[0] for hint in hints.values())
-        dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(nogil=nogil, no_cfunc_wrapper=True, **_OPTIONS)(function)
         _load_or_compile(dispatcher, function, signature)
         dispatcher.disable_compile()
         return dispatcher
@@ -124,7 +134,7 @@ def users(function: Callable[P, R]) -> Callable[P, R]:
 def array_at(dtype: np.dtype[Any]) -> Callable[[int, int], Any]:
     """Make a compiled function from (address, length) to an array."""
     record = numba.from_dtype(dtype)
-    kind = types.Array(record, 1, "C", aligned=record.aligned)
+    kind = types.Array(record, 1, "C", aligned=getattr(record, "aligned", True))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array, size = context.make_array(kind)(context, builder), context.get_constant(types.intp, dtype.itemsize)

@@ -1,5 +1,6 @@
 """A model as the layers see it: nodes under names, checked as a whole."""
 
+import functools
 import graphlib
 import re
 from collections.abc import Mapping
@@ -45,14 +46,14 @@ class Network:
     def entry(self) -> str:
         return next(iter(self.nodes))
 
-    @property
+    @functools.cached_property
     def pools(self) -> dict[str, Pool]:
         return {name: pool for name, each in self.nodes.items() if (pool := each.pool())}
 
     @property
     def only_pool(self) -> Pool | None:
         """If the model is nothing else."""
-        return self.nodes[self.entry].pool() if len(self.nodes) == 1 else None
+        return self.pools.get(self.entry) if len(self.nodes) == 1 else None
 
     @property
     def servers(self) -> dict[str, Node[Any]]:

@@ -204,7 +204,7 @@ class Node(Generic[S]):
     def record(self) -> np.dtype[Any]:
         return self.state
 
-    def entrance(self) -> Handler:
+    def entrance(self, wiring: "Wiring") -> Handler:
         return self.arrive
 
     def wire(self, wiring: "Wiring", name: str, states: NDArray[Any]) -> None:

@@ -33,6 +33,7 @@ class Offer:
     columns: Collection[str] = ()  # its other columns
     labels: Sequence[str] = ()  # of its classes
     may_be_plain: bool = True  # whether the fast form of a single FIFO station will do
+    is_saved: bool = False  # whether the run writes a checkpoint or starts from one
     spare_roles: Collection[str] = ()  # which jobs carry though the model needs none, for a what-if that may
 
 
@@ -64,7 +65,7 @@ class Wiring:
         nodes = {name: each for name, each in self.nodes.items() if name not in self.parts}
         for name, each in nodes.items():
             engine.owner, self.states[name] = name, np.zeros(each.members(), each.record())
-            self._ports[name] = self._logged(name, engine.add_ports(each.entrance(), self.states[name]))
+            self._ports[name] = self._logged(name, engine.add_ports(each.entrance(self), self.states[name]))
         copies = max(self._copies(name, {}) for name in entrances or list(nodes)[:1])
         if copies > MAX_FAN_OUT:
             raise ModelError(f"One job would make more than the limit of {MAX_FAN_OUT:,} copies at once. Fan out less.")

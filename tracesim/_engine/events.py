@@ -14,7 +14,7 @@ from .state import EVENT, OUT_OF_RANGE, event_of, keep_room, listed_event_of, st
 
 COMPLETION, CAPACITY, TIMEOUT, ARRIVAL, REQUEST = (phase << 60 for phase in range(5))
 BEFORE_ALL = -1 << 60
-LISTED = 24
+LISTED, _FEW = 24, 10
 _EVENT_BYTES = EVENT.itemsize
 
 
@@ -60,13 +60,17 @@ def insert(sim: Record, time: int, order: int, port: int, job: int) -> None:
         keep_room(sim, sim.events_length - sim.heaped)
         return
     sim.listed = place + 1
-    # Every event is moved, up or onto itself: that is cheaper than one mispredicted guess of where to stop.
     goal = place + 1
-    for index in range(place, 0, -1):
-        event = listed_event_of(sim, index)
-        is_earlier = not _before(time, order, event)
-        _move(listed_event_of(sim, index + is_earlier), event)
-        goal -= is_earlier
+    if place > _FEW:
+        while not _before(time, order, listed_event_of(sim, goal - 1)):
+            _move(listed_event_of(sim, goal), listed_event_of(sim, goal - 1))
+            goal -= 1
+    else:  # each is moved, up or onto itself: that is cheaper than one mispredicted guess of where to stop
+        for index in range(place, 0, -1):
+            event = listed_event_of(sim, index)
+            is_earlier = not _before(time, order, event)
+            _move(listed_event_of(sim, index + is_earlier), event)
+            goal -= is_earlier
     hole = listed_event_of(sim, goal)
     hole.time, hole.order, hole.port, hole.job = time, order, port, job
 

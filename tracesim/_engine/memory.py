@@ -49,8 +49,8 @@ class Memory:
             "free": np.dtype(np.int64),
             "departures": np.dtype(np.int64),
         }
-        for name, dtype in dtypes.items():
-            self.bind(name, np.zeros(0, dtype))
+        for name, dtype in dtypes.items():  # compiled code never looks at the address of an empty array
+            self._arrays[name], self._homes[name] = np.empty(0, dtype), self.record
         self.bind("listed_events", np.zeros(events.LISTED + 1, state.EVENT))["time"] = NEVER
 
     @property
@@ -203,5 +203,6 @@ def _index(names: list[str], name: str) -> int:
 
 def grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     larger = np.zeros((*array.shape[:-1], size), array.dtype)
-    larger[..., : array.shape[-1]] = array
+    if array.size:
+        larger[..., : array.shape[-1]] = array
     return larger

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._base.messages import Message
 from .._base.units import NEVER, SECOND
 from .engine import Column, Engine, Observer
-from .ledger import Ledger
+from .ledger import Ledger, add_jobs
 from .state import DONE, OUTCOMES, OUTSIDE
 
 BLOCKS = 512
@@ -239,7 +239,7 @@ class Recorder(Observer):
 
     def passages(self, passages: NDArray[Any]) -> None:
         parts = np.ascontiguousarray(passages["number"])
-        self._ledgers["parts"].add(passages, np.arange(len(passages)), parts)
+        add_jobs(passages, np.arange(len(passages)), (), [self._ledgers["parts"]], parts)
 
     def departures(self, slots: Column) -> None:
         self._enter(slots, self._ledgers, self._counts)
@@ -297,9 +297,8 @@ class Recorder(Observer):
 
     def _enter(self, slots: Column, ledgers: dict[str, Ledger], counts: Column) -> None:
         if len(slots):
-            counts += ledgers["overall"].add(self._engine.jobs, slots)
-            if "classes" in ledgers:
-                ledgers["classes"].add(self._engine.jobs, slots, self._engine.column("group"))
+            by_class = ([ledgers["classes"]], self._engine.column("group")) if "classes" in ledgers else ()
+            counts += add_jobs(self._engine.jobs, slots, [ledgers["overall"]], *by_class)
 
     def _enter_values(self, slots: Column, name: str, scale: int) -> None:
         """Of the jobs that finished, and have one."""

@@ -1,4 +1,4 @@
-"""The compiled code that enters jobs in a ledger's arrays, all of which it sees as flat.
+"""The compiled code that enters jobs in ledgers, whose arrays it sees as flat.
 
 It takes a handful of jobs through several short loops. Those that compute then use the processor's vectors, and those
 that scatter have nothing to wait for; one loop that does it all takes twice as long.
@@ -9,8 +9,8 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.jit import FloatsOut, Ints, IntsOut, Record, array_type, float_bits, inline, kernel
-from .state import DONE, OUTCOMES, OUTSIDE, Jobs
+from .._base.jit import FloatsOut, Ints, IntsOut, Record, array_at, array_type, float_bits, inline, kernel
+from .state import DONE, OUTCOMES, OUTSIDE, Jobs, layout
 
 QUANTITIES = ("wait", "response", "slowdown")
 JOB_TIMES = (*QUANTITIES, "service")  # what every job has
@@ -19,33 +19,28 @@ JOB_TIMES = (*QUANTITIES, "service")  # what every job has
 SUMS = (*OUTCOMES, *QUANTITIES, "service", "slowed", "departures")
 _WAIT, _RESPONSE, _SLOWDOWN, _SERVICE, _SLOWED, _DEPARTURES = range(4, len(SUMS))
 OCTAVES, BINS = 65, 128  # octave 0 holds the zeros, octave 1 the values from 1 to 2
-UNUSED = 1  # a bin that no value reaches, which takes the jobs that have none
+PLACES = OCTAVES * BINS
+
+BIN = layout("", "least greatest repeats count")  # `repeats` is how often the least occurred
+ENTRY = np.dtype([("block", "i4"), ("group", "i2"), ("places", "i2", (len(QUANTITIES),))])  # -1 for no value
+# A ledger's shape, and the addresses of its arrays. `listed` counts the entries that were written.
+BOOK = layout("groups blocks fold is_grouped sums bins used entries listed")
 
 _HANDFUL = 96
 SCRATCH = np.dtype(
-    [(name, "i8", (_HANDFUL,)) for name in ("response", "served", "cells", "bins")]
-    + [(name, "i4", (_HANDFUL,)) for name in ("group", "block", "left_in", "outcome")]
-    + [("values", "f8", (len(QUANTITIES), _HANDFUL))]
+    [(name, "i8", (_HANDFUL,)) for name in ("response", "served")]
+    + [(name, "i4", (_HANDFUL,)) for name in ("group", "block", "left_in", "outcome", "row", "left_row", "cell")]
+    + [("values", "f8", (len(QUANTITIES), _HANDFUL)), ("places", "i4", (len(QUANTITIES), _HANDFUL))]
 )
 _Scratch = Annotated[NDArray[np.void], array_type(SCRATCH)]
-_Counts = Annotated[NDArray[np.uint32], array_type(np.uint32)]
+_Books = Annotated[NDArray[np.void], array_type(BOOK)]
+_floats_at, _flags_at, _bins_at, _entries_at = map(array_at, (np.dtype(np.float64), np.dtype(np.bool_), BIN, ENTRY))
 _u = np.uint64  # an unsigned index spares Numba's check for a negative one
 
 
 @kernel
-def enter(
-    jobs: Jobs,
-    slots: Ints,
-    groups: Ints,
-    fold: int,
-    blocks: int,
-    scratch: _Scratch,
-    outcomes: IntsOut,
-    sums: FloatsOut,
-    counts: _Counts,
-    ends: FloatsOut,
-) -> None:
-    """Each group has `blocks` rows and a spare one, which takes the jobs outside the window."""
+def enter(jobs: Jobs, slots: Ints, groups: Ints, books: _Books, scratch: _Scratch, outcomes: IntsOut) -> None:
+    """Each group has a row of sums for each block, and a spare one that takes the jobs outside the window."""
     held = scratch[0]
     for start in range(0, len(slots), _HANDFUL):
         size = min(_HANDFUL, len(slots) - start)
@@ -55,59 +50,68 @@ def enter(
             held.block[index], held.left_in[index], held.outcome[index] = job.block, job.left_in, job.outcome
         for index in range(size if len(groups) else 0):
             held.group[index] = groups[_u(slots[_u(start + index)])]
-        if _work_out(held, size, fold, blocks):
-            outcomes[DONE] += size
-            _sum_alike(held, size, sums)
-        else:
-            _sum_each(held, size, outcomes, sums)
-        for quantity in range(len(QUANTITIES)):
-            _count(held, size, quantity, len(sums) // len(SUMS), counts, ends)
+        are_alike = _work_out(held, size)
+        for index in range(1 if are_alike else size):
+            outcomes[_u(held.outcome[index])] += size if are_alike else 1
+        for at in range(len(books)):
+            book = books[at]
+            sums = _floats_at(book.sums, book.groups * (book.blocks + 1) * len(SUMS))
+            if are_alike and not book.is_grouped:
+                _sum_alike(held, size, book.fold, sums)
+            else:
+                _sum_each(held, size, book, sums)
+            for quantity in range(len(QUANTITIES)):
+                _count(held, size, quantity, book)
+            _list(held, size, book, len(slots))
 
 
 @inline
-def _work_out(held: Record, size: int, fold: int, blocks: int) -> bool:
-    """Turn blocks into rows, and give each job its values, or -1. Says whether all have all, in the same rows."""
-    block, left_in, group, odd = held.block[0], held.left_in[0], held.group[0], 0
+def _work_out(held: Record, size: int) -> bool:
+    """Give each job its values and their bins, or -1. Says whether all have all, in the same blocks."""
+    block, left_in, odd = held.block[0], held.left_in[0], held.left_in[0] == OUTSIDE
     for index in range(size):
         response, served = held.response[index], held.served[index]
         counted = (held.outcome[index] == DONE) & (held.block[index] != OUTSIDE)
         held.values[0, index] = response - served if counted else -1.0
         held.values[1, index] = response if counted else -1.0
         held.values[2, index] = response / served if counted & (served > 0) else -1.0
-        odd |= (held.block[index] ^ block) | (held.left_in[index] ^ left_in) | (held.group[index] ^ group)
-        odd |= (not counted) | (served == 0)
-    for index in range(size):
-        first = held.group[index] * (blocks + 1)
-        held.block[index] = first + (held.block[index] >> fold if held.block[index] != OUTSIDE else blocks)
-        held.left_in[index] = first + (held.left_in[index] >> fold if held.left_in[index] != OUTSIDE else blocks)
-    return odd == 0
+        odd |= (held.block[index] != block) | (held.left_in[index] != left_in) | (not counted) | (served == 0)
+    for quantity in range(len(QUANTITIES)):
+        for index in range(size):
+            value = held.values[quantity, index]
+            held.places[quantity, index] = max((float_bits(value) >> 45) - 1022 * BINS, 0) if value >= 0 else -1
+    return not odd
 
 
 @inline
-def _sum_alike(held: Record, size: int, sums: FloatsOut) -> None:
+def _sum_alike(held: Record, size: int, fold: int, sums: FloatsOut) -> None:
     """As `_sum_each`, to the bit, with the sums in registers."""
-    row = sums[held.block[0] * len(SUMS) :]
-    wait, response, slowdown, service = row[_WAIT], row[_RESPONSE], row[_SLOWDOWN], row[_SERVICE]
+    row = (held.block[0] >> fold) * len(SUMS)
+    wait, response, slowdown = sums[_u(row + _WAIT)], sums[_u(row + _RESPONSE)], sums[_u(row + _SLOWDOWN)]
+    service = sums[_u(row + _SERVICE)]
     for index in range(size):
-        wait, response, slowdown = (
-            wait + held.values[0, index],
-            response + held.values[1, index],
-            slowdown + held.values[2, index],
-        )
+        wait += held.values[0, index]
+        response += held.values[1, index]
+        slowdown += held.values[2, index]
         service += held.served[index]
-    row[_WAIT], row[_RESPONSE], row[_SLOWDOWN], row[_SERVICE] = wait, response, slowdown, service
-    row[DONE] += size
-    row[_SLOWED] += size
-    sums[held.left_in[0] * len(SUMS) + _DEPARTURES] += size
+    sums[_u(row + _WAIT)], sums[_u(row + _RESPONSE)], sums[_u(row + _SLOWDOWN)] = wait, response, slowdown
+    sums[_u(row + _SERVICE)] = service
+    sums[_u(row + DONE)] += size
+    sums[_u(row + _SLOWED)] += size
+    sums[_u((held.left_in[0] >> fold) * len(SUMS) + _DEPARTURES)] += size
 
 
 @inline
-def _sum_each(held: Record, size: int, outcomes: IntsOut, sums: FloatsOut) -> None:
+def _sum_each(held: Record, size: int, book: Record, sums: FloatsOut) -> None:
+    blocks, fold, stride = book.blocks, book.fold, book.is_grouped * (book.blocks + 1)
     for index in range(size):
-        row, outcome = held.block[index] * len(SUMS), held.outcome[index]
-        outcomes[_u(outcome)] += 1
+        first, block, left_in = held.group[index] * stride, held.block[index], held.left_in[index]
+        held.row[index] = (first + (block >> fold if block != OUTSIDE else blocks)) * len(SUMS)
+        held.left_row[index] = (first + (left_in >> fold if left_in != OUTSIDE else blocks)) * len(SUMS)
+    for index in range(size):
+        row, outcome = held.row[index], held.outcome[index]
         sums[_u(row + outcome)] += 1
-        sums[_u(held.left_in[index] * len(SUMS) + _DEPARTURES)] += outcome == DONE
+        sums[_u(held.left_row[index] + _DEPARTURES)] += outcome == DONE
         if held.values[1, index] >= 0:
             sums[_u(row + _WAIT)] += held.values[0, index]
             sums[_u(row + _RESPONSE)] += held.values[1, index]
@@ -118,18 +122,39 @@ def _sum_each(held: Record, size: int, outcomes: IntsOut, sums: FloatsOut) -> No
 
 
 @inline
-def _count(held: Record, size: int, quantity: int, rows: int, counts: _Counts, ends: FloatsOut) -> None:
+def _count(held: Record, size: int, quantity: int, book: Record) -> None:
+    """The bins lie by [quantity, octave, group, bin]. An octave's are cleared when its first value comes."""
+    groups, is_grouped = book.groups, book.is_grouped
+    used = _flags_at(book.used, len(QUANTITIES) * OCTAVES * groups)
+    bins = _bins_at(book.bins, len(used) * BINS)
     for index in range(size):
-        value = held.values[quantity, index]
-        place = (float_bits(value) >> 45) - 1022 * BINS if value > 0 else 0 if value == 0 else UNUSED
-        held.cells[index] = ((quantity * OCTAVES + (place >> 7)) * rows + held.block[index]) * BINS + (place & 127)
-        held.bins[index] = ((held.group[index] * len(QUANTITIES) + quantity) * OCTAVES * BINS + place) * 3
+        place = held.places[quantity, index]
+        octave = (quantity * OCTAVES + (place >> 7)) * groups + is_grouped * held.group[index]
+        held.cell[index] = octave * BINS + (place & 127) if place >= 0 else -1
     for index in range(size):
-        value, cell, at = held.values[quantity, index], _u(held.cells[index]), _u(held.bins[index])
-        least, greatest = ends[at], ends[at + _u(1)]
-        counts[cell] += 1
-        # Values at the least are common, as no wait is, and come at random: counting them must not take a branch.
-        ends[at + _u(2)] += value == least
-        if (value < least) | (value > greatest):
-            ends[at], ends[at + _u(1)] = min(value, least), max(value, greatest)
-            ends[at + _u(2)] = 1 if value < least else ends[at + _u(2)]
+        value, cell = held.values[quantity, index], held.cell[index]
+        if cell < 0:
+            continue
+        if not used[_u(cell >> 7)]:
+            used[_u(cell >> 7)] = True
+            for other in range(BINS):
+                own = bins[_u((cell & -BINS) + other)]
+                own.least, own.greatest, own.repeats, own.count = np.inf, -np.inf, 0.0, 0.0
+        # New ends and repeats of the least come at random, so they must not take a branch.
+        own = bins[_u(cell)]
+        least, greatest = own.least, own.greatest
+        own.repeats = own.repeats * (value >= least) + (value <= least)
+        own.least, own.greatest = value if value < least else least, value if value > greatest else greatest
+        own.count += 1
+
+
+@inline
+def _list(held: Record, size: int, book: Record, room: int) -> None:
+    entries, listed, fold, is_grouped = _entries_at(book.entries, room), book.listed, book.fold, book.is_grouped
+    for index in range(size):
+        entry = entries[_u(listed)]
+        entry.block, entry.group = held.block[index] >> fold, is_grouped * held.group[index]
+        for quantity in range(len(QUANTITIES)):
+            entry.places[quantity] = held.places[quantity, index]
+        listed += held.places[1, index] >= 0
+    book.listed = listed

@@ -14,15 +14,15 @@ from .summary import Summary
 
 
 def summarise(plan: Plan, recording: Recording, judgement: Judgement) -> Summary:
-    overall, classes = Estimator(plan, recording, judgement.scheme), by_class(plan, recording, judgement)
+    estimator, classes = Estimator(plan, recording, judgement.scheme), groups_of(plan)
     units: dict[str, Unit] = {}
 
-    def estimates(estimator: Estimator) -> dict[str, Estimate]:
-        found = {
-            name: (each, metric.unit) for metric in plan.metrics for name, each in estimator.estimates(metric).items()
-        }
-        units.update({name: unit for name, (_, unit) in found.items()})
-        return {name: each for name, (each, _) in found.items()}
+    def estimates(group: int | None) -> dict[str, Estimate]:
+        found = {}
+        for metric in plan.metrics:
+            for name, each in estimator.estimates(metric, group).items():
+                found[name], units[name] = each, metric.unit
+        return found
 
     warnings, duration = list(judgement.warnings), max(float(recording.lengths.sum()), 1)
     if (rest := len(plan.workload.labels) - MAX_CLASSES + 1) > 1:
@@ -35,11 +35,11 @@ def summarise(plan: Plan, recording: Recording, judgement: Judgement) -> Summary
     counts = invented_in(recording)
     return Summary(
         counts={"arrived": sum(recording.counts.values())} | recording.counts,
-        metrics=estimates(overall),
+        metrics=estimates(None),
         classes={label: estimates(each) for label, each in classes.items()},
         units=units,
         scheme=judgement.scheme,
-        class_scheme=next(iter(classes.values()), overall).scheme,
+        class_scheme=estimator.of_jobs(0 if classes else None).scheme,
         meaning=judgement.meaning,
         is_overloaded=judgement.is_overloaded,
         can_lose=plan.can_lose,
@@ -49,7 +49,7 @@ def summarise(plan: Plan, recording: Recording, judgement: Judgement) -> Summary
         )
         + sum(each.size() for each in plan.model.nodes.values()),
         warnings=warnings,
-        tails={quantity: overall.tail(quantity) for quantity in ("response", "wait")},
+        tails={quantity: estimator.of_jobs().tail(quantity) for quantity in ("response", "wait")},
         invented={
             "": shares(counts),
             **{label: shares(None if counts is None else counts[at]) for at, label in enumerate(plan.workload.classes)},
@@ -57,7 +57,7 @@ def summarise(plan: Plan, recording: Recording, judgement: Judgement) -> Summary
     )
 
 
-def by_class(plan: Plan, recording: Recording, judgement: Judgement) -> dict[str, Estimator]:
+def groups_of(plan: Plan) -> dict[str, int]:
+    """The classes in the order in which they are shown, each with its group in the recording."""
     classes = plan.workload.classes
-    ordered = sorted(classes, key=lambda label: (label == OTHER_CLASSES, label))
-    return {label: Estimator(plan, recording, judgement.scheme, classes.index(label)) for label in ordered}
+    return {label: classes.index(label) for label in sorted(classes, key=lambda label: (label == OTHER_CLASSES, label))}

@@ -38,7 +38,7 @@ class Summary:
     warnings: list[Message]
     # By class, and under "" for all: the shares of the measured jobs that are synthetic, and that have such a cell.
     invented: dict[str, list[float]] = dataclasses.field(default_factory=dict)
-    tails: dict[str, list[list[float]]] = dataclasses.field(default_factory=dict)  # see Estimator.tail
+    tails: dict[str, list[list[float]]] = dataclasses.field(default_factory=dict)  # see JobEstimates.tail
     periods: list[Period] = dataclasses.field(default_factory=list)
 
     def share(self, *outcomes: str) -> float:

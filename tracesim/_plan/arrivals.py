@@ -39,6 +39,7 @@ from .sources import Clients, Source, Synthetic
 NO_CLASS, OTHER_CLASSES = "(none)", "(other)"
 INVENTED = "invented"  # a column of jobs: 1 for a trace's synthetic row, and 2 for a row with a synthetic cell
 _PAST_RECORDED_FLOWS = 10**15  # a recorded flow may be named by a small number too
+_MOST_KEPT = 300_000  # rows
 
 
 class Workload:
@@ -115,6 +116,15 @@ class Workload:
         self.fills: list[TraceData] = []
         self.cycle: Cycle | None = None
         self.has_invented = False
+        self._kept: dict[object, tuple[object, list[Rows]]] = {}  # shared with its copies
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": {}}
+
+    def __copy__(self) -> "Workload":
+        twin = object.__new__(Workload)
+        vars(twin).update(vars(self))
+        return twin
 
     @property
     def parts(self) -> dict[str, Any]:
@@ -318,6 +328,18 @@ class Workload:
         return rows
 
     def _recorded(self) -> Iterator[Rows]:
+        """A short trace's rows are made once, for all the runs that need the same of them."""
+        assert self.trace
+        key = id(self.trace), self.has_invented, *self.needs
+        if (
+            key not in self._kept
+            and sum(len(rows["row"]) for _, each in list(self._kept.values()) for rows in each) + len(self.trace)
+            <= _MOST_KEPT
+        ):
+            self._kept[key] = self.trace, list(self._converted())
+        return iter(self._kept[key][1]) if key in self._kept else self._converted()
+
+    def _converted(self) -> Iterator[Rows]:
         assert self.trace
         wanted = {"time", "row", "service", "synthetic", *self._roles, *self.needs}
         for batch in self.trace.rows.batches(False):
@@ -342,6 +364,8 @@ class Workload:
             yield self._completed(given, codes[given.get("job_class", 0)], synthetic=1)
 
     def _codes_of(self, name: str) -> Column:
+        if not self.labels:
+            return np.zeros(len(self.labels_of[name]), np.int64)
         return self.labels.positions(texts(label or self.unlabelled for label in self.labels_of[name]))
 
     def _populations(self) -> list[Requests]:

@@ -1,5 +1,6 @@
 """The names of metrics, and what each asks of a run."""
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -93,6 +94,7 @@ def usual_metric(model: Network, has_workload: bool) -> str:
     return headlines[0] if headlines and model.is_instant else "response.mean"
 
 
+@functools.lru_cache(maxsize=256)
 def percentile(statistic: str) -> float | None:
     """0.999 for p99.9, and for p999."""
     match = re.fullmatch(r"p(\d{1,2}(?:\.\d{1,9})?|99\d{1,7})", statistic)

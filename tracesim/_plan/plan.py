@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from .._base.errors import ModelError, TraceError, listed, quoted
 from .._base.messages import Message
 from .._base.settings import name_of
-from .._base.units import NEVER
+from .._base.units import NEVER, SECOND
 from .._components.network import Network
 from .._components.node import Node
 from .._components.wiring import NEXT_USE
@@ -81,6 +82,16 @@ class Plan:
         return bool(self.workload.synthetic) or self.model_is_random or picked
 
     @property
+    def expected_jobs(self) -> float:
+        """Roughly, in one replication. It is infinite where only a run can tell."""
+        workload, until = self.workload, self.until
+        gaps = [each.arrivals.mean if each.arrivals else 0 for each in workload.sources.values()]
+        if workload.has_loops or not all(gaps):
+            return until.jobs if until.jobs < NEVER else math.inf
+        drawn = sum(min(until.time, workload.end) / SECOND / gap for gap in gaps)
+        return min(until.jobs, len(workload.trace or ()) + drawn)
+
+    @property
     def by_replication(self) -> bool:
         """Whether replications are the units of analysis. Those of a trace share it, so they are not independent."""
         return self.options.replications > 1 and self.workload.trace is None
@@ -127,7 +138,9 @@ def make_plan(
     if options.start_from or (live and (live.checkpoint or live.resume)):
         check_savable(model, options)
         spare = [role for role in ("priority", "deadline", "key") if role in workload.offer.roles]
-        workload = workload.offering(dataclasses.replace(workload.offer, may_be_plain=False, spare_roles=spare))
+        workload = workload.offering(
+            dataclasses.replace(workload.offer, may_be_plain=False, is_saved=True, spare_roles=spare)
+        )
     if live and live.pace:
         check_paced(options)
     if workload.is_empty:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._base import units
 from .._base.errors import ModelError, listed, quoted, suggest
+from .tables import tabulated
 
 Floats = NDArray[np.float64]
 Inverse = Callable[[Floats], Floats]
@@ -173,7 +174,7 @@ def _gamma(mean: float, shape: float | None = None, *, cv: float | None = None) 
 
     _one_of("gamma", shape=shape, cv=cv)
     k = shape or (cv or 1) ** -2
-    return lambda u: special.gammaincinv(k, u) * (mean / k), mean
+    return tabulated(lambda u: special.gammaincinv(k, u) * (mean / k)), mean
 
 
 def _erlang(mean: float, k: float) -> _Built:
@@ -202,7 +203,7 @@ def _hyperexponential(mean: float, cv: float) -> _Built:
                 break
         return np.maximum(x, 0)
 
-    return inverse, mean
+    return tabulated(inverse), mean
 
 
 def _lognormal(

@@ -28,6 +28,7 @@ from .workers import Workers
 _PILOT_REPLICATIONS = 100
 _PILOT_VALUES = 2_000_000
 _FIRST_LOOK = 20_000  # jobs
+_WORTH_A_THREAD = 10_000  # jobs in a replication; with fewer, threads only wait for each other's GIL
 _WATCHED = ("wait.mean", "response.mean")
 
 
@@ -153,7 +154,11 @@ class Runner:
             * step
         )
         shares = (replications[start : start + size] for start in range(0, len(replications), size))
-        for recordings in self._workers.map(_replicate, self.plan, self._on_progress, shares):
+        if self._workers.is_local and self.plan.expected_jobs < _WORTH_A_THREAD:
+            done: Iterator[list[Recording]] = (_replicate(self.plan, self._on_progress, share) for share in shares)
+        else:
+            done = self._workers.map(_replicate, self.plan, self._on_progress, shares)
+        for recordings in done:
             yield from (recordings[start : start + step] for start in range(0, len(recordings), step))
 
     def _lengthen(self, replay: Replication) -> Recording:

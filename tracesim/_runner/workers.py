@@ -24,15 +24,31 @@ def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def threads(count: int) -> ThreadPoolExecutor:
+    """Where there is one for each core, each keeps to its own.
+
+    Threads that hand each other the GIL look to Linux like one task, and it may leave them all on one core.
+    """
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+    def pin() -> None:
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(0, [cores.pop()])
+
+    return ThreadPoolExecutor(count, initializer=pin if 1 < count == len(cores) else None)
+
+
 class Workers:
     """Threads, since the engine releases the GIL: they need no main guard, and share the trace and the compiled code.
 
     A task is a function of (plan, on_progress, ...). Results come in the order asked for, whoever finishes first.
     """
 
+    is_local = True
+
     def __init__(self, cores: int) -> None:
         self.width = cores
-        self._pool = ThreadPoolExecutor(cores)
+        self._pool = threads(cores)
         self._closed = threading.Event()
 
     def submit(self, task: Callable[..., T], plan: Plan, on_progress: OnProgress, *arguments: Any) -> Any:
@@ -68,6 +84,8 @@ class Workers:
 
 class _Remote(Workers):
     """An executor that may be in other processes. Tasks are pickled, and bring no files or listeners."""
+
+    is_local = False
 
     def __init__(self, executor: Any, width: int) -> None:
         client = getattr(executor, "_client", executor)  # Dask's executor wraps a client

@@ -18,7 +18,7 @@ from .._engine.recorder import Recording
 from .._estimation.batching import counts_of_components, judge
 from .._estimation.estimates import Estimator
 from .._estimation.fills import combined
-from .._estimation.summarising import by_class, summarise
+from .._estimation.summarising import groups_of, summarise
 from .._estimation.summary import Summary
 from .._plan.arrivals import Workload
 from .._plan.options import Live, RunOptions
@@ -115,7 +115,7 @@ class RunFinding(Findings):
         self.lateness = runner.lateness
         self.summary, self.coverage = summary, plan.workload.coverage(summary.invented[""])
         self.counts, self.metrics, self.classes = summary.counts, summary.metrics, summary.classes
-        self.class_counts = {label: each.counts() for label, each in by_class(plan, recording, judgement).items()}
+        self.class_counts = {label: overall.counts(group) for label, group in groups_of(plan).items()}
         self.trajectories = {
             each.name: [
                 (place.time / SECOND if place.is_time else place.jobs, estimate)

@@ -1,6 +1,6 @@
 """The textbook pieces that every interval is made of."""
 
-import math
+import functools
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from scipy import special
 Floats = NDArray[np.float64]
 
 
+@functools.lru_cache(maxsize=256)
 def student(confidence: float, freedom: float) -> float:
     return float(special.stdtrit(freedom, (1 + confidence) / 2))
 
@@ -19,22 +20,14 @@ def lag_one(values: Floats) -> float:
     return float((centred[1:] * centred[:-1]).sum()) / spread if spread > 0 else 0.0
 
 
-def skewness(values: Floats) -> float:
-    count, deviation = len(values), values.std(ddof=1)
-    if count < 3 or deviation == 0:
-        return 0.0
-    return float((((values - values.mean()) / deviation) ** 3).sum()) * count / ((count - 1) * (count - 2))
-
-
-def skewed_half_widths(t: float, skew_of_mean: float) -> tuple[float, float]:
+def skewed_half_widths(t: Floats, skew_of_mean: Floats) -> tuple[Floats, Floats]:
     """How many standard errors to go down and up (Willink's correction). Positive skew widens the upper side."""
-    beta = skew_of_mean / 6
-    if abs(beta) < 1e-6:
-        return t, t
-    down, up = ((math.cbrt(1 + 6 * beta * (u - beta)) - 1) / (2 * beta) for u in (t, -t))
-    return down, -up
+    skew = np.where(np.abs(skew_of_mean) < 1e-7, 1e-7, skew_of_mean)  # at 0 the formula has only a limit
+    middle, reach = 1 - skew * skew / 6, skew * t
+    return (np.cbrt(middle + reach) - 1) * 3 / skew, (1 - np.cbrt(middle - reach)) * 3 / skew
 
 
+@functools.lru_cache(maxsize=256)
 def clopper_pearson(successes: int, trials: int, confidence: float) -> tuple[float, float]:
     tail, failures = (1 - confidence) / 2, trials - successes
     low = special.betaincinv(successes, failures + 1, tail) if successes else 0

@@ -7,62 +7,147 @@ and is weighed by its restricted likelihood. The sum's deviation is then a mixtu
 
 import functools
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ._formulas import Floats
+from .._base.jit import Floats, FloatsOut, Rows, RowsOut, inline, kernel
+from ._survey import moments, regroup
 
 BATCHES = 64
 _SHARES = np.array([0.15, 0.35, 0.55, 0.75, 0.95])  # of the variance, that the part with a memory has
 _HURST = (0.6, 0.7, 0.8, 0.9, 0.95)
 _MEMORIES = (0.02, 0.05, 0.1, 0.2)  # of an autoregression, as shares of the recording
 _WHITE_PRIOR = 0.5
+_KNOTS, _FIRST_KNOT, _KNOT_STEP = 4096, -12.0, 1 / 128  # of the table of Student's tail, on the logarithm of t
+_u = np.uint64
 
 
-@dataclass(frozen=True)
-class Mixture:
-    errors: Floats  # of the sum, under each model
-    weights: Floats
-    freedom: int
-    remainder: Floats  # the batches, less the pattern that would recur
-
-    @property
-    def error(self) -> float:
-        return math.exp(self.weights @ np.log(self.errors)) if self.errors.all() else 0.0
-
-    def quantile(self, confidence: float, freedom: float) -> float:
-        """The half-width, as a multiple of `error`."""
-        tail, error = (1 - confidence) / 2, self.error
-        scales = self.errors / error if error else np.ones(len(self.errors))
-        ends = -special.stdtrit(freedom, tail) * np.array([scales.min(), scales.max()])
-        steps = np.geomspace(0.999 * ends[0], 1.001 * ends[1], 16)
-        beyond = special.stdtr(freedom, -steps[:, None] / scales) @ self.weights
-        return float(np.interp(-math.log(tail), -np.log(np.maximum(beyond, 1e-300)), steps))
+class LongSpreads(NamedTuple):
+    error: Floats  # of the sum
+    t: Floats  # the half-width, as a multiple of that
+    skewness: Floats  # of the batches, less the pattern that would recur
+    worth: Floats  # in independent batches
+    uneven: Floats  # how far the sum moves because some phases occur once more than others
 
 
-def mixture(batches: Floats, phases: int = 1, degree: int = 0) -> Mixture:
-    """What repeats every `phases` batches is no noise, and neither is a polynomial of that `degree`."""
-    models, scale = _models(len(batches), phases, degree), float(np.abs(batches).max()) or 1.0
-    remainder = models.contrasts @ (models.contrasts.T @ batches)
-    freedom, rotated = models.contrasts.shape[1], models.rotations @ (batches / scale)
-    squares = np.einsum("msf,mf->ms", models.precisions, rotated**2).ravel()
-    log_weights = models.log_factors - freedom / 2 * np.log(np.maximum(squares, 1e-300))
-    weights = np.exp(log_weights - log_weights.max())
-    errors = scale * np.sqrt(squares / freedom * models.sum_variances)
-    return Mixture(errors, weights / weights.sum(), freedom, remainder)
+def long_spreads(residuals: Rows, count: int, phases: int, degree: int, confidence: float) -> LongSpreads:
+    """Each row is taken as `count` batches. What repeats every `phases` batches is no noise, and neither
+    is a polynomial of that `degree`."""
+    models, found = _models(count, phases, degree), np.zeros((len(LongSpreads._fields), len(residuals)))
+    scratch = np.empty((4, max(models.rotations.shape[1], len(models.log_factors), count)))
+    tails, tail = _log_tails(count - len(models.pattern)), (1 - confidence) / 2
+    _mixtures(residuals, phases, *models, tails, math.log(tail), scratch, found)
+    return LongSpreads(*found)
 
 
-@dataclass(frozen=True)
-class _Models:
+@kernel
+def _mixtures(
+    residuals: Rows,
+    phases: int,
+    pattern: Rows,
+    rotations: Rows,
+    precisions: Rows,
+    log_factors: Floats,
+    log_variances: Floats,
+    tails: Floats,
+    log_tail: float,
+    scratch: RowsOut,
+    found: RowsOut,
+) -> None:
+    count, models = len(rotations), len(log_factors)
+    freedom, batches, rotated, weights, log_errors = (
+        count - len(pattern),
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+    )
+    for row in range(len(residuals)):
+        scale, uneven = 1e-300, 0.0
+        for batch in range(regroup(residuals[row], residuals.shape[1], count, batches)):
+            scale = abs(batches[batch]) if abs(batches[batch]) > scale else scale
+            uneven += batches[batch] * count / phases / ((count - 1 - batch % phases) // phases + 1)
+        _squares(batches, scale, rotations, precisions, rotated, log_errors)
+        best, total, log_error = -math.inf, 0.0, 0.0
+        for model in range(models):
+            log_squares = math.log(log_errors[model])
+            log_errors[model] = (log_squares + log_variances[model]) / 2
+            weights[model] = log_factors[model] - freedom / 2 * log_squares
+            best = weights[model] if weights[model] > best else best
+        for model in range(models):
+            weights[model] = math.exp(weights[model] - best)
+            total, log_error = total + weights[model], log_error + weights[model] * log_errors[model]
+        log_error /= total
+        for direction in range(len(pattern)):
+            along = 0.0
+            for batch in range(count):
+                along += pattern[direction, batch] * batches[batch]
+            for batch in range(count):
+                batches[batch] -= along * pattern[direction, batch]
+        if log_error == log_error:  # else nothing varies, and all stay 0
+            log_width = _half_width(weights, log_errors, models, tails, log_tail + math.log(total), log_error + 0.7)
+            found[0, row], found[1, row] = scale * math.exp(log_error), math.exp(log_width - log_error)
+            found[2, row], found[3, row] = moments(batches, count)[1], count * math.exp(2 * (log_errors[0] - log_error))
+            found[4, row] = uneven
+
+
+@inline
+def _squares(
+    batches: Floats, scale: float, rotations: Rows, precisions: Rows, rotated: FloatsOut, squares: FloatsOut
+) -> None:
+    """Each model's weighted sum of squares. The inner loops add to many sums, which vectorises in a fixed order."""
+    axes, kinds = rotations.shape[1], precisions.shape[1] // len(_SHARES)
+    for axis in range(axes):
+        rotated[axis] = 0.0
+    for batch in range(len(rotations)):
+        value = batches[batch] / scale
+        for axis in range(axes):
+            rotated[axis] += value * rotations[batch, axis]
+    for model in range(precisions.shape[1]):
+        squares[model] = 0.0
+    for axis in range(len(precisions)):
+        for kind in range(kinds):
+            value = rotated[_u(axis * kinds + kind)]
+            for share in range(len(_SHARES)):
+                at = _u(kind * len(_SHARES) + share)
+                squares[at] += value * value * precisions[axis, at]
+
+
+@inline
+def _half_width(weights: Floats, log_errors: Floats, models: int, tails: Floats, goal: float, guess: float) -> float:
+    """The logarithm of the deviation beyond which the mixture has the weight exp(`goal`), by Newton's method."""
+    low, high = -math.inf, math.inf
+    for _ in range(60):
+        beyond = falling = 1e-300
+        for model in range(models):
+            place = min(max((guess - log_errors[model] - _FIRST_KNOT) / _KNOT_STEP, 0.0), _KNOTS - 1.001)
+            knot = int(place)
+            slope = tails[_u(knot + 1)] - tails[_u(knot)]
+            own = weights[model] * math.exp(tails[_u(knot)] + slope * (place - knot))
+            beyond, falling = beyond + own, falling - own * slope / _KNOT_STEP
+        step = min(max((math.log(beyond) - goal) * beyond / falling, -1.0), 1.0)
+        if abs(step) < 1e-4:
+            return guess + step
+        low, high = guess if step > 0 else low, high if step > 0 else guess
+        guess = guess + step if low < guess + step < high else (low + high) / 2
+    return guess
+
+
+@functools.lru_cache(maxsize=32)
+def _log_tails(freedom: int) -> Floats:
+    return np.log(np.maximum(special.stdtr(freedom, -np.exp(_FIRST_KNOT + _KNOT_STEP * np.arange(_KNOTS))), 1e-300))
+
+
+class _Models(NamedTuple):
     """By the kind of memory and its share. In each kind's own axes, the contrasts are independent at any share."""
 
-    contrasts: Floats  # [batch, contrast]: the directions that the pattern does not touch
-    rotations: Floats  # [kind, axis, batch]
-    precisions: Floats  # [kind, share, axis]
+    pattern: Rows  # [direction, batch]: an orthonormal basis of what would recur
+    rotations: Rows  # [batch, axis and kind]
+    precisions: Rows  # [axis, kind and share]
     log_factors: Floats  # the prior, over the root of the determinant
-    sum_variances: Floats
+    log_variances: Floats  # of the sum, for each unit of the weighted squares
 
 
 @functools.lru_cache(maxsize=32)
@@ -70,7 +155,7 @@ def _models(count: int, phases: int, degree: int) -> _Models:
     places = np.arange(count)
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), degree)[:, 1:]
     pattern = np.hstack([places[:, None] % phases == np.arange(phases), trend])
-    contrasts = np.linalg.qr(pattern, mode="complete")[0][:, pattern.shape[1] :]
+    recurring, contrasts = np.hsplit(np.linalg.qr(pattern, mode="complete")[0], [pattern.shape[1]])
 
     lags = np.abs(places[:, None] - places).astype(np.float64)
     # With the course taken as given, nothing slower than it is left to chance.
@@ -81,11 +166,11 @@ def _models(count: int, phases: int, degree: int) -> _Models:
     variances = 1 - _SHARES[:, None] + _SHARES[:, None] * values[:, None, :]
 
     priors = np.full(len(correlations), (1 - _WHITE_PRIOR) / (len(correlations) - 1))
-    priors[0] = _WHITE_PRIOR
+    priors[0], freedom = _WHITE_PRIOR, contrasts.shape[1]
     return _Models(
-        contrasts,
-        (contrasts @ axes).transpose(0, 2, 1).copy(),
-        1 / variances,
+        recurring.T.copy(),
+        (contrasts @ axes).transpose(1, 2, 0).reshape(count, -1).copy(),
+        (1 / variances).transpose(2, 0, 1).reshape(freedom, -1).copy(),
         (np.log(priors)[:, None] - np.log(variances).sum(axis=2) / 2).ravel(),
-        ((1 - _SHARES) * count + _SHARES * correlations.sum(axis=(1, 2))[:, None]).ravel(),
+        np.log(((1 - _SHARES) * count + _SHARES * correlations.sum(axis=(1, 2))[:, None]) / freedom).ravel(),
     )

@@ -4,86 +4,191 @@ An estimate's pulls say how far each block moves it: they are the jackknife's ch
 difference are the differences of the pulls, so what both sides share, such as the workload's bursts, drops out.
 """
 
-import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ._batches import ABOUT_MEMORY, CONSTANT, FEWEST_VALUES, ratio_estimate
-from ._estimate import Estimate, bare, doubted, within
-from ._formulas import Floats, regroup
+from .._base.jit import Floats, FloatsOut, Rows, RowsOut, kernel
+from . import _survey
+from ._batches import ABOUT_MEMORY, CONSTANT, FEWEST_VALUES, Ratios, first_reasons
+from ._estimate import Estimate, bare, with_interval, within
+from ._formulas import regroup
 from ._pooled import pooled
 from ._scheme import Scheme
 
 _STRETCHES, _FEWEST_WON = 16, 6
+_MARGIN = 0.02  # of a difference: a stretch with less is tied
 _ROUNDING = 1e-6  # of a value: a difference this small may come from the clock's whole nanoseconds
+
+
+Pair = tuple[Estimate, Estimate]
 
 
 def difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool = False) -> Estimate:
     """`second` less `first`; if `relative`, as a share of `first`."""
-    if first._fills and second._fills:
-        found = pooled([_difference(*pair, scheme, relative) for pair in _by_fill(first, second)], scheme.confidence)
-    else:
-        found = _difference(first, second, scheme, relative)
-    is_amount = all((each.value or 0) >= 0 and (each.low or 0) >= 0 for each in (first, second))
-    return within(found, -1, math.inf) if relative and is_amount else found
+    return differences([(first, second)], scheme)[0][relative]
 
 
-def _difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool) -> Estimate:
-    n = min(first.n, second.n)
-    if first.value is None or second.value is None:
-        return bare(None, n, "one of the two has no value")
-    if relative and first.value == 0:
-        return bare(None, n, "the baseline is 0")
-    own, other = _aligned(first, second)
-    change, pulls = second.value - first.value, other - own
-    if relative:
-        change, pulls = change / abs(first.value), (other - second.value / first.value * own) / abs(first.value)
-    if not change and not pulls.any():
-        return bare(0.0, n, "the two are the same throughout")
-    if scheme.starts is not None and scheme.starts[-1] >= len(pulls):
-        scheme = scheme.starting_at(scheme.starts[scheme.starts < len(pulls)], len(pulls))
-    if np.abs(pulls).max() <= 1e-12 * max(np.abs(own).max() / (abs(first.value) if relative else 1), abs(change)):
-        return bare(change, n, scheme.unsteady or (first.note if first._pulls is None else None) or CONSTANT)
-    estimate = ratio_estimate(len(pulls) * pulls + change, np.ones(len(pulls)), n, scheme, by_rank=first._by_rank)
-    blur = math.hypot(first._blur, second._blur, _ROUNDING * first.value) / (abs(first.value) if relative else 1)
-    low, high = (
-        (None, None) if estimate.low is None or estimate.high is None else (estimate.low - blur, estimate.high + blur)
-    )
-    estimate = dataclasses.replace(
-        estimate, value=change, low=low, high=high, method=f"paired {estimate.method}".replace("paired none", "none")
-    )
-    if scheme.long_memory:  # the size of the difference may be in doubt, where its sign is not
-        least = 0 if _is_below_throughout(first, second, scheme) else -math.inf
-        estimate = within(estimate, least, 0 if _is_below_throughout(second, first, scheme) else math.inf)
-    # Pairing can remove a side's memory, but not its lack of bursts. That matters if it brings much of the noise.
-    for side, its_pulls in ((first, own), (second, other)):
-        matters = (its_pulls**2).sum() >= 0.1 * ((other - own) ** 2).sum()
-        if estimate.reliable and side.low is not None and not side.reliable and matters and side._cause != ABOUT_MEMORY:
-            estimate = doubted(estimate, side.note)
-    return estimate
+def differences(pairs: Sequence[Pair], scheme: Scheme, stretch: float | None = None) -> list[Pair]:
+    """For each pair the second less the first, and that as a share of the first. All are worked out together.
 
-
-def bounded(found: Estimate, first: Estimate, second: Estimate, stretch: float, relative: bool) -> Estimate:
-    """No wider than the far ends of the two sides' own intervals allow, once those are `stretch` times as wide.
-
-    Under strong skew the correction overshoots on the wide side, even to a saving of more than there was.
+    With a `stretch`, each is no wider than the far ends of its sides' own intervals allow, once those are so many times
+    as wide. Under strong skew the correction overshoots on the wide side, even to a saving of more than there was.
     """
-    if found.low is None or found.high is None or not (first.reliable and second.reliable):
-        return found
-    own, other = (float(x) + stretch * (np.array([x.low, x.high]) - float(x)) for x in (first, second))
-    if first.low is not None and second.low is not None and min(first.low, second.low) >= 0:
-        own, other = np.maximum(own, 0), np.maximum(other, 0)
-    if relative and (own[0] <= 0 or other[0] < 0):
-        return found
-    low, high = other / own[::-1] - 1 if relative else other - own[::-1]
-    return dataclasses.replace(found, low=max(found.low, float(low)), high=min(found.high, float(high)))
+    limits, found = _limits(pairs, stretch), dict[int, Pair]()
+    by_blocks: dict[int, list[int]] = {}
+    for index, (first, second) in enumerate(pairs):
+        if first._fills and second._fills:
+            sides = zip(*differences(_by_fill(first, second), scheme), strict=True)
+            absolute, relative = (
+                within(pooled(side, scheme.confidence), *own) for side, own in zip(sides, limits[index], strict=True)
+            )
+            found[index] = absolute, relative
+        else:
+            by_blocks.setdefault(_blocks(first, second), []).append(index)
+    if len(by_blocks) > 1 and (without := by_blocks.pop(0, None)):  # having no pulls, they fit anywhere
+        next(iter(by_blocks.values())).extend(without)
+    for blocks, indices in by_blocks.items():
+        made = _Paired([pairs[index] for index in indices], blocks, scheme).differences(limits[indices].reshape(-1, 2))
+        found.update(zip(indices, zip(made[::2], made[1::2], strict=True), strict=True))
+    return [found[index] for index in range(len(pairs))]
+
+
+@np.errstate(all="ignore")
+def _limits(pairs: Sequence[Pair], stretch: float | None) -> Floats:
+    """By [pair, absolute or relative, least or most]."""
+    fields = np.array([(each.value, each.low, each.high, each.reliable) for pair in pairs for each in pair], np.float64)
+    values, lows, highs, reliable = fields.reshape(-1, 2, 4).T
+    limits = np.full((len(pairs), 2, 2), (-np.inf, np.inf))
+    is_amount = ~((values < 0) | (lows < 0)).any(axis=0)
+    limits[is_amount, 1, 0] = -1
+    if stretch:
+        own_low, low = np.maximum(values + stretch * (lows - values), np.where(is_amount, 0, -np.inf))
+        own_high, high = values + stretch * (highs - values)
+        is_known = reliable.all(axis=0) & (own_low + low == own_low + low)
+        limits[is_known, 0] = np.array([low - own_high, high - own_low]).T[is_known]
+        is_known &= (own_low > 0) & (low >= 0)
+        limits[is_known, 1] = np.array([low / own_high - 1, high / own_low - 1]).T[is_known]
+    return limits
+
+
+class _Paired:
+    """Pairs whose pulls are taken in the same number of blocks. Each has two rows: the difference, and the relative."""
+
+    def __init__(self, pairs: Sequence[Pair], blocks: int, scheme: Scheme) -> None:
+        blocks = max(blocks, 1)
+        if scheme.starts is not None and scheme.starts[-1] >= blocks:
+            scheme = scheme.starting_at(scheme.starts[scheme.starts < blocks], blocks)
+        self._sides, self._scheme = [side for pair in pairs for side in pair], scheme
+        fields = np.array([(each.value, each.n, each._blur, each._by_rank) for each in self._sides], np.float64)
+        (self._first, self._second), ns, blurs, (self._by_rank, _) = fields.reshape(-1, 2, 4).T.repeat(2, axis=2)
+        self._ns, self._blur = ns.min(axis=0).astype(np.int64), np.hypot(np.hypot(*blurs), _ROUNDING * self._first)
+        self._sums, found = np.empty((len(fields), blocks)), np.empty((len(_Apart._fields), len(fields)))
+        pulls = np.array([_pulls(side, blocks) for side in self._sides])
+        _subtract(pulls, fields[:, 0].copy(), self._sums, np.empty(blocks), found)
+        self._apart = _Apart(*found)
+
+    def is_throughout(self) -> NDArray[np.bool_]:
+        """Whether no stretch has a difference of the other sign, and too many for chance have one of this."""
+        is_enough = (self._ns >= FEWEST_VALUES) & (self._apart.won >= _FEWEST_WON)
+        return is_enough & (self._apart.worst > (0 if self._scheme.independent else -_MARGIN))
+
+    @np.errstate(all="ignore")
+    def differences(self, limits: Floats) -> list[Estimate]:
+        apart, scheme, sides = self._apart, self._scheme, self._sides
+        change, ratios = apart.change, Ratios(self._sums, np.ones(self._sums.shape), self._ns, scheme)
+        found = ratios.intervals(by_rank=self._by_rank)
+        low, high = found.low - self._blur / apart.unit, found.high + self._blur / apart.unit
+        if scheme.long_memory:  # the size of a difference may be in doubt, where its sign is not
+            is_sure = self.is_throughout()
+            low, high = (
+                np.where(is_sure & (change > 0), np.maximum(low, 0), low),
+                np.where(is_sure & (change < 0), np.minimum(high, 0), high),
+            )
+        low, high = (
+            np.minimum(np.maximum(low, limits[:, 0]), change),
+            np.maximum(np.minimum(high, limits[:, 1]), change),
+        )
+
+        def why_constant(row: int) -> str:
+            return scheme.unsteady or (sides[row & ~1].note if sides[row & ~1]._pulls is None else None) or CONSTANT
+
+        refusals = first_reasons(
+            [None] * len(change),
+            (np.isnan(self._first + self._second), "one of the two has no value"),
+            (apart.unit == 0, "the baseline is 0"),
+            ((change == 0) & (apart.largest == 0), "the two are the same throughout"),
+            (apart.largest <= 1e-12 * np.maximum(apart.largest_own / apart.unit, np.abs(change)), why_constant),
+        )
+        # Pairing can remove a side's memory, but not its lack of bursts. That matters if it brings much of the noise.
+        own = [
+            None if each.reliable or each.low is None or each._cause == ABOUT_MEMORY else each.note for each in sides
+        ]
+        if any(own):
+            matter = np.array([apart.own_squares, apart.other_squares]) >= 0.1 * apart.squares
+            first_reasons(found.doubts, (matter[0], lambda row: own[row & ~1]), (matter[1], lambda row: own[row | 1]))
+        estimates, method = [], f"paired {scheme.method}"
+        for row, (value, lower, upper, n) in enumerate(
+            zip(*(each.tolist() for each in (change, low, high, self._ns)), strict=True)
+        ):
+            if why := refusals[row] or found.refusals[row]:
+                estimates.append(bare(value if math.isfinite(value) else None, n, why))
+            else:
+                estimates.append(with_interval(value, lower, upper, method, n, found.doubts[row]))
+        return estimates
+
+
+class _Apart(NamedTuple):
+    """For each row of a pair. The pulls are the first side's own, the other's, and those of their difference."""
+
+    change: Floats
+    unit: Floats  # by which the difference was divided
+    largest: Floats
+    largest_own: Floats
+    own_squares: Floats
+    other_squares: Floats
+    squares: Floats
+    worst: Floats  # the least difference in any stretch, as a share of the whole
+    won: Floats  # the stretches in which that share is above the margin
+
+
+@kernel
+def _subtract(pulls: Rows, values: Floats, sums: RowsOut, scratch: FloatsOut, found: RowsOut) -> None:
+    """A pair is two rows. Its two rows of `sums` have the difference and the relative one as their means."""
+    blocks = pulls.shape[1]
+    for row in range(0, len(pulls), 2):
+        largest_own = largest = largest_relative = own_squares = other_squares = squares = won = 0.0
+        change, ratio, unit, worst = (
+            values[row + 1] - values[row],
+            values[row + 1] / values[row],
+            abs(values[row]),
+            math.inf,
+        )
+        for block in range(blocks):
+            own, other = pulls[row, block], pulls[row + 1, block]
+            pull, relative = other - own, (other - ratio * own) * (1 / unit)
+            sums[row, block], sums[row + 1, block] = blocks * pull + change, blocks * relative + change / unit
+            scratch[block] = pull * (1 / change) + 1 / blocks
+            largest_own, largest = max(largest_own, abs(own)), max(largest, abs(pull))
+            largest_relative = max(largest_relative, abs(relative))
+            own_squares, other_squares = own_squares + own * own, other_squares + other * other
+            squares += pull * pull
+        stretches = _survey.regroup(scratch, blocks, _STRETCHES, scratch) if abs(change) > 0 else 0
+        for stretch in range(stretches):
+            worst, won = min(worst, scratch[stretch] * stretches), won + (scratch[stretch] * stretches > _MARGIN)
+        for field, figure in enumerate(
+            (change, 1.0, largest, largest_own, own_squares, other_squares, squares, worst, won)
+        ):
+            found[field, row] = found[field, row + 1] = figure
+        found[0, row + 1], found[1, row + 1], found[2, row + 1] = change / unit, unit, largest_relative
 
 
 def pairing_gain(first: Estimate, second: Estimate) -> float | None:
     """How many times as much data the same precision would take from runs that share nothing."""
-    own, other = (regroup(pulls, 32) for pulls in _aligned(first, second))
+    own, other = (regroup(_pulls(each, _blocks(first, second) or 1), 32) for each in (first, second))
     paired = float(((other - own) ** 2).sum())
     apart = float((own**2).sum() + (other**2).sum())
     return apart / paired if paired > 1e-20 * apart else None
@@ -91,37 +196,31 @@ def pairing_gain(first: Estimate, second: Estimate) -> float | None:
 
 def is_below(first: Estimate, second: Estimate, scheme: Scheme) -> bool:
     """Whether the data show that `first` is lower: by a reliable interval, or by its being so in every stretch."""
-    found = difference(first, second, scheme)
-    if found.value is None or found.value <= _ROUNDING * abs(float(first)) or scheme.doubt:
+    if not float(second) - float(first) > _ROUNDING * abs(float(first)) or scheme.doubt:
         return False
+    found = difference(first, second, scheme)
     if found.reliable and found.low is not None and (found.low > 0 or not scheme.long_memory):
         return found.low > 0
-    if first._fills and second._fills:
-        return all(is_below(*pair, scheme) for pair in _by_fill(first, second))
-    return _is_below_throughout(first, second, scheme)
+    if fills := _by_fill(first, second):
+        return all(is_below(*pair, scheme) for pair in fills)
+    return _Paired([(first, second)], _blocks(first, second), scheme).is_throughout().item(0)
 
 
-def _is_below_throughout(first: Estimate, second: Estimate, scheme: Scheme) -> bool:
-    """In no stretch is it higher, and in too many for chance it is lower."""
-    (own, other), change = _aligned(first, second), float(second) - float(first)
-    if min(first.n, second.n) < FEWEST_VALUES or len(own) < _FEWEST_WON or not change > 0:
-        return False
-    pulls = regroup(other - own + change / len(own), _STRETCHES) * min(len(own), _STRETCHES)
-    margin = 0.02 * change
-    return bool(
-        pulls.min() > -margin and (pulls > margin).sum() >= _FEWEST_WON and (not scheme.independent or pulls.min() > 0)
-    )
+def _by_fill(first: Estimate, second: Estimate) -> list[Pair]:
+    return list(zip(first._fills, second._fills, strict=False)) if first._fills else []
 
 
-def _by_fill(first: Estimate, second: Estimate) -> list[tuple[Estimate, Estimate]]:
-    return list(zip(first._fills, second._fills, strict=False))
-
-
-def _aligned(first: Estimate, second: Estimate) -> tuple[Floats, Floats]:
+def _blocks(first: Estimate, second: Estimate) -> int:
     """Closed loops differ in their number of blocks; those are paired by their share of the run."""
-    count = min((len(each._pulls) for each in (first, second) if each._pulls is not None), default=1)
-    own, other = (np.zeros(count) if each._pulls is None else regroup(each._pulls, count) for each in (first, second))
-    return own, other
+    if first._pulls is None or second._pulls is None:
+        return next((len(each._pulls) for each in (first, second) if each._pulls is not None), 0)
+    return min(len(first._pulls), len(second._pulls))
+
+
+def _pulls(estimate: Estimate, blocks: int) -> Floats:
+    if estimate._pulls is None:
+        return np.zeros(blocks)
+    return estimate._pulls if len(estimate._pulls) == blocks else regroup(estimate._pulls, blocks)
 
 
 class Selection:

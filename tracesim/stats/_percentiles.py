@@ -1,6 +1,8 @@
 """Percentiles: the interval for the chance of exceeding the estimate, mapped back through the distribution."""
 
+import functools
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Protocol
 
@@ -8,140 +10,116 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ._batches import CONSTANT, few_bursts, no_interval, spread
-from ._estimate import Estimate, bare, doubted
+from ._batches import CONSTANT, Ratios, Spreads, first_reasons
+from ._estimate import Estimate, bare, doubted, with_interval
 from ._formulas import Floats
 from ._scheme import Scheme
 
+Ints = NDArray[np.int64]
 _STEEPER = 2  # a bad day or peak is far worse than the others; chosen by tools/recordings_experiment.py
 _TAIL_STRETCH = 3.5  # chosen by the experiment in tools/coverage_experiment.py
+_NO_VALUES = bare(None, 0, "there are no values")
 
 
 class Blocked(Protocol):
-    """Values in blocks, however they are stored."""
+    """Series of values in blocks, however they are stored. There is a row for each percentile that is wanted."""
 
-    counts: Floats
+    counts: Floats  # by [row, block]
 
-    def smallest(self, rank: int) -> float:
-        """The rank-th smallest value, from 1."""
+    def smallest(self, ranks: Ints) -> tuple[Floats, Floats]:
+        """For the ranks in each row, from 1: the values, and about how far each may be from the true one."""
 
-    def around(self, rank: int) -> tuple[Floats, Floats]:
-        """By block: how many values are greater than the rank-th smallest, and how many are tied with it."""
-
-    def blur(self, rank: int) -> float:
-        """About how far `smallest` may be from the true value."""
+    def around(self, ranks: Ints) -> tuple[Floats, Floats]:
+        """By [row, block]: how many values are greater than that of the row's rank, and how many are tied with it."""
 
 
 class ExactValues:
-    """Blocked values that are all at hand."""
+    """One series of values that are all at hand."""
 
-    def __init__(self, values: Floats, starts: NDArray[np.int64]) -> None:
+    def __init__(self, values: Floats, starts: Ints) -> None:
         self._values, self._starts, self._sorted = values, starts, np.sort(values)
-        self.counts = np.diff(starts, append=len(values)).astype(np.float64)
+        self.counts = np.diff(starts, append=len(values)).astype(np.float64)[None]
 
-    def smallest(self, rank: int) -> float:
-        return float(self._sorted[rank - 1])
+    def smallest(self, ranks: Ints) -> tuple[Floats, Floats]:
+        return self._sorted[ranks - 1].astype(np.float64), np.zeros(ranks.shape)
 
-    def around(self, rank: int) -> tuple[Floats, Floats]:
-        pivot, starts = self.smallest(rank), self._starts
+    def around(self, ranks: Ints) -> tuple[Floats, Floats]:
+        pivot, starts = self._sorted[ranks[0] - 1], self._starts
         above, tied = (
             np.add.reduceat(x, starts, dtype=np.float64) for x in (self._values > pivot, self._values == pivot)
         )
-        return above, tied
-
-    def blur(self, rank: int) -> float:
-        return 0.0
-
-
-class Histogram:
-    """Blocked values counted by [octave, block, bin], with each bin's (least, greatest, count of the least)."""
-
-    def __init__(self, counts: NDArray[np.uint32], ends: Floats) -> None:
-        self._bins, self._ends = counts, ends.reshape(-1, 3)
-        self._by_octave = np.einsum("obi->ob", counts).astype(np.float64)
-        self._totals = counts.sum(axis=1, dtype=np.uint32 if self._by_octave.sum() < 2**32 else np.int64).ravel()
-        self._running = np.cumsum(self._totals, dtype=np.int64)
-        self.counts = self._by_octave.sum(axis=0)
-
-    def smallest(self, rank: int) -> float:
-        place = int(np.searchsorted(self._running, rank))
-        (least, greatest, repeats), count = self._ends[place], int(self._totals[place])
-        after = int(self._running[place]) - rank
-        if after == 0 or after >= count - repeats:
-            return float(least if after else greatest)
-        # The true value is anywhere in the bin: keep within 0.5% of both its ends.
-        guess = greatest - (greatest - least) * after / (count - repeats)
-        return float(min(max(guess, greatest * 0.9951), least * 1.0049))
-
-    def tail(self, points: int) -> tuple[Floats, Floats]:
-        """Up to so many values above 0, and the exact share that are at least so large."""
-        count = int(self.counts.sum())
-        places = (
-            np.unique(np.searchsorted(self._running, count + 1 - np.geomspace(1, count, points).round()))
-            if count
-            else np.arange(0)
-        )
-        places = places[self._ends[places, 0] > 0]
-        return self._ends[places, 0], 1 - (self._running[places] - self._totals[places]) / max(count, 1)
-
-    def around(self, rank: int) -> tuple[Floats, Floats]:
-        octave, place = divmod(int(np.searchsorted(self._running, rank)), self._bins.shape[2])
-        above = self._by_octave[octave + 1 :].sum(axis=0) + self._bins[octave, :, place + 1 :].sum(axis=1)
-        return above, self._bins[octave, :, place].astype(np.float64)
-
-    def blur(self, rank: int) -> float:
-        place = int(np.searchsorted(self._running, rank))
-        least, greatest, _ = self._ends[place]
-        return (
-            float((greatest - least) / math.sqrt(self._totals[place]))
-            if least < self.smallest(rank) < greatest
-            else 0.0
-        )
+        return above[None], tied[None]
 
 
 def rank_of(p: float, n: int) -> int:
     """ceil(p * n), for p as it was typed: in floats 0.07 * 100 is above 7."""
-    return min(max(math.ceil(Fraction(repr(float(p))) * n), 1), n)
+    top, bottom = _as_typed(p)
+    return max(min(-(-top * n // bottom), n), 1)
 
 
-def quantile_estimate(values: Blocked, p: float, scheme: Scheme) -> Estimate:
-    n = int(values.counts.sum())
-    if n == 0:
-        return bare(None, 0, "there are no values")
-    rank = rank_of(p, n)
-    value = values.smallest(rank)
-    above, tied = values.around(rank)
+@functools.lru_cache(maxsize=256)
+def _as_typed(p: float) -> tuple[int, int]:
+    return Fraction(repr(float(p))).as_integer_ratio()
+
+
+def quantile_estimate(values: ExactValues, p: float, scheme: Scheme) -> Estimate:
+    return quantile_estimates(values, [p], scheme, [1.0])[0]
+
+
+@np.errstate(all="ignore")
+def quantile_estimates(
+    values: Blocked, ps: Sequence[float], scheme: Scheme, divisors: Sequence[float]
+) -> list[Estimate]:
+    """One for each row of the values, divided by its entry of `divisors`."""
+    ns, is_upper = values.counts.sum(axis=1).astype(np.int64), np.array(ps) >= 0.5
+    if not ns.any():
+        return [_NO_VALUES] * len(ns)
+    ranks = np.array(list(map(rank_of, ps, ns.tolist())))
     # Tied values count in part, so that the share beyond the estimate is what the rank says, also at an atom.
-    beyond = n - rank + 0.5
-    exceeding = above + tied * ((beyond - above.sum()) / tied.sum())
-    if values.smallest(1) == values.smallest(n) and n > 1:
-        return bare(value, n, scheme.unsteady or CONSTANT)
-    why, share = no_interval(exceeding, values.counts, scheme), beyond / n
-    if np.count_nonzero(scheme.batches(values.counts)) < 2:
-        return bare(value, n, why or CONSTANT)
-
-    found = spread(exceeding, values.counts, n, scheme)
-    # If the true share is k times the one seen, the percentile lies where 1/k of it is seen: hence log odds. A run
-    # that met few bursts has both a low tail and a low error, so the tail's side grows with the error.
-    error = found.error / (share * (1 - share))
-    lean = error * abs(1 - 2 * share)
-    outward, inward = error * (found.t + _TAIL_STRETCH * lean), error * max(found.t - lean, found.t / 2)
-    down, up = (inward, outward) if p >= 0.5 else (outward, inward)
-    low_rank, high_rank = (n + 0.5 - n * float(special.expit(special.logit(share) + step)) for step in (down, -up))
-    low = values.smallest(min(max(math.floor(low_rank), 1), rank))
-    high = values.smallest(max(min(math.ceil(high_rank), n), rank))
+    (above, tied), beyond = values.around(ranks), ns - ranks + 0.5
+    tied *= ((beyond - above.sum(axis=1)) / np.maximum(tied.sum(axis=1), 1))[:, None]
+    exceeding = Ratios(above + tied, values.counts, ns, scheme)
+    spreads = exceeding.spreads()
+    down, up = _log_odds(spreads, beyond / ns, is_upper)
+    odds = beyond / (ns - beyond)
+    low_ranks = np.fmin(np.fmax(np.floor(0.5 + ns / (1 + odds * np.exp(down))), 1), ranks)
+    high_ranks = np.fmax(np.fmin(np.ceil(0.5 + ns / (1 + odds * np.exp(-up))), ns), ranks)
+    wanted = np.array([np.ones(len(ns)), low_ranks, ranks, high_ranks, np.maximum(ns, 1)], np.int64).T
+    (least, low, value, high, most), blurs = (each.T / divisors for each in values.smallest(wanted))
     # A block pulls the percentile by its excess share, times the slope of the percentile over the interval.
-    ranks = max(min(math.ceil(high_rank), n), rank) - min(max(math.floor(low_rank), 1), rank)
-    pulls = (exceeding - share * values.counts) * ((high - low) / ranks if ranks else 0)
-    if scheme.long_memory and p >= 0.5:
+    pulls = exceeding.pulls * ((high - low) / np.maximum(high_ranks - low_ranks, 1) * ns)[:, None]
+    if scheme.long_memory:
         # The few bursts that were recorded end at some height, and others would not: go on at the slope below.
-        slope = (value - low) / down * (_STEEPER if scheme.unit or scheme.profile else 1) if down else 0
-        high = max(high, value + slope * up)
-    if why:
-        return bare(value, n, why, pulls)
-    reaching = above + tied if p >= 0.5 else values.counts - above
-    doubt = scheme.doubt or few_bursts(scheme.batches(reaching), scheme, "reach this tail") or found.doubt
-    return doubted(Estimate(value, low, high, True, scheme.method, n, None, pulls, values.blur(rank), True), doubt)
+        slope = (value - low) / down * (_STEEPER if scheme.unit or scheme.profile else 1)
+        high = np.fmax(high, value + is_upper * slope * up)
+
+    is_constant, reaching = (
+        (least == most) & (ns > 1),
+        np.where(is_upper, exceeding.survey.bursts, exceeding.survey.lulls),
+    )
+    refusals = exceeding.refusals(first_reasons([None] * len(ns), (is_constant, scheme.unsteady or CONSTANT)))
+    rare = exceeding.doubt_bursts([scheme.doubt] * len(ns), reaching, "reach this tail")
+    columns = (each.tolist() for each in (value, low, high, blurs[2], ns, exceeding.can_vary & ~is_constant))
+    estimates = []
+    for row, (middle, lower, upper, blur, n, varies) in enumerate(zip(*columns, strict=True)):
+        if why := refusals[row]:
+            estimates.append(bare(middle, n, why, pulls[row] if varies else None) if n else _NO_VALUES)
+        else:
+            doubt = rare[row] or spreads.doubts[row]
+            estimates.append(with_interval(middle, lower, upper, scheme.method, n, doubt, pulls[row], blur, True))
+    return estimates
+
+
+def _log_odds(spreads: Spreads, shares: Floats, is_upper: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """How far down and up the intervals go.
+
+    If the true share is k times the one seen, the percentile lies where 1/k of it is seen: hence log odds. A run that
+    met few bursts has both a low tail and a low error, so the tail's side grows with the error.
+    """
+    error, t = spreads.error / (shares * (1 - shares)), spreads.t
+    lean = error * np.abs(1 - 2 * shares)
+    outward, inward = error * (t + _TAIL_STRETCH * lean), error * np.maximum(t - lean, t / 2)
+    return np.where(is_upper, inward, outward), np.where(is_upper, outward, inward)
 
 
 def exact_quantile(values: Floats, p: float, confidence: float) -> Estimate:

@@ -31,6 +31,10 @@ class Scheme:
     phases: int = 1  # batches so far apart are alike, as the same day of each week is
     profile: str | None = None  # how the load moves, if it takes a smooth course that the intervals take as given
 
+    def key(self) -> object:
+        """Equal for equal schemes, and hashable."""
+        return tuple((vars(self) | {"starts": None if self.starts is None else self.starts.tobytes()}).values())
+
     def batches(self, by_block: NDArray[Any]) -> Floats:
         if self.starts is None:
             return by_block

@@ -1,6 +1,5 @@
 """Recognise what is not a steady state: a drift, a smooth course, and cycles of a day or a week."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,42 +7,31 @@ from numpy.typing import NDArray
 
 from .._base.units import DAY, WEEK
 from ._formulas import Floats, regroup
+from ._survey import LEAST_CHANGE, STRETCHES, surveyed
 
-_STRETCHES = 16
-_TREND_T = 6.0  # a steady series gets past this about once in 30,000 times
-_LEAST_CHANGE = 0.1  # of the level: with enough data any trend or cycle is significant
+TRENDS = {1.0: "rises", -1.0: "falls"}
 _CYCLE_P = 0.001
 _MOST_OFF_COURSE = 0.15  # of the variance
 PROFILE_DEGREE = 4  # of the polynomial that stands for a smooth course
+_COURSES = np.linalg.qr(np.vander(np.linspace(-1, 1, 2 * STRETCHES), PROFILE_DEGREE + 1))[0]
 
 
 def drift(sums: Floats, weights: Floats) -> str | None:
     """`rises` or `falls`, where a ratio does so from one end of the data to the other."""
-    sums, weights = regroup(sums, _STRETCHES), regroup(weights, _STRETCHES)
-    place = np.flatnonzero(weights > 0)
-    if len(place) < _STRETCHES // 2:
-        return None
-    levels, centred = sums[place] / weights[place], place - place.mean()
-    slope = (centred * levels).sum() / (centred**2).sum()
-    scatter = ((levels - levels.mean() - slope * centred) ** 2).sum() / (len(place) - 2)
-    threshold = _TREND_T * math.sqrt(_STRETCHES / len(place))  # fewer stretches, heavier tails of t
-    significant = slope**2 * (centred**2).sum() > threshold**2 * scatter
-    if not significant or abs(slope) * len(sums) <= _LEAST_CHANGE * abs(levels.mean()):
-        return None
-    return "rises" if slope > 0 else "falls"
+    return TRENDS.get(surveyed(sums[None], weights[None], np.ones(1))[0].trend[0])
 
 
 def profile(sums: Floats, weights: Floats) -> str | None:
     """How a ratio moves, where it keeps close to a smooth course: a ramp, a hump or a dip."""
     if trend := drift(sums, weights):
         return trend
-    sums, weights = regroup(sums, 2 * _STRETCHES), regroup(weights, 2 * _STRETCHES)
-    if len(sums) < 2 * _STRETCHES or not (weights > 0).all():
+    sums, weights = regroup(sums, 2 * STRETCHES), regroup(weights, 2 * STRETCHES)
+    if len(sums) < 2 * STRETCHES or not (weights > 0).all():
         return None
-    levels, places = sums / weights, np.linspace(-1, 1, len(sums))
-    course = np.polyval(np.polyfit(places, levels, PROFILE_DEGREE), places)
+    levels = sums / weights
+    course = _COURSES @ (levels @ _COURSES)
     is_close = (levels - course).var() < _MOST_OFF_COURSE * levels.var()
-    return "rises and falls" if is_close and np.ptp(course) > _LEAST_CHANGE * abs(levels.mean()) else None
+    return "rises and falls" if is_close and np.ptp(course) > LEAST_CHANGE * abs(levels.mean()) else None
 
 
 @dataclass(frozen=True)
@@ -86,6 +74,6 @@ def _repeats(levels: Floats, slots: int) -> bool:
     slope = np.polyfit(np.arange(count), by_cycle.mean(axis=1), 1)[0] / slots  # a trend looks like a sawtooth
     harmonics = ((by_cycle - slope * np.arange(slots)) * np.exp(-2j * np.pi * np.arange(slots) / slots)).sum(axis=1)
     common, scatter = abs(harmonics.mean()), float((np.abs(harmonics - harmonics.mean()) ** 2).sum())
-    if 4 * common / slots <= _LEAST_CHANGE * abs(levels.mean()) or common == 0:
+    if 4 * common / slots <= LEAST_CHANGE * abs(levels.mean()) or common == 0:
         return False
     return bool((scatter / (scatter + count * common**2)) ** (count - 1) < _CYCLE_P)  # the tail of F(2, 2(count - 1))

@@ -65,8 +65,8 @@ class LinkNode(Node[Link], settings=Link):
     def record(self) -> np.dtype[Any]:
         return StationNode.state if self._sharing else self.state
 
-    def entrance(self) -> Handler:
-        return self._sharing.entrance() if self._sharing else state.arrive
+    def entrance(self, wiring: Wiring) -> Handler:
+        return self._sharing.entrance(wiring) if self._sharing else state.arrive
 
     def takes_time(self) -> bool:
         return not self._is_bucket or (self.settings.delay is not None and may_take_time(self.settings.delay))

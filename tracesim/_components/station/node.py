@@ -17,7 +17,7 @@ from ..._engine.state import EXIT, NOBODY
 from .. import user_policies
 from ..node import QUEUE, TIME, UTILIZATION, ComponentMetric, Holding, Node, Pool, may_take_time, policy_named
 from ..wiring import OF_JOB, Wiring
-from . import capacity, plain, queueing, sharing, staffing
+from . import capacity, fifo, plain, queueing, sharing, staffing
 from .disciplines import Discipline
 from .pool import STATION
 from .settings import DISCIPLINES, FOREVER, Station
@@ -67,7 +67,7 @@ class StationNode(Node[Station], settings=Station):
         return own.servers / most_throughput(own.servers, own.cpu_share, own.contention) if self._has_curve else 1
 
     def _has_only(self, settings: Collection[str]) -> bool:
-        return all(is_default(self.settings, name) for name in Station.model_fields if name not in settings)
+        return all(is_default(self.settings, name) for name in self.settings.model_fields_set if name not in settings)
 
     def pool(self) -> Pool:
         own = self.settings
@@ -96,8 +96,18 @@ class StationNode(Node[Station], settings=Station):
     def members(self) -> int:
         return self.settings.count
 
-    def entrance(self) -> Handler:
-        return sharing.arrive if self.settings.discipline == "ps" else queueing.arrive
+    def entrance(self, wiring: Wiring) -> Handler:
+        return self._handlers(wiring).arrive
+
+    def _handlers(self, wiring: Wiring) -> Any:
+        """A log and a checkpoint need the general ones."""
+        if self.settings.discipline == "ps":
+            return sharing
+        is_ordinary = self._is_fifo(wiring, {*_PLAIN, "service", "next", "count"})
+        return fifo if is_ordinary and not wiring.offer.is_saved and not wiring.engine.places else queueing
+
+    def _is_fifo(self, wiring: Wiring, settings: Collection[str]) -> bool:
+        return self.settings.discipline == "fifo" and "patience" not in wiring.offer.roles and self._has_only(settings)
 
     def takes_time(self) -> bool:
         return self.settings.overhead > 0 or may_take_time(self.settings.service)
@@ -145,7 +155,7 @@ class StationNode(Node[Station], settings=Station):
         return sharing.resize if self.settings.discipline == "ps" else queueing.adapt
 
     def wire_plain(self, wiring: Wiring, name: str) -> bool:
-        if self.settings.discipline != "fifo" or "patience" in wiring.offer.roles or not self._has_only(_PLAIN):
+        if not self._is_fifo(wiring, _PLAIN):
             return False
         engine, state = wiring.engine, np.zeros(1, plain.STATION)
         self._fill_basics(state)
@@ -167,7 +177,7 @@ class StationNode(Node[Station], settings=Station):
         states["buffer"] = NEVER if self.settings.buffer is None else self.settings.buffer
 
     def wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
-        engine, handlers = wiring.engine, sharing if self.settings.discipline == "ps" else queueing
+        engine, handlers = wiring.engine, self._handlers(wiring)
         self._fill_basics(states)
         states["queued"] = states["running"] = states["timed"] = NOBODY
         states["quantum"] = _nanoseconds(self.settings.quantum) if self.settings.discipline == "round_robin" else NEVER
@@ -190,7 +200,7 @@ class StationNode(Node[Station], settings=Station):
             states[counter] = wiring.gauge(name, counter)
         states["next"], states["finish"] = (
             wiring.route(name, self.settings.next),
-            engine.add_ports(handlers.finish, states, guarded=True),
+            engine.add_ports(handlers.finish, states, guarded=handlers is not fifo),
         )
         if self.settings.timeout is not None or self._patience("patience" in wiring.offer.roles) is not None:
             states["expire"] = engine.add_ports(handlers.expire, states, guarded=True)

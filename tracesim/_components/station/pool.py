@@ -22,11 +22,12 @@ station_at = record_at(STATION)
 
 # Where a job is, at a station.
 WAITING, SERVED, WAITING_AGAIN = range(3)
+REFUSED = -1  # in place of a length
 
 
 @inline
-def accept(sim: Record, station: Record, slot: int) -> bool:
-    """Take a job in with its length, unless the buffer is full."""
+def admitted(sim: Record, station: Record, slot: int) -> int:
+    """Book a job's arrival, and give its length. If the buffer is full, it is dropped and REFUSED."""
     count(sim, station.arrivals, 1)
     length = length_for(sim, station.service, slot)
     if station.speed != 1 or station.overhead:
@@ -39,10 +40,19 @@ def accept(sim: Record, station: Record, slot: int) -> bool:
     count(sim, station.offered, length)
     if station.busy >= station.servers and station.waiting >= station.buffer:
         lose(sim, station, slot, DROPPED)
-        return False
+        return REFUSED
     count(sim, station.accepted, 1)
     settle(sim, station)
     station.backlog += length
+    return length
+
+
+@inline
+def accept(sim: Record, station: Record, slot: int) -> bool:
+    """Take a job in with its length, unless the buffer is full."""
+    length = admitted(sim, station, slot)
+    if length == REFUSED:
+        return False
     station.turns += 1
     visit = visit_of(sim, slot)
     visit.length, visit.remaining, visit.state, link_of(sim, slot).turn = length, length, WAITING, station.turns

@@ -17,7 +17,7 @@ from ..._plan.options import COMPARED, SELECTED, RunOptions
 from ..._plan.overrides import overridden
 from ..._plan.plan import Plan, make_plan
 from ..._runner.result_cache import ResultCache
-from ..._runner.workers import Workers, workers
+from ..._runner.workers import Workers, all_cores, workers
 from ..._trace.data import TraceData
 from ..options import CompareOptions
 from ..periods import judged_periods
@@ -94,6 +94,7 @@ def _on_one_workload(
 ) -> ComparisonFinding:
     notes: list[Message] = []
     metrics: list[str] = []  # the first alternative's decides
+    shared: dict[object, tuple[Any, Workload]] = {}  # the parts are kept, so that no others get their ids
 
     def planned(alternative: Alternative) -> Plan:
         model, parts, own = alternative(workload)
@@ -105,7 +106,9 @@ def _on_one_workload(
         checked = checked.model_copy(update={"metrics": wanted, "cores": None, "scheduler": None})
         if options.indifference is not None and checked.replications == 1:
             checked = checked.model_copy(update={"replications": FIRST_STAGE})
-        plan = make_plan(model, Workload(parts, checked.closed), checked, notes.append)
+        if (key := (checked.closed, *((name, id(part)) for name, part in parts.items()))) not in shared:
+            shared[key] = parts, Workload(parts, checked.closed)
+        plan = make_plan(model, shared[key][1], checked, notes.append)
         checked_metrics(requirements, plan, metrics[0])
         return plan
 
@@ -127,7 +130,12 @@ def _on_one_workload(
     trace: TraceData | None = plan.workload.trace
     question = Question(options.metric, higher, requirements, plan.options.confidence)
     result = ComparisonFinding(
-        question, {name: summaries[name] for name in contest.plans}, contest.failed, trace, settings
+        question,
+        {name: summaries[name] for name in contest.plans},
+        contest.failed,
+        trace,
+        settings,
+        min(pool.width, all_cores()),
     )
     for name, each in contest.plans.items():
         if verdict := on_trace(requirements, each, summaries[name], pool):

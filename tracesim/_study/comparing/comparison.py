@@ -9,11 +9,12 @@ import numpy as np
 from ..._base.errors import ModelError, listed, quoted, suggest
 from ..._base.messages import Message, worded
 from ..._estimation.summary import Estimates, Summary
+from ..._runner.workers import threads
 from ..._trace.data import TraceData
 from ...stats import Estimate
 from ...stats._estimate import unpaired, within
 from ...stats._formulas import student
-from ...stats._paired import bounded, difference, is_below, pairing_gain
+from ...stats._paired import Pair, differences, is_below, pairing_gain
 from ...stats._scheme import Scheme
 from ..across_workloads import gather_remarks, mean_of_workloads
 from ..finding import Findings
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_UNFINISHED = 5e-4
+_AT_ONCE = 240  # pairs: their pulls then fit in the cache, and numpy keeps the GIL for their figures
 _STARVED = 2  # times the other's value
 
 
@@ -58,6 +60,7 @@ class ComparisonFinding(Findings):
         failed: Mapping[str, str],
         trace: TraceData | None,
         settings: dict[str, Any],
+        cores: int = 1,
     ) -> None:
         super().__init__([], [], trace, settings)
         self.question, self.summaries, self.failed = question, dict(summaries), dict(failed)
@@ -68,17 +71,15 @@ class ComparisonFinding(Findings):
         self.holds_on_all: bool | None = None
         sign = -1 if question.higher_is_better else 1
         self.ranking = sorted(summaries, key=lambda name: np.nan_to_num(sign * float(self.ranked_by(name)), nan=np.inf))
-        self.contenders = [
-            name
-            for place, name in enumerate(self.ranking)
-            if not any(self._beats(other, name) for other in self.ranking[:place])
-        ]
         leader, *others = self.ranking
-        self.best = leader if others and all(self._beats(leader, other) for other in others) else None
-        self.policies = {name: self._estimates(name, None) for name in summaries}
-        self.classes = {
-            name: {label: self._estimates(name, label) for label in each.classes} for name, each in summaries.items()
-        }
+        unbeaten = [name for name in others if not self._beats(leader, name)]
+        self.best = leader if others and not unbeaten else None
+        self.contenders = [leader] + [
+            name for name in unbeaten if not any(self._beats(other, name) for other in others[: others.index(name)])
+        ]
+        found = self._estimates(cores)
+        self.policies = {name: each[None] for name, each in found.items()}
+        self.classes = {name: {label: found[name][label] for label in each.classes} for name, each in summaries.items()}
         self.verdicts = {
             name: in_long_run(question.requirements, each, name, self.warnings)
             for name, each in summaries.items()
@@ -132,19 +133,22 @@ class ComparisonFinding(Findings):
     def is_cut_off(self, metric: str, *names: str) -> bool:
         """Policies leave different jobs unfinished, and the one that leaves its slowest would win."""
         summaries = [self.summaries[name] for name in names]
-        return any(each.is_of_delay(metric) and each.share("unfinished") > _MOST_UNFINISHED for each in summaries)
+        return any(
+            each.counts["unfinished"] and each.is_of_delay(metric) and each.share("unfinished") > _MOST_UNFINISHED
+            for each in summaries
+        )
 
-    def _scheme(self, first: str, second: str, metric: str, of_class: bool = False) -> Scheme:
+    def _scheme(self, first: str, second: str, is_cut_off: bool, of_class: bool = False) -> Scheme:
         """By Bonferroni's rule, the intervals of all policies against one hold together."""
         own, other = (
             self.summaries[name].class_scheme if of_class else self.summaries[name].scheme for name in (first, second)
         )
-        cut_off = worded("the jobs that had not finished could explain it; see --cooldown")
+        cut_off = worded("the jobs that had not finished could explain it; see --cooldown") if is_cut_off else None
         return dataclasses.replace(
             own if own.unit else other,
             confidence=self._joint_confidence,
             unsteady=own.unsteady or other.unsteady,
-            doubt=own.doubt or other.doubt or (cut_off if self.is_cut_off(metric, first, second) else None),
+            doubt=own.doubt or other.doubt or cut_off,
         )
 
     @property
@@ -158,24 +162,50 @@ class ComparisonFinding(Findings):
         if self.summaries[loser].grows(metric) and not higher and not self.summaries[winner].is_overloaded:
             return float(self.ranked_by(winner)) < float(self.ranked_by(loser))
         low, high = (loser, winner) if higher else (winner, loser)
-        return is_below(self.ranked_by(low), self.ranked_by(high), self._scheme(low, high, metric))
-
-    def _estimates(self, name: str, label: str | None) -> PolicyEstimates:
-        base, own = (
-            each.metrics if label is None else each.classes.get(label, {})
-            for each in (self.summaries[self.baseline], self.summaries[name])
+        return is_below(
+            self.ranked_by(low), self.ranked_by(high), self._scheme(low, high, self.is_cut_off(metric, low, high))
         )
+
+    def _estimates(self, cores: int) -> dict[str, dict[str | None, PolicyEstimates]]:
+        """By policy: for all jobs, under None, and for each class. Those of one scheme are worked out together."""
+        found = {
+            name: {label: PolicyEstimates(own, {}, {}) for label, own in [(None, each.metrics), *each.classes.items()]}
+            for name, each in self.summaries.items()
+        }
+        wanted: list[tuple[PolicyEstimates, str, Pair]] = []
+        by_scheme: dict[object, tuple[Scheme, list[int]]] = {}
+        for name, summary in self.summaries.items():
+            cut_off = {metric for metric in summary.units if self.is_cut_off(metric, self.baseline, name)}
+            for label, own in found[name].items():
+                schemes = [
+                    self._scheme(self.baseline, name, each, label is not None)
+                    for each in (False, True)[: 1 + bool(cut_off)]
+                ]
+                members = [by_scheme.setdefault(scheme.key(), (scheme, []))[1] for scheme in schemes]
+                base = found[self.baseline][label].metrics if label in found[self.baseline] else {}
+                for metric in (metric for metric in own.metrics if metric in base):
+                    members[metric in cut_off].append(len(wanted))
+                    wanted.append((own, metric, (base[metric], own.metrics[metric])))
         # A higher confidence stretches a half-width at most as an exponential tail would:
         # by the square of the normal factor.
         stretch = (student(self._joint_confidence, 30) / student(self.question.confidence, 30)) ** 2
-        estimates = PolicyEstimates(own, {}, {})
-        for metric in (metric for metric in own if metric in base):
-            pair, scheme = (base[metric], own[metric]), self._scheme(self.baseline, name, metric, label is not None)
-            for relative, found in enumerate((estimates.difference, estimates.relative)):
-                found[metric] = bounded(difference(*pair, scheme, bool(relative)), *pair, stretch, bool(relative))
-            if self.summaries[name].units[metric] == "share":
-                estimates.difference[metric] = within(estimates.difference[metric], -1, 1)
-        return estimates
+        results: dict[int, Pair] = {}
+
+        def work_out(scheme: Scheme, places: list[int]) -> None:
+            results.update(zip(places, differences([wanted[at][2] for at in places], scheme, stretch), strict=True))
+
+        shares = [
+            (scheme, own[at : at + _AT_ONCE])
+            for scheme, own in by_scheme.values()
+            for at in range(0, len(own), _AT_ONCE)
+        ]
+        with threads(cores) as pool:
+            list(pool.map(lambda share: work_out(*share), shares))
+        units = self.summaries[self.baseline].units
+        for at, (own, metric, _) in enumerate(wanted):
+            absolute, own.relative[metric] = results[at]
+            own.difference[metric] = within(absolute, -1, 1) if units[metric] == "share" else absolute
+        return found
 
     def _warn(self) -> None:
         by_warning: dict[Message, list[str]] = {}

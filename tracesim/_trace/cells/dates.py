@@ -1,4 +1,4 @@
-"""Dates and times as text. A spelling is a pattern; RE2 takes the fields out, and integer arithmetic does the rest."""
+"""Dates and times as text. A spelling is a pattern; it takes the fields out, and integer arithmetic does the rest."""
 
 import re
 import string
@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from ..._base.errors import TraceError, quoted
 from ..._base.units import DAY, MISSING, SECOND
-from ..arrays import Ints, filled, mask_of, matches, texts
+from ..arrays import Ints, arrow, filled, mask_of, matches, texts
+from ..patterns import extracted, groups_of
 from . import MALFORMED, NO_VALUE, OUT_OF_RANGE
 from .numbers import integers, parse_text
 
@@ -45,8 +46,14 @@ class Spelling:
 
     def read(self, text: pa.Array) -> tuple[Ints, pa.Array | None]:
         """The wall-clock times, as if they were UTC, and the text of their zones if the spelling has any."""
-        parts = pc.extract_regex(text, rf"^[\s\[]*{self.pattern}[\s\]]*$")
-        fields = {field.name: parts.field(field.name) for field in parts.type}
+        is_new = np.append(True, ~mask_of(pc.equal(text[1:], text[:-1])))[: len(text)]
+        if 2 * is_new.sum() < len(text):  # a busy log has each stamp many times in a row
+            (wall, zones), runs = self.read(text.filter(arrow(is_new))), np.cumsum(is_new) - 1
+            return wall[runs], None if zones is None else zones.take(arrow(runs))
+        good, fields = extracted(text, rf"^[\s\[]*{self.pattern}[\s\]]*$", groups_of(self.pattern))
+        if not good.all():
+            blank = pa.repeat(texts([""])[0].cast(text.type), len(text))
+            fields = {name: pc.replace_with_mask(blank, arrow(good), cells) for name, cells in fields.items()}
 
         def number(name: str, default: int = 0) -> Ints:
             return integers(fields[name]) if name in fields else np.full(len(text), default)
@@ -58,7 +65,7 @@ class Spelling:
             found = pc.index_in(pc.ascii_lower(fields["month_name"]), value_set=texts(_MONTHS))
             month = filled(found, np.int32, -1).astype(np.int64) + 1
         hour, minute, second = number("hour"), number("minute"), number("second")
-        valid = mask_of(parts.is_valid()) & (hour < 24) & (minute < 60) & (second <= 60) & (month >= 1) & (month <= 12)
+        valid = good & (hour < 24) & (minute < 60) & (second <= 60) & (month >= 1) & (month <= 12)
         if "half" in fields:
             stated = matches(fields["half"], ".")
             valid &= ~stated | ((hour >= 1) & (hour <= 12))
@@ -95,11 +102,10 @@ def from_format(time_format: str) -> Spelling:
 
 
 def _usual(name: str, date: str) -> Spelling:
-    return Spelling(
-        name, rf"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?{date}(?:[Tt_:,\s]\s*{_CLOCK}{_IN_ZONE})?"
-    )
+    return Spelling(name, rf"(?:(?:{_WEEKDAYS})[a-z]*\.?,?\s+)?{date}(?:[Tt_:,\s]\s*{_CLOCK}{_IN_ZONE})?")
 
 
+_WEEKDAYS = re.sub(r"\w", lambda letter: f"[{letter[0]}{letter[0].upper()}]", "mon|tue|wed|thu|fri|sat|sun")
 _CLOCK = r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
 _IN_ZONE = rf"(?:[\s\p{{Z}}]*{_DIRECTIVES['p']})?\s*{_ZONE}?"
 _Y, _Y2, _M, _NAME, _D = (_DIRECTIVES[name] for name in "Yymbd")

@@ -10,16 +10,17 @@ import pyarrow.compute as pc
 from ...._base.messages import Message
 from ...arrays import Mask, arrow, matches, texts
 from ...options import ReadOptions
+from ...patterns import extracted, groups_of
 from ...roles import ALL_DURATIONS
 from ...text import TextFile
 from ..catalogue import UPGRADED
 from ..format import Format, Preset
 from . import extra_fields
 from .extra_fields import Extra
-from .lines import Lines, extracted, groups_of
+from .lines import Lines
 from .upstreams import answering, summed
 
-_QUOTED = r'(?:[^"\\]|\\.)*'
+_QUOTED = r'[^"\\]*(?:\\.[^"\\]*)*'
 # nginx lists a value for each server that it tried. Each is a number, an address or a dash, and so is no label.
 _ITEMS = r'[^\s"=]+(?:(?:,| :) (?:[\d\[-]|unix:|[\w.-]+:\d)[^\s"=]*)+|[^\s"]+'
 _WORD = rf'(?:[A-Za-z_]\w*=)?(?:"{_QUOTED}",?|\[[^\]]*\]|{_ITEMS})'
@@ -117,7 +118,7 @@ class AccessLog(Lines):
 
     def _where_in_place(self, cells: pa.Array, tails: pa.Array, latency: Extra) -> pa.Array:
         """In a line with other fields than the rest, the latency's place may hold something else."""
-        odd = np.flatnonzero(~matches(tails, rf"^(?:\s+{_WORD}){{{self._unlabelled}}}\s*$"))
+        odd = np.flatnonzero(~extracted(tails, rf"^(?:\s+{_WORD}){{{self._unlabelled}}}\s*$", ())[0])
         if not len(odd):
             return cells
         usual = sum(each.shape == latency.shape for each in self._extras.values() if not each.label)
@@ -138,5 +139,10 @@ def _value(tails: pa.Array, extra: Extra) -> pa.Array:
         pattern = rf'^(?:\s+(?:{_WORD}|\w+=))*?\s+{extra.label}=(?P<word>"{_QUOTED}"|\[[^\]]*\]|{_ITEMS})'
     else:
         pattern = rf"^(?:\s+{_WORD}){{{extra.place}}}\s+(?P<word>{_WORD})"
-    words = pc.struct_field(pc.extract_regex(tails, pattern), "word")
+    good, parts = extracted(tails, pattern, ["word"])
+    words = (
+        parts["word"]
+        if good.all()
+        else pc.replace_with_mask(pa.nulls(len(good), tails.type), arrow(good), parts["word"])
+    )
     return pc.replace_substring_regex(words, r'^"|",?$|,$', "") if matches(words, '[",]').any() else words

@@ -1,9 +1,8 @@
-"""Lines that match a pattern, whose named groups are the columns. RE2 does the matching, in linear time."""
+"""Lines that match a pattern, whose named groups are the columns."""
 
 import itertools
 import os
-import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,13 +11,13 @@ import pyarrow.compute as pc
 
 from ...._base.errors import TraceError, counted, printable, quoted
 from ...._base.messages import Message
-from ...arrays import Mask, arrow, mask_of, matches, text_from, texts
+from ...arrays import Mask, arrow, matches, text_from, texts
+from ...patterns import extracted, groups_of
 from ...text import TextFile, unix
 from ..format import Chunk, Format, numbered
 
 MAX_PATTERN, MAX_GROUPS = 10_000, 200
 _AT_ONCE = min(os.cpu_count() or 1, 4)
-_GROUP = re.compile(r"\\.|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]\\])*\]|\(\?P?<(\w+)>|\((?!\?)", re.DOTALL)
 
 
 def split_lines(piece: bytes) -> pa.Array:
@@ -31,24 +30,6 @@ def split_lines(piece: bytes) -> pa.Array:
 def without(lines: pa.Array, pattern: str) -> pa.Array:
     """With empty lines in place of those that match."""
     return pc.if_else(arrow(matches(lines, pattern)), texts([""])[0], lines)
-
-
-def groups_of(pattern: str) -> list[str]:
-    return [name for name in _GROUP.findall(pattern) if name]
-
-
-def extracted(lines: pa.Array, pattern: str, names: Collection[str]) -> tuple[Mask, dict[str, pa.Array]]:
-    """Which lines match, and their cells. Each group that captures costs time, so only those of `names` do."""
-
-    def group(match: re.Match[str]) -> str:
-        return match[0] if match[0][0] != "(" else f"(?P<{match[1]}>" if match[1] in names else "(?:"
-
-    if not names:
-        return matches(lines, _GROUP.sub(group, pattern)), {}
-    parts = pc.extract_regex(lines, _GROUP.sub(group, pattern))
-    good = mask_of(parts.is_valid())
-    parts = parts if good.all() else parts.filter(arrow(good))
-    return good, {name: parts.field(name) for name in names}
 
 
 def checked_pattern(pattern: str) -> str:

@@ -10,10 +10,11 @@ from ...._base.errors import listed
 from ...._base.messages import Message
 from ...arrays import Mask
 from ...options import ReadOptions
+from ...patterns import extracted
 from ...text import TextFile, unix
 from ..catalogue import W3C
 from ..format import Chunk, Format
-from .lines import MAX_GROUPS, Lines, extracted, split_lines, without
+from .lines import MAX_GROUPS, Lines, split_lines, without
 
 _DIRECTIVE = r"^#Fields:[ \t]*(.*)"
 

@@ -1,0 +1,129 @@
+"""The means and percentiles of a ledger's jobs, for all its groups together."""
+
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.units import SECOND
+from .._engine.ledger import Ledger
+from .._engine.recorder import Recording
+from .._engine.state import OUTCOMES
+from .._engine.tally import QUANTITIES, SUMS
+from ..stats import Estimate
+from ..stats._batches import Ratios
+from ..stats._percentiles import quantile_estimates
+from ..stats._scheme import Scheme
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+# Each ratio's sums, its weights, what counts its values, and what gives it its unit.
+_RATIOS = {
+    "wait": ("wait", "done", "done", SECOND),
+    "response": ("response", "done", "done", SECOND),
+    "slowdown": ("slowdown", "slowed", "slowed", 1),
+    "service": ("service", "done", "done", SECOND),
+    "throughput": ("departures", "time", "departures", 1),
+    "loss": ("lost", "arrived", "arrived", 1),
+}
+_OF_VALUES = {"value": ("service", "arrived", "arrived", SECOND)}  # in a ledger of `Ledger.add_values`
+
+
+class JobEstimates:
+    """`percentiles` are all that will be asked for, as (quantity, p). `totals` has each group's sums over the run."""
+
+    def __init__(
+        self, recording: Recording, name: str, scheme: Scheme, percentiles: Collection[tuple[str, float]]
+    ) -> None:
+        self._ledger = ledger = recording.ledgers[name]
+        self._blocks, self._percentiles, fold = recording.blocks, list(percentiles), ledger.fold
+        self._starts = np.arange(0, recording.blocks, 1 << fold)
+        if scheme.starts is not None and fold:
+            scheme = scheme.starting_at((scheme.starts + (1 << fold >> 1)) >> fold, len(self._starts))
+        self.scheme, self.durations = scheme, self.in_blocks(recording.lengths)
+        # By [sum, group, block].
+        table = np.ascontiguousarray(ledger.sums[:, : len(self._starts)].transpose(2, 0, 1))
+        self._sums = dict(zip(SUMS, table, strict=True))
+        self.totals = [dict(zip(SUMS, each, strict=True)) for each in table.sum(axis=2).T.tolist()]
+        for totals in self.totals:
+            totals["arrived"] = sum(totals[outcome] for outcome in OUTCOMES)
+        self._has_values = ":" in name
+        # Not by cached_property, whose lock in Python 3.11 would let only one thread work.
+        self._means: dict[tuple[str, int], Estimate] = {}
+        self._quantiles: dict[tuple[str, float, int], Estimate] = {}
+
+    def in_blocks(self, by_block: Floats) -> Floats:
+        """From the run's blocks to this ledger's, which may be longer."""
+        own = by_block[: self._blocks]
+        return np.add.reduceat(own, self._starts) if self._ledger.fold else own
+
+    def mean(self, name: str, group: int) -> Estimate:
+        """Of a quantity or the service; or else the throughput, the loss, or the `value`."""
+        self._means = self._means or self._all_means()
+        return self._means[name, group]
+
+    def percentile(self, quantity: str, p: float, group: int) -> Estimate:
+        self._quantiles = self._quantiles or self._all_quantiles()
+        return self._quantiles[quantity, p, group]
+
+    def tail(self, quantity: str, points: int = 100) -> list[list[float]]:
+        """For a picture: some seconds, and the exact share of the first group that took at least so long."""
+        count = int(self.totals[0]["done"])
+        ranks = (count + 1 - np.rint(max(count, 1) ** (1 - np.arange(points) / (points - 1)))).astype(np.int64)
+        found = self._ledger.at_ranks(np.full(points, QUANTITIES.index(quantity) * self._ledger.groups), ranks)
+        found = found[(found["least"] > 0) & np.append(True, found["place"][1:] != found["place"][:-1])]
+        return [(found["least"] / SECOND).tolist(), (1 - found["below"] / max(count, 1)).tolist()]
+
+    def _all_means(self) -> dict[tuple[str, int], Estimate]:
+        sums, table = self._sums, _OF_VALUES if self._has_values else _RATIOS
+        lost, groups = sums["dropped"] + sums["abandoned"], range(self._ledger.groups)
+        sums = sums | {"lost": lost, "arrived": lost + sums["done"] + sums["unfinished"]}
+        sums |= {"departures": sums["departures"] * SECOND, "time": self.durations[None].repeat(len(groups), axis=0)}
+        tops, bottoms, counts, divisors = zip(*table.values(), strict=True)
+        rows = [(name, group) for name in table for group in groups]
+        ratios = Ratios(
+            np.concatenate([sums[top] for top in tops]),
+            np.concatenate([sums[bottom] for bottom in bottoms]),
+            [totals[count] for count in counts for totals in self.totals],
+            self.scheme,
+            np.repeat(divisors, len(groups)),
+        )
+        least = [-np.inf if self._has_values and self.totals[group]["unfinished"] else 0 for _, group in rows]
+        found = dict(
+            zip(rows, ratios.estimates(least, [1 if name == "loss" else np.inf for name, _ in rows]), strict=True)
+        )
+        for row, (name, group) in enumerate(rows):
+            if name == "loss":
+                found[name, group] = ratios.as_share(row, found[name, group], found["response", group])
+        return found
+
+    def _all_quantiles(self) -> dict[tuple[str, float, int], Estimate]:
+        groups = self._ledger.groups
+        rows = sorted(
+            ((quantity, p, group) for quantity, p in self._percentiles for group in range(groups)),
+            key=lambda row: (row[0], row[2], row[1]),
+        )
+        values = _Histograms(
+            self._ledger,
+            np.array([QUANTITIES.index(quantity) * groups + group for quantity, _, group in rows]),
+            np.array([self._sums[_RATIOS[quantity][1]][group] for quantity, _, group in rows]),
+        )
+        found = quantile_estimates(
+            values, [p for _, p, _ in rows], self.scheme, [_RATIOS[each][3] for each, _, _ in rows]
+        )
+        return dict(zip(rows, found, strict=True))
+
+
+class _Histograms:
+    """Series of a ledger, as blocked values."""
+
+    def __init__(self, ledger: Ledger, series: Ints, counts: Floats) -> None:
+        self._ledger, self._series, self.counts = ledger, series, counts
+
+    def smallest(self, ranks: Ints) -> tuple[Floats, Floats]:
+        found = self._ledger.at_ranks(self._series.repeat(ranks.shape[1]), ranks.ravel()).reshape(ranks.shape)
+        return found["value"], found["blur"]
+
+    def around(self, ranks: Ints) -> tuple[Floats, Floats]:
+        places = self._ledger.at_ranks(self._series, ranks)["place"].copy()
+        return self._ledger.around(self._series, places, self.counts.shape[1])
