@@ -1,11 +1,14 @@
 """Damaged machine code is never loaded. The cache here is a small one, and a crash would end only a child process."""
 
 import os
+import pkgutil
 import shutil
 import subprocess
 import sys
 
 import pytest
+
+from tracesim._base import compile_ahead
 
 PROGRAM = """
 import ctypes, os, sys
@@ -110,3 +113,7 @@ def test_a_damaged_cache_that_is_read_only_is_passed_over(damaged):
     before = contents(damaged)
     assert "set TRACESIM_CACHE to a writable folder" in notices(start(damaged, "read-only"))
     assert contents(damaged) == before
+
+
+def test_the_kernels_that_are_compiled_ahead_exist():
+    assert all(pkgutil.resolve_name(name).compiled().signatures for name in compile_ahead.KERNELS)

@@ -405,3 +405,19 @@ def test_a_scenario_with_a_policy_from_a_module(cli, write):
         "passage p99", "passage.p99"
     )
     assert "not a policy" in cli("run", path).err
+
+
+def test_ordinary_stations_give_what_the_general_ones_do():
+    """A time-out that never comes makes a station use the general handlers."""
+
+    def model(**more):
+        return ts.Model(
+            first=ts.Station(servers=12, buffer=3, speed=1.1, next="pick", **more),
+            pick=ts.Router(to="second", policy="least_work"),
+            second=ts.Station(count=4, servers=3, service="gamma(mean=1s, shape=2)", **more),
+        )
+
+    source = ts.Source(arrivals="exponential(rate=11/s)", service="exponential(mean=1s)")
+    ordinary, general = (ts.run(model(**more), source, until="5000jobs") for more in ({}, {"timeout": "100d"}))
+    assert ordinary.jobs().equals(general.jobs())
+    assert all(general.metrics[name] == each for name, each in ordinary.metrics.items())

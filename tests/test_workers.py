@@ -9,14 +9,19 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from helpers import frame, mm1, poisson, station
 
 import tracesim as ts
 from tracesim._plan import fingerprint
 from tracesim._runner import summaries
+from tracesim._runner import workers as workers_module
+from tracesim._trace import inputs
 
 VARY = {"servers": [1, 2], "discipline": ["fifo", "random"]}
 
@@ -250,3 +255,52 @@ def test_a_silent_scheduler_is_named_as_it_was_given(cli, write, monkeypatch):
     assert "Check --scheduler," in cli("run", path, "--scheduler", address).err
     with pytest.raises(ts.ModelError, match="Check scheduler=,"):
         ts.run(station(), path, scheduler=address)
+
+
+def long_parquet(path, count):
+    """A job each second, for 0.5 s, but every tenth for 2.5 s. It is large once read, and stored plainly."""
+    schema = pa.schema({"time": pa.duration("ns"), "service": pa.duration("ns")})
+    with pq.ParquetWriter(path, schema, compression="none", use_dictionary=["service"]) as writer:
+        for start in range(0, count, 1_000_000):
+            numbers = np.arange(start, start + 1_000_000)
+            services = np.where(numbers % 10, 5, 25) * 10**8
+            writer.write_table(pa.table([(numbers * 10**9).view("m8[ns]"), services.view("m8[ns]")], schema=schema))
+    return path
+
+
+def test_workers_read_a_parquet_trace_that_is_larger_than_their_memory(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    trace, limit = ts.read_trace(long_parquet(tmp_path / "long.parquet", 30_000_000), gaps="none"), 700e6
+    assert len(trace) * 3 * 8 > limit  # its time, service and row
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "memory_limit": limit}
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        before = client.run(os.getpid)
+        result = ts.compare(station(), trace, vary={"servers": [1, 2]}, scheduler=client)
+        assert client.run(os.getpid) == before
+    # On one server the three jobs after a long one wait for 1.5, 1 and 0.5 s.
+    assert [result[name].metrics["wait.mean"].value for name in result] == pytest.approx([0.3, 0])
+
+
+def test_a_worker_that_does_not_see_the_file_gets_the_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr(inputs, "_HELD", 0)
+    path, sent = long_parquet(tmp_path / "long.parquet", 1_000_000), []
+
+    class Recording(ThreadPoolExecutor):
+        def submit(self, task, *arguments):
+            sent.extend(type(each).__name__ for each in arguments)
+            return super().submit(task, *arguments)
+
+    def study(**where):
+        sent.clear()
+        return figures(ts.compare(station(), ts.read_trace(path, end="1h"), vary={"speedup": [1, 1.2]}, **where))
+
+    with Recording(1) as pool:
+        assert study(scheduler=pool) == study()
+        study(scheduler=pool)
+        assert "Files" in sent and "TraceData" not in sent
+        monkeypatch.setattr(workers_module, "are_here", lambda stamps: False)
+        assert study() == study(scheduler=pool)
+        assert "Files" not in sent and "TraceData" in sent

@@ -79,6 +79,17 @@ def is_writable() -> bool:
         return False
 
 
+def is_first(name: str) -> bool:
+    """True for only one call with this name, among all processes that share the cache."""
+    if not (folder := _folder()):
+        return False
+    try:
+        (folder / name).touch(exist_ok=False)
+    except OSError:
+        return False
+    return True
+
+
 def _checksum(path: Path, code: bytes) -> bytes:
     """It covers the names of the file and its folder, so that sound code in the wrong place fails too."""
     return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + code).digest()

@@ -7,6 +7,7 @@ uses. Compiled code allocates nothing: its caller brings the arrays.
 
 import ctypes
 import functools
+import gc
 import threading
 import typing
 from collections.abc import Callable
@@ -21,7 +22,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from . import compile_cache, progress
+from . import compile_ahead, compile_cache, progress
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -48,12 +49,20 @@ RowsOut = Annotated[NDArray[np.float64], array_type(np.float64, 2)]
 
 
 def inline(function: Callable[P, R]) -> Callable[P, R]:
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _callee(function, forceinline=True)
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:
     """As `inline`, for a function too long to copy into each caller."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _callee(function)
+
+
+def _callee(function: Callable[P, R], **options: bool) -> Callable[P, R]:
+    """Numba would compile it anew for each constant that it is called with. LLVM folds those anyway."""
+    dispatcher: Any = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    return dispatcher
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -152,12 +161,23 @@ def array_at(dtype: np.dtype[Any]) -> Callable[[int, int], Any]:
 def _load_or_compile(target: Any, function: Callable[..., Any], *signature: Any) -> None:
     """`target` is Numba's dispatcher or C callback for `function`. Numba has no public way to give either a cache."""
     target._cache = compile_cache.FunctionCache(function)
-    with event.install_listener("numba:compile", _Announcer()):
-        target.compile(*signature)
+    compile_ahead.wait_if_under_way(function)
+    collects = gc.isenabled()
+    gc.disable()  # compiling makes so many objects that collecting would take a tenth of its time
+    try:
+        with event.install_listener("numba:compile", _Announcer(function)):
+            target.compile(*signature)
+    finally:
+        if collects:
+            gc.enable()
 
 
 class _Announcer(event.Listener):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
     def on_start(self, _: object) -> None:
+        compile_ahead.start_beside(self._function)
         _announce()
 
     def on_end(self, _: object) -> None:

@@ -15,6 +15,7 @@ from .._base.messages import names_flags, naming_flags
 from .._plan.plan import Plan
 from .._replication.replication import OnProgress, Stop
 from .._trace.data import TraceData
+from .._trace.shipping import Files, are_here, files_of, rows_alone
 
 T = TypeVar("T")
 _CURE = f"Install tracesim {__version__} with its cluster extra for the scheduler and every worker, and restart them."
@@ -83,7 +84,7 @@ class Workers:
 
 
 class _Remote(Workers):
-    """An executor that may be in other processes. Tasks are pickled, and bring no files or listeners."""
+    """An executor that may be in other processes. Tasks are pickled, and bring no listeners."""
 
     is_local = False
 
@@ -106,15 +107,25 @@ class _Remote(Workers):
             if self._closed.is_set():
                 raise Stop
             if trace is not None and id(trace) not in self._shared:
-                # As a task's result and not scattered, so that Dask can supply it again when a worker dies.
-                rows = trace.portable(with_table=bool(plan.model.script))
-                self._shared[id(trace)] = trace, self._executor.submit(_same, rows, **options) if is_dask else rows
+                self._shared[id(trace)] = trace, self._shipped(trace, bool(plan.model.script), is_dask)
             shared = None if trace is None else self._shared[id(trace)][1]
             future = self._executor.submit(
                 _with_trace, __version__, names_flags(), task, plan.with_trace(None), shared, *arguments, **options
             )
             self._futures.add(future)
         return future
+
+    def _shipped(self, trace: TraceData, with_table: bool, is_dask: bool) -> Any:
+        if not with_table and (files := files_of(trace)):
+            if self._client:
+                answers = list(self._client.run(are_here, files.stamps, on_error="return").values())
+            else:
+                answers = [self._executor.submit(are_here, files.stamps).result()]
+            if answers and all(each is True for each in answers):
+                return files
+        # As a task's result and not scattered, so that Dask can supply it again when a worker dies.
+        rows = rows_alone(trace, with_table)
+        return self._executor.submit(_same, rows, pure=False) if is_dask else rows
 
     def result(self, future: Any) -> Any:
         try:
@@ -146,12 +157,14 @@ def _same(value: T) -> T:
 
 
 def _with_trace(
-    version: str, with_flags: bool, task: Callable[..., T], plan: Plan, trace: TraceData | None, *arguments: Any
+    version: str, with_flags: bool, task: Callable[..., T], plan: Plan, trace: TraceData | Files | None, *arguments: Any
 ) -> T:
     if version != __version__:
         raise ModelError(f"A worker has tracesim {__version__}. Install tracesim {version} there, and restart it.")
     with naming_flags(with_flags):
-        return task(plan.with_trace(trace), lambda count: None, *arguments)
+        return task(
+            plan.with_trace(trace.opened() if isinstance(trace, Files) else trace), lambda count: None, *arguments
+        )
 
 
 def _check_cluster(client: Any) -> None:

@@ -32,6 +32,8 @@ from .steps.recovery import less_waits, recover_service
 from .steps.sense import unit_warnings
 from .writing import export
 
+MEASURED_SERVICE = "measured_response - measured_wait"
+
 
 class Face:
     """What the public Trace is to the layers: a holder of its data."""
@@ -64,6 +66,7 @@ class TraceData:
         self._faster: dict[float, TraceData] = {}
         self.derived: dict[str, Any] = {}  # what the layers above have worked out from these rows
         self.marks: dict[str, str] = {}  # the roles that filling added
+        self.extras, self.as_read = extras, series is None  # whether its inputs and options would give it again
         self.recovered_backends = 0
         self.declared: list[tuple[int, int]] = []
         self._extended: dict[tuple[str, ...], TraceData] = {}
@@ -98,7 +101,7 @@ class TraceData:
 
     def __copy__(self) -> "TraceData":
         twin = object.__new__(TraceData)
-        vars(twin).update(vars(self), derived={})
+        vars(twin).update(vars(self), derived={}, as_read=False)
         vars(twin).pop("numbered_table", None)
         vars(twin).pop("table_names", None)
         return twin
@@ -310,7 +313,7 @@ class TraceData:
         """The same, with the response less the wait as the service. A row that lacks one of them is left out."""
         twin, measured = copy.copy(self), self.rows
         twin.rows = Ordered(lambda others: less_waits(measured.batches(others)), measured.keep_bytes)
-        twin.added = self.added | {"service": "measured_response - measured_wait"}
+        twin.added, twin.as_read = self.added | {"service": MEASURED_SERVICE}, self.as_read
         twin.notes = [*self.notes, Message("role", "service = the measured response less the measured wait", "service")]
         if count := len(self) - len(twin):
             twin.notes.append(Message("rows_left_out", f"left out {counted(count, 'row')} that no server answered"))
@@ -338,6 +341,7 @@ class TraceData:
                 self._unwindowed,
             )
             twin.notes = [note for note in self.notes if note.code != "sped_up" and note.about != steps.WINDOW]
+            twin.as_read = self.as_read and not self.added
             steps.cut_window(twin)
             self._faster[speedup] = twin
         return self._faster[speedup]
@@ -353,14 +357,6 @@ class TraceData:
         twin = copy.copy(self)
         twin.options, twin.declared = self.options.model_copy(update={"gaps": ("none",)}), []
         twin._faster, twin._extended = {}, {}
-        return twin
-
-    def portable(self, with_table: bool) -> "TraceData":
-        """What a run needs of it, to be sent to a worker."""
-        twin = object.__new__(TraceData)
-        vars(twin).update(rows=self.rows.held(), coarse=self.coarse, marks=self.marks, derived={})
-        if with_table:
-            twin.numbered_table, twin.table_names = self.numbered_table, self.table_names
         return twin
 
     def with_others(self) -> Iterator[pa.RecordBatch]:

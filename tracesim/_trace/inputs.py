@@ -61,6 +61,12 @@ class Input:
     def size(self) -> int:
         return self._stamp[0]
 
+    @property
+    def stamp(self) -> tuple[str, int, int] | None:
+        """Its absolute path, size and time of change; none for a copy of a pipe, or a small file that is held."""
+        is_lasting = self._held is None and self._path == Path(self.path).absolute()
+        return (str(self._path), *self._stamp) if is_lasting else None
+
     def _look(self) -> tuple[int, int]:
         status = self._path.stat()
         return status.st_size, status.st_mtime_ns
