@@ -63,7 +63,7 @@ def notices(child):
 
 
 def files(cache):
-    return {path.name.split("-")[0]: path for path in cache.glob("*/*")}
+    return {path.name.split("-")[0]: path for path in cache.glob("*/*.bin")}
 
 
 def contents(cache):
@@ -97,7 +97,7 @@ def damaged(filled, tmp_path):
 
 
 def test_a_cache_that_two_processes_filled_is_whole_and_serves_read_only(filled):
-    assert len(list(filled.glob("*/*"))) == 7
+    assert len(list(filled.glob("*/*.bin"))) == 7
     assert notices(start(filled, "read-only")) == ""
 
 

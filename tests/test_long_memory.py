@@ -32,7 +32,7 @@ def test_the_mixture_is_that_of_the_textbook_formulas():
         squares = rest @ inverse @ rest
         weights.append(prior * (np.linalg.det(covariance) * inverse.sum()) ** -0.5 * squares ** (-(count - 1) / 2))
         errors.append(np.sqrt(squares / (count - 1) * covariance.sum()))
-    found = _long_memory.long_spreads(batches[None], count, 1, 0, 0.95)
+    found = _long_memory.long_spreads(batches[None].copy(), count, 1, 0, 0.95)
     half_width = found.error * found.t
     beyond = np.average(stats.t.sf(half_width / np.array(errors), count - 1), weights=weights)
     assert beyond == pytest.approx(0.025, rel=1e-3)

@@ -295,7 +295,9 @@ def test_a_worker_that_does_not_see_the_file_gets_the_rows(tmp_path, monkeypatch
 
     def study(**where):
         sent.clear()
-        return figures(ts.compare(station(), ts.read_trace(path, end="1h"), vary={"speedup": [1, 1.2]}, **where))
+        return figures(
+            ts.compare(station(), ts.read_trace(path, where="time < 1h"), vary={"speedup": [1, 1.2]}, **where)
+        )
 
     with Recording(1) as pool:
         assert study(scheduler=pool) == study()

@@ -41,10 +41,9 @@ def compare() -> Iterator[Row]:
     (trace, gaps, services), model = jobs(30_000, 6.4, 3), ts.Model(pool=ts.Station())
     vary = {"servers": range(7, 17), "speed": [1, 1.05, 1.1, 1.15, 1.2]}
 
-    def in_simpy() -> None:
-        for speed in vary["speed"]:
-            for servers in vary["servers"]:
-                peers.with_simpy(gaps, services / speed, servers)
+    def in_simpy() -> None:  # a tenth of them, spread over the grid, so that the turns stay short
+        for speed, servers in zip(vary["speed"], vary["servers"][::2], strict=True):
+            peers.with_simpy(gaps, services / speed, servers)
 
     two, one, whole, simpy = race(
         {
@@ -53,8 +52,9 @@ def compare() -> Iterator[Row]:
             "whole": lambda: ts.compare(model, trace, vary=vary, cores=2).to_dict(),
             "SimPy": in_simpy,
         },
-        3,
+        7,
     ).values()
+    simpy *= 10
     yield "50 alternatives on that trace, on two cores", two, f"{simpy / two:.0f} times as fast as SimPy"
     yield "the same through `to_dict()`, with 7,000 differences", whole, f"{simpy / whole:.0f} times as fast as SimPy"
     yield "the same on one core", one, f"the second core gains {one / two:.2f} times"
@@ -74,9 +74,9 @@ def replications() -> Iterator[Row]:
 def network() -> Iterator[Row]:
     trace, gaps, services = jobs(2_000_000, 6.4, 1)
     model = ts.Model(a=ts.Station(servers=8, next="b"), b=ts.Station(servers=8, next="c"), c=ts.Station(servers=8))
-    part = 200_000  # SimPy's time grows with the jobs and no faster, and short turns are fairer on a busy machine
+    part = 50_000  # SimPy's time grows with the jobs and no faster, and short turns are fairer on a busy machine
     ours, simpy = race(
-        {"ours": lambda: ts.run(model, trace), "SimPy": lambda: peers.with_simpy(gaps[:part], services[:part], 8, 3)}, 3
+        {"ours": lambda: ts.run(model, trace), "SimPy": lambda: peers.with_simpy(gaps[:part], services[:part], 8, 3)}, 7
     ).values()
     ratio = simpy * len(gaps) / part / ours
     yield "2 million jobs through three stations in a row", ours, f"{ratio:.0f} times as fast as SimPy"

@@ -26,6 +26,7 @@ _NO_GROUPS = np.empty(0, np.int64)
 _MOST_LISTED = 1024  # for each group and block; its histograms take the memory of about twice as many
 _MOST_PIECES = 1024  # of the list
 _NO_VALUE = 1  # a bin that no value reaches, in which stored ledgers may count the jobs that have none
+_EMPTY_OCTAVE = np.tile([np.inf, -np.inf, 0, 0], BINS)
 _ENDS = ["least", "greatest", "repeats"]
 
 
@@ -63,7 +64,13 @@ class Ledger:
     def book(self, entries: NDArray[Any], is_grouped: bool) -> tuple[int, ...]:
         """The fields of a BOOK."""
         arrays = self._sums, self._bins, self._used, entries
-        return self.groups, self.blocks, self.fold, is_grouped, *(each.ctypes.data for each in arrays), 0
+        counts = 0 if self._counts is None else self._counts.ctypes.data
+        return self.groups, self.blocks, self.fold, is_grouped, *(each.ctypes.data for each in arrays), counts, 0
+
+    def expect(self, jobs: int) -> None:
+        """A list that would be given up anyway is not begun."""
+        if jobs > _MOST_LISTED * self.groups * self.blocks:
+            self._by_block()
 
     def keep(self, entries: NDArray[Any]) -> None:
         if not len(entries):
@@ -109,8 +116,9 @@ class Ledger:
         self._begin(quantity, octave, group)
         np.add.at(self._bins["count"], (quantity, octave, group, place), counts.astype(np.float64))
         group, quantity, octave, place = np.unravel_index(state["bins"], (groups, len(QUANTITIES), OCTAVES, BINS))
-        for name, values in zip(_ENDS, state["ends"].T, strict=True):
-            self._bins[name][quantity, octave, group, place] = values
+        real = (octave > 0) | (place != _NO_VALUE)
+        for name, values in zip(_ENDS, state["ends"][real].T, strict=True):
+            self._bins[name][quantity[real], octave[real], group[real], place[real]] = values
 
     def with_own_sums(self) -> "Ledger":
         """It shares the histograms, so only jobs that have not finished may be entered in it."""
@@ -192,6 +200,7 @@ class Ledger:
         """The histograms, with all that was listed."""
         if self._counts is None:
             self._counts = _sparse_zeros(self._shape)
+            self._clear(~self._used)
         while self._lists:
             histograms.count_entries(self._lists.pop(), self._counts)
         self._listed = 0
@@ -223,7 +232,10 @@ class Ledger:
     def _begin(self, quantity: Ints, octave: Ints, group: Ints) -> None:
         """Take these octaves into use, in an empty ledger."""
         self._used[quantity, octave, group] = True
-        self._bins.view(np.float64).reshape(*self._bins.shape, -1)[self._used] = np.inf, -np.inf, 0, 0
+        self._clear(self._used)
+
+    def _clear(self, octaves: NDArray[np.bool_]) -> None:
+        self._bins.view(np.float64)[octaves] = _EMPTY_OCTAVE
 
     def _used_octaves(self) -> list[slice]:
         where = (np.flatnonzero(each.any(axis=1)) for each in self._used)

@@ -164,8 +164,10 @@ class Recorder(Observer):
         self._suspended: tuple[int, int, int, int, NDArray[np.float64]] | None = None
         engine.observers += [self, *probes]
 
-    def open(self, block_size: int) -> None:
-        """Start measuring, now."""
+    def open(self, block_size: int, jobs: int = 0) -> None:
+        """Start measuring, now. `jobs` are those to come, where that is known."""
+        for ledger in self._ledgers.values():
+            ledger.expect(jobs)
         self._settle()
         self._first = self._engine.arrived
         self._sim["block"], self._sim["block_size"] = 0, block_size

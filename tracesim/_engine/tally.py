@@ -23,18 +23,19 @@ PLACES = OCTAVES * BINS
 
 BIN = layout("", "least greatest repeats count")  # `repeats` is how often the least occurred
 ENTRY = np.dtype([("block", "i4"), ("group", "i2"), ("places", "i2", (len(QUANTITIES),))])  # -1 for no value
-# A ledger's shape, and the addresses of its arrays. `listed` counts the entries that were written.
-BOOK = layout("groups blocks fold is_grouped sums bins used entries listed")
+# A ledger's shape, and the addresses of its arrays. If it has no `counts` by block, `listed` entries are written.
+BOOK = layout("groups blocks fold is_grouped sums bins used entries counts listed")
 
 _HANDFUL = 96
 SCRATCH = np.dtype(
-    [(name, "i8", (_HANDFUL,)) for name in ("response", "served")]
+    [(name, "i8", (_HANDFUL,)) for name in ("response", "served", "by_block")]
     + [(name, "i4", (_HANDFUL,)) for name in ("group", "block", "left_in", "outcome", "row", "left_row", "cell")]
     + [("values", "f8", (len(QUANTITIES), _HANDFUL)), ("places", "i4", (len(QUANTITIES), _HANDFUL))]
 )
 _Scratch = Annotated[NDArray[np.void], array_type(SCRATCH)]
 _Books = Annotated[NDArray[np.void], array_type(BOOK)]
-_floats_at, _flags_at, _bins_at, _entries_at = map(array_at, (np.dtype(np.float64), np.dtype(np.bool_), BIN, ENTRY))
+_floats_at, _flags_at, _counts_at = (array_at(np.dtype(each)) for each in (np.float64, np.bool_, np.uint32))
+_bins_at, _entries_at = array_at(BIN), array_at(ENTRY)
 _u = np.uint64  # an unsigned index spares Numba's check for a negative one
 
 
@@ -62,7 +63,7 @@ def enter(jobs: Jobs, slots: Ints, groups: Ints, books: _Books, scratch: _Scratc
                 _sum_each(held, size, book, sums)
             for quantity in range(len(QUANTITIES)):
                 _count(held, size, quantity, book)
-            _list(held, size, book, len(slots))
+            _list(held, 0 if book.counts else size, book, len(slots))
 
 
 @inline
@@ -127,25 +128,32 @@ def _count(held: Record, size: int, quantity: int, book: Record) -> None:
     groups, is_grouped = book.groups, book.is_grouped
     used = _flags_at(book.used, len(QUANTITIES) * OCTAVES * groups)
     bins = _bins_at(book.bins, len(used) * BINS)
+    has_counts, rows, fold = book.counts != 0, book.blocks + 1, book.fold
+    counts = _counts_at(book.counts, len(bins) * rows)
     for index in range(size):
         place = held.places[quantity, index]
         octave = (quantity * OCTAVES + (place >> 7)) * groups + is_grouped * held.group[index]
         held.cell[index] = octave * BINS + (place & 127) if place >= 0 else -1
+        held.by_block[index] = (octave * rows + (held.block[index] >> fold)) * BINS + (place & 127)
     for index in range(size):
         value, cell = held.values[quantity, index], held.cell[index]
         if cell < 0:
             continue
+        own = bins[_u(cell)]
+        if has_counts:  # then all bins are cleared, and nearly all values lie within their bin's ends
+            counts[_u(held.by_block[index])] += 1
+            if (own.least <= value) & (value <= own.greatest):
+                own.repeats, own.count = own.repeats + (value == own.least), own.count + 1
+                continue
         if not used[_u(cell >> 7)]:
             used[_u(cell >> 7)] = True
-            for other in range(BINS):
-                own = bins[_u((cell & -BINS) + other)]
-                own.least, own.greatest, own.repeats, own.count = np.inf, -np.inf, 0.0, 0.0
-        # New ends and repeats of the least come at random, so they must not take a branch.
-        own = bins[_u(cell)]
+            for place in range(BINS):
+                other = bins[_u((cell & -BINS) + place)]
+                other.least, other.greatest, other.repeats, other.count = np.inf, -np.inf, 0.0, 0.0
+        # In a short run new ends come at random, so they must not take a branch.
         least, greatest = own.least, own.greatest
-        own.repeats = own.repeats * (value >= least) + (value <= least)
+        own.repeats, own.count = own.repeats * (value >= least) + (value <= least), own.count + 1
         own.least, own.greatest = value if value < least else least, value if value > greatest else greatest
-        own.count += 1
 
 
 @inline

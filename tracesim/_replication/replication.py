@@ -240,7 +240,7 @@ class Replication:
                 if options.start_from
                 else "The warm-up and the cool-down leave no job to measure. Shorten them, or lengthen the run."
             )
-        self._recorder.open(options.batch_size or max(-(-left // BLOCKS), 1) if self._cuts is None else NEVER)
+        self._recorder.open(options.batch_size or max(-(-left // BLOCKS), 1) if self._cuts is None else NEVER, left)
         if len(self._switches) % 2:
             self._recorder.suspend()
         self.stage = MEASURING

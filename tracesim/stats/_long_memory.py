@@ -35,7 +35,7 @@ class LongSpreads(NamedTuple):
 def long_spreads(residuals: Rows, count: int, phases: int, degree: int, confidence: float) -> LongSpreads:
     """Each row is taken as `count` batches. What repeats every `phases` batches is no noise, and neither
     is a polynomial of that `degree`."""
-    models, found = _models(count, phases, degree), np.zeros((len(LongSpreads._fields), len(residuals)))
+    models, found = _models(count, phases, degree), np.zeros((len(LongSpreads.__annotations__), len(residuals)))
     scratch = np.empty((4, max(models.rotations.shape[1], len(models.log_factors), count)))
     tails, tail = _log_tails(count - len(models.pattern)), (1 - confidence) / 2
     _mixtures(residuals, phases, *models, tails, math.log(tail), scratch, found)
@@ -101,10 +101,21 @@ def _squares(
     axes, kinds = rotations.shape[1], precisions.shape[1] // len(_SHARES)
     for axis in range(axes):
         rotated[axis] = 0.0
-    for batch in range(len(rotations)):
+    for batch in range(len(rotations) % 4):
         value = batches[batch] / scale
         for axis in range(axes):
             rotated[axis] += value * rotations[batch, axis]
+    for batch in range(len(rotations) % 4, len(rotations), 4):  # four at a time, for fewer stores
+        a, b, c, d = (
+            batches[batch] / scale,
+            batches[batch + 1] / scale,
+            batches[batch + 2] / scale,
+            batches[batch + 3] / scale,
+        )
+        at = _u(batch)
+        for axis in range(axes):
+            first = a * rotations[at, axis] + b * rotations[at + _u(1), axis]
+            rotated[axis] += first + (c * rotations[at + _u(2), axis] + d * rotations[at + _u(3), axis])
     for model in range(precisions.shape[1]):
         squares[model] = 0.0
     for axis in range(len(precisions)):

@@ -86,7 +86,7 @@ class _Paired:
         fields = np.array([(each.value, each.n, each._blur, each._by_rank) for each in self._sides], np.float64)
         (self._first, self._second), ns, blurs, (self._by_rank, _) = fields.reshape(-1, 2, 4).T.repeat(2, axis=2)
         self._ns, self._blur = ns.min(axis=0).astype(np.int64), np.hypot(np.hypot(*blurs), _ROUNDING * self._first)
-        self._sums, found = np.empty((len(fields), blocks)), np.empty((len(_Apart._fields), len(fields)))
+        self._sums, found = np.empty((len(fields), blocks)), np.empty((len(_Apart.__annotations__), len(fields)))
         pulls = np.array([_pulls(side, blocks) for side in self._sides])
         _subtract(pulls, fields[:, 0].copy(), self._sums, np.empty(blocks), found)
         self._apart = _Apart(*found)

@@ -19,7 +19,7 @@ _TREND_T = 6.0  # a steady series gets past this about once in 30,000 times
 _u = np.uint64
 
 
-class Survey(NamedTuple):
+class RowFacts(NamedTuple):
     """Each has an entry for each row."""
 
     total: Floats
@@ -41,19 +41,19 @@ class ShortSpreads(NamedTuple):
 
 def surveyed(
     sums: Rows, weights: Rows, divisors: Floats, starts: Ints | None = None, are_given: bool = False
-) -> tuple[Survey, RowsOut, RowsOut]:
+) -> tuple[RowFacts, RowsOut, RowsOut]:
     """Also each row's pulls by block, over its divisor, and its residuals by batch.
 
     Batches begin at the blocks `starts`, or each block is one. Unless they `are_given`, a burst may span several.
     """
-    (rows, blocks), found = sums.shape, np.empty((len(Survey._fields), len(sums)))
+    (rows, blocks), found = sums.shape, np.empty((len(RowFacts.__annotations__), len(sums)))
     edges = _each_block(blocks) if starts is None else np.append(starts, blocks)
     pulls, residuals, scratch = np.empty((rows, blocks)), np.empty((rows, len(edges) - 1)), np.empty((4, len(edges)))
     sums, weights = np.ascontiguousarray(sums, np.float64), np.ascontiguousarray(weights, np.float64)
     _survey(
         sums, weights, divisors, edges, len(edges) if are_given else CHECKED_BATCHES, pulls, residuals, scratch, found
     )
-    return Survey(*found), pulls, residuals
+    return RowFacts(*found), pulls, residuals
 
 
 def short_spreads(residuals: Rows, may_merge: bool, are_independent: bool) -> ShortSpreads:

@@ -44,7 +44,7 @@ class _Declined(Exception):
 def compiled(pattern: str, names: tuple[str, ...]) -> Program | None:
     """RE2 must accept the pattern."""
     try:
-        parser = _Parser(pattern, names)
+        parser = _PatternParser(pattern, names)
         steps = [*parser.choice(), _Step(MATCH)]
     except (_Declined, RecursionError):
         return None
@@ -75,7 +75,7 @@ def _find_starts(table: NDArray[Any]) -> None:
                 starts[at] |= starts[at + 1] & (kind != JUMP and not least)
 
 
-class _Parser:
+class _PatternParser:
     def __init__(self, pattern: str, names: tuple[str, ...]) -> None:
         self._pattern, self._names, self.at = pattern, names, 0
 
