@@ -14,5 +14,6 @@ COMPONENTS = {
     "link": "Link",
     "cache": "Cache",
     "cluster": "Cluster",
+    "llm": "LLM",
     "part": "Part",
 }

@@ -4,11 +4,12 @@ A table has a row for each request of a trace, or for each client of a fixed pop
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._base.jit import Handler, Record, element_at, inline, record_at
+from .._base.units import SECOND
 from .._engine.core import admit, send
 from .._engine.draws import invert, length_at, uniform
 from .._engine.engine import Column
@@ -20,7 +21,9 @@ from .wiring import Wiring
 
 _LOOP = layout("rows rows_length cells turn request entrance")
 # `think` comes before the request. With `think_from` or `service_from`, the address of a LENGTH, they are drawn.
-_ROW = layout("first following think service think_from service_from round")
+_ROW = layout("first following think service think_from service_from round counts counts_length")
+_COUNT = layout("column length least")  # a column that is drawn for each request, as a number of seconds
+_count = element_at(_COUNT)
 _loop_at, _row = record_at(_LOOP), element_at(_ROW)
 _ROUNDS = 1 << 36  # of one client, before its draws would be another's
 
@@ -33,6 +36,7 @@ class Requests:
     rows: Mapping[str, Column]
     think: Distribution | None = None
     service: Distribution | None = None
+    counts: Mapping[str, Distribution] = field(default_factory=dict)  # whole numbers that are drawn, by column
 
 
 @inline
@@ -74,6 +78,11 @@ def _request(sim_address: int, address: int, index: int) -> None:
         service = invert(length, uniform(sim, length.tag, identity, 0, 0))
     for column in range(sim.column_count):
         cell_of(sim, column, slot).value = integer(loop.cells, cells, index * sim.column_count + column).value
+    for place in range(row.counts_length):
+        drawn = _count(row.counts, row.counts_length, place)
+        length = length_at(drawn.length)
+        billionths = invert(length, uniform(sim, length.tag, identity, 0, 0))
+        cell_of(sim, drawn.column, slot).value = max((billionths // (SECOND // 2) + 1) // 2, drawn.least)
     row.round += 1
     sim.unsent, sim.client = sim.unsent - 1, index
     if not sim.unsent:
@@ -105,6 +114,13 @@ def connect_clients(wiring: Wiring, groups: list[Requests]) -> None:
         own["following"] = np.where(group.rows["following"] == NOBODY, NOBODY, group.rows["following"] + start)
         for setting, drawn in (("think", group.think), ("service", group.service)):
             own[f"{setting}_from"] = wiring.duration(drawn, f"{group.name} {setting}") if drawn else 0
+        counts = [
+            (engine.add_column(role), wiring.duration(drawn, f"{group.name} {role}"), role != "cached_tokens")
+            for role, drawn in group.counts.items()
+            if role in engine.column_names
+        ]
+        if counts:
+            own["counts"], own["counts_length"] = engine.keep(np.array(counts, _COUNT)), len(counts)
     loop["turn"] = turn = engine.add_column("turn")
     cells = np.zeros((len(rows), len(engine.column_names)), np.int64)
     for group, start, size in zip(groups, starts, sizes, strict=True):

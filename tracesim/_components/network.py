@@ -86,6 +86,15 @@ class Network:
         assert not found.keys() & JOB_TIMES
         return found
 
+    def job_rates(self) -> dict[str, str]:
+        return {metric: value for each in self.nodes.values() for metric, value in each.job_rates().items()}
+
+    def rivals(self) -> list["Network"]:
+        """With all fitted components at their fastest, and at their slowest."""
+        own = {name: rivals for name, each in self.nodes.items() if (rivals := each.rivals())}
+        sides = zip(*own.values(), strict=True)
+        return [Network(self.components | dict(zip(own, side, strict=True))) for side in sides]
+
     def metrics(self) -> dict[str, tuple[str, ComponentMetric]]:
         """Those of the components, by the metric's name, with the component's."""
         return {

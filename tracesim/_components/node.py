@@ -170,6 +170,14 @@ class Node(Generic[S]):
     def pool(self) -> Pool | None:
         return None
 
+    def shows_queue(self) -> bool:
+        """Whether its record starts as a station's does, so that routers can look at it."""
+        return self.pool() is not None
+
+    def rivals(self) -> list[S]:
+        """If its settings were fitted: the fastest and the slowest that the measurements allow."""
+        return []
+
     def holding(self, has_patience: bool) -> Holding | None:
         return None
 
@@ -185,6 +193,10 @@ class Node(Generic[S]):
 
     def job_values(self, name: str) -> dict[str, ValueUnit]:
         """The values that it gives each job, by their names in results; see `Wiring.job_value`. It is called `name`."""
+        return {}
+
+    def job_rates(self) -> dict[str, str]:
+        """Metrics that are the sum of one of its `job_values` in a second, each with that value."""
         return {}
 
     def tallies(self) -> dict[str, ValueUnit]:

@@ -17,6 +17,7 @@ from .._engine.state import EXIT
 from .._random.distributions import Distribution
 from .._random.streams import tag_of
 from .calendar import Calendar
+from .llm.prefixes import Prefixes
 from .node import Node
 
 MAX_FAN_OUT = 100_000
@@ -33,6 +34,7 @@ class Offer:
     columns: Collection[str] = ()  # its other columns
     labels: Sequence[str] = ()  # of its classes
     may_be_plain: bool = True  # whether the fast form of a single FIFO station will do
+    prefixes: Prefixes | None = None  # of its prompts, once a model has asked for block_hashes
     is_saved: bool = False  # whether the run writes a checkpoint or starts from one
     spare_roles: Collection[str] = ()  # which jobs carry though the model needs none, for a what-if that may
 

@@ -141,7 +141,7 @@ class Estimator:
             return {metric.name: bare(None, 0, "no job that finished has such a value")}
         if p and is_signed:
             return {metric.name: bare(None, count, _RANGE_OF_VALUES)}
-        estimate = own.percentile("response", p, at) if p else own.mean("value", at)
+        estimate = own.percentile("response", p, at) if p else own.mean(metric.statistic, at)
         return {metric.name: _unless_cut_off(estimate, self.of_jobs(group).totals[at])}
 
     def _all_of_components(self) -> dict[str, Estimate]:

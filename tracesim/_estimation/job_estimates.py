@@ -26,7 +26,8 @@ _RATIOS = {
     "throughput": ("departures", "time", "departures", 1),
     "loss": ("lost", "arrived", "arrived", 1),
 }
-_OF_VALUES = {"value": ("service", "arrived", "arrived", SECOND)}  # in a ledger of `Ledger.add_values`
+# In a ledger of `Ledger.add_values`.
+_OF_VALUES = {"mean": ("service", "arrived", "arrived", SECOND), "rate": ("service", "time", "arrived", 1)}
 
 
 class JobEstimates:
@@ -58,7 +59,7 @@ class JobEstimates:
         return np.add.reduceat(own, self._starts) if self._ledger.fold else own
 
     def mean(self, name: str, group: int) -> Estimate:
-        """Of a quantity or the service; or else the throughput, the loss, or the `value`."""
+        """Of a quantity or the service; the throughput or the loss; or the `mean` or the `rate` of values."""
         self._means = self._means or self._all_means()
         return self._means[name, group]
 

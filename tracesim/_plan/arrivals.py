@@ -1,6 +1,7 @@
 """All that arrives in a run: a trace, synthetic sources, clients, or a mix, as rows for the engine."""
 
 import copy
+import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -9,16 +10,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._base.errors import ModelError, TraceError, counted, listed, quoted
+from .._base.errors import ModelError, TraceError, listed, quoted
 from .._base.messages import Message
 from .._base.units import MISSING, NEVER
 from .._components.calendar import Calendar
 from .._components.clients import Requests
 from .._components.job_columns import Rows, check_durations, derive, roles_behind, with_next_uses
+from .._components.llm.prefixes import prefixes_of
 from .._components.wiring import NEXT_USE, Offer
 from .._engine.engine import SLICE, Column
 from .._engine.recorder import MAX_CLASSES
-from .._engine.state import NOBODY
 from .._random.streams import Streams
 from .._trace.arrays import arrow, as_text, filled, matches, texts, values_of
 from .._trace.cells.hashes import as_integers
@@ -26,12 +27,13 @@ from .._trace.classes import Labels
 from .._trace.data import TraceData, is_trace, open_trace
 from .._trace.ordering import merged
 from .._trace.reading.reader import MEND
-from .._trace.roles import flag
+from .._trace.roles import TOKEN_ROLES, flag
 from .._workload.cycles import Cycle
 from .._workload.filling.filler import filler_of
 from .._workload.gaps import Stretch, as_plain, gap_warning, hidden_cycle, survey
 from .._workload.generator import is_model_file
 from .._workload.model import WorkloadModel, generator_of
+from .loops import closed_replay, first_rows, population
 from .options import Point, RunOptions
 from .source_rows import classes_of, labels_of, last_flow, roles_of, rows_of
 from .sources import Clients, Source, Synthetic
@@ -169,7 +171,13 @@ class Workload:
         for need, roles in behind.items():
             for role in roles or ():
                 served._require("job_class" if role == "label" else role, needs[need])
-        served.requests = served._closed_replay() if self.closed else served._populations()
+        if "block_hashes" in needs and served.trace:
+            if "prefixes" not in (derived := served.trace.derived):
+                derived["prefixes"] = prefixes_of(batch["block_hashes"] for batch in served.trace.rows.batches(False))
+            served.offer = dataclasses.replace(self.offer, prefixes=derived["prefixes"])
+        served.requests = (
+            [closed_replay(list(served._recorded()), served.warnings)] if self.closed else served._populations()
+        )
         return served
 
     def offering(self, offer: Offer) -> "Workload":
@@ -373,64 +381,16 @@ class Workload:
         groups, first = [], 0
         for name, clients in self.clients.items():
             for need, setting in self.needs.items():
-                if need[0] == "=" and "service" in (roles_behind(need, self.offer.roles) or ()):
+                drawn = {"service", *TOKEN_ROLES}.intersection(roles_behind(need, self.offer.roles) or ())
+                if need[0] == "=" and drawn:
                     raise ModelError(
-                        f"{setting}: arithmetic cannot use the service of clients. "
+                        f"{setting}: arithmetic cannot use the {min(drawn)} of clients. "
                         "Give the station a distribution or a speed."
                     )
-            own = np.arange(clients.population)
-            given = {"time": 0 * own, "row": first + own, "client": first + own}
-            for role in ("priority", "width"):
-                if (value := getattr(clients, role)) is not None:
-                    given[role] = np.full(len(own), value)
-            rows = self._completed(given, self._codes_of(name)[0], synthetic=1)
-            groups.append(
-                Requests(
-                    name,
-                    rows | {"first": 1 + 0 * own, "following": own, "think": 0 * own},
-                    clients.think,
-                    clients.service,
-                )
-            )
-            first += len(own)
+            rows = self._completed(first_rows(clients, first), self._codes_of(name)[0], synthetic=1)
+            groups.append(population(name, clients, rows))
+            first += clients.population
         return groups
-
-    def _closed_replay(self) -> list[Requests]:
-        """A client thought from when its answer came, as measured, until it sent its next request."""
-        slices = list(self._recorded())
-        rows = {name: np.concatenate([each[name] for each in slices]) for name in slices[0]}
-        order = np.argsort(rows["client"], kind="stable")
-        earlier, later = order[:-1], order[1:]
-        linked = (rows["client"][earlier] == rows["client"][later]) & (rows["client"][later] != MISSING)
-        earlier, later = earlier[linked], later[linked]
-        response = rows["measured_response"][earlier]
-        thought = rows["time"][later] - rows["time"][earlier] - np.maximum(response, 0)
-        first, following, think = np.ones(len(order), np.int64), np.full(len(order), NOBODY), rows["time"].copy()
-        first[later], following[earlier], think[later] = 0, later, np.maximum(thought, 0)
-        if count := int((thought < 0).sum()):
-            self.warnings.append(
-                Message(
-                    "requests_overlap",
-                    f"In the closed replay, {counted(count, 'request')} came before the answer to the client's last; "
-                    "each now follows that answer at once.",
-                )
-            )
-        if count := int((response == MISSING).sum()):
-            self.warnings.append(
-                Message(
-                    "responses_missing",
-                    f"In the closed replay, {counted(count, 'request')} follow one with no measured response, "
-                    "which is taken as 0.",
-                )
-            )
-        if count := int((rows["client"] == MISSING).sum()):
-            self.warnings.append(
-                Message(
-                    "clients_missing",
-                    f"In the closed replay, {counted(count, 'request')} have no client, and arrive as recorded.",
-                )
-            )
-        return [Requests("trace", rows | {"first": first, "following": following, "think": think})]
 
 
 def _is_part(given: object) -> bool:

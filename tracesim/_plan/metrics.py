@@ -58,9 +58,12 @@ Metric = BuiltInMetric | ExpressionMetric
 
 def default_names(model: Network, offer: Offer | None = None) -> list[str]:
     """With no `offer`, for any workload."""
-    of_jobs = [*QUANTITIES, *(value for value in model.job_values() if value not in model.tallies())]
+    of_jobs = [
+        *QUANTITIES,
+        *(value for value in model.job_values() if value not in (*model.tallies(), *model.job_rates().values())),
+    ]
     names = [f"{quantity}.{statistic}" for quantity in of_jobs for statistic in ("mean", *PERCENTILES)]
-    names += [*model.usual_metrics, "service.mean", "throughput", "loss"]
+    names += [*model.usual_metrics, "service.mean", "throughput", *model.job_rates(), "loss"]
     if model.has_packets and (offer is None or "flow" in offer.roles or offer.labels):
         names.append("fairness")
     for name, (_, metric) in model.metrics().items():
@@ -80,7 +83,7 @@ def is_higher_better(metric: Metric) -> bool:
     node = metric.node if isinstance(metric, ExpressionMetric) else None
     if isinstance(node, Call) and node.operator in ("<", "<=", ">", ">="):
         return node.operator.startswith("<") == bool(expression.names(node.operands[0]))
-    return metric.name.endswith(("throughput", "utilization", "bit_rate", "fairness"))
+    return metric.name.endswith(("throughput", "utilization", "bit_rate", "fairness", "goodput"))
 
 
 def usual_metric(model: Network, has_workload: bool) -> str:
@@ -114,6 +117,8 @@ def parse_metric(name: str, model: Network) -> Metric:
     subject, _, statistic = name.partition(".")
     if name in ("throughput", "loss"):
         return BuiltInMetric(name, "rate" if name == "throughput" else "share", name)
+    if summed := model.job_rates().get(name):
+        return BuiltInMetric(name, "rate", summed, "rate", value=summed)
     if name == "fairness" and model.has_packets:
         return BuiltInMetric(name, "number", name)
     if name == BOUNDED_SLOWDOWN:

@@ -10,9 +10,11 @@ from .._components.component import Component
 from .._components.network import Network
 from .._components.node import node_of
 from .._trace.data import TraceData
+from .._trace.roles import TOKEN_ROLES
 
 T = TypeVar("T")
-SOURCE_LAST = ("key", "flow", "width", "estimate")  # alone, these mean a source's only if nothing else has one
+# Alone, these mean a source's only if nothing else has one.
+SOURCE_LAST = ("key", "flow", "width", "estimate", *TOKEN_ROLES)
 _TRACE_LAST = ("backend", "count", "format", "log_format", "pattern", "records", "spans")  # likewise a trace's
 
 

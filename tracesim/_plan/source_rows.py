@@ -87,9 +87,9 @@ def rows_of(
                 rows[role] = tables[role].at(uniforms).astype(np.int64)
             elif isinstance(setting, Multiple):
                 rows[role] = setting.of(rows["service"], uniforms)
-            elif role == "width":
+            elif role in ("width", "prompt_tokens", "output_tokens"):
                 rows[role] = np.maximum(whole_numbers(setting, uniforms), 1)
-            elif role == "size":
+            elif role in ("size", "cached_tokens"):
                 rows[role] = whole_numbers(setting, uniforms)
             else:
                 rows[role] = setting.nanoseconds(uniforms)

@@ -24,6 +24,9 @@ class Synthetic(PublicSettings):
     priority: Annotated[int, Field(ge=-(2**53), le=2**53)] | None = option(
         None, "The priority of its jobs; the lower number goes first."
     )
+    prompt_tokens: Drawn | None = option(None, "The tokens of a job's prompt: a number or a distribution.")
+    output_tokens: Drawn | None = option(None, "The tokens that are generated for a job: a number or a distribution.")
+    cached_tokens: Drawn | None = option(None, "How many of a prompt's first tokens are in the prefix cache.")
 
 
 class Source(Synthetic):

@@ -99,6 +99,25 @@ ROLES = {
         is_common=True,
     ),
     "count": Role("number", "arrival", "How many requests the row stands for, in a table of totals.", is_common=True),
+    "prompt_tokens": Role(
+        "whole",
+        "job",
+        "The tokens of its prompt.",
+        "inputtokens contexttokens inputlength inputlen promptlen inputtoks requesttokens",
+    ),
+    "output_tokens": Role(
+        "whole",
+        "job",
+        "The tokens that were generated for it.",
+        "completiontokens generatedtokens outputlength outputlen outputtoks responsetokens",
+    ),
+    "cached_tokens": Role(
+        "whole", "job", "How many of its prompt's first tokens were in the prefix cache.", "cachedprompttokens"
+    ),
+    "block_hashes": Role("label", "job", "A list of the hashes of its prompt's blocks, like [0, 14, 15].", "hashids"),
+    "measured_ttft": Role(
+        "duration", "measured", "How long the real server took to its first token.", "ttft timetofirsttoken"
+    ),
     "value": Role("number", "internal", "The series that analyze reads, or a column for a policy.", is_signed=True),
     "span": Role("duration", "internal", "A duration that a component works out.", is_signed=True),
 }
@@ -108,8 +127,9 @@ def roles_for(*uses: str) -> list[str]:
     return [name for name, role in ROLES.items() if role.use in uses]
 
 
+TOKEN_ROLES = ("prompt_tokens", "output_tokens", "cached_tokens")
 # A column keeps its own name beside one of these, so that programs which know it by that name keep working.
-LATER_ROLES = ("backend", "count")
+LATER_ROLES = ("backend", "count", *TOKEN_ROLES, "block_hashes", "measured_ttft")
 ALL_DURATIONS = "durations"  # in place of a role, for a unit
 TRACE_ROLES = [name for name, role in ROLES.items() if role.use != "internal"]
 

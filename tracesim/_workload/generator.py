@@ -32,7 +32,7 @@ from .stored import NESTED
 
 VERSION = 1
 KIND = "workload model"
-KEPT_ROLES = roles_for("job", "packet")
+KEPT_ROLES = [role for role in roles_for("job", "packet") if role != "block_hashes"]  # drawn again, all would hit
 _MAX_BYTES = 1 << 30
 
 
@@ -67,7 +67,11 @@ class Parts(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> "Parts":
         names = [each.name for each in self.classes]
-        if len({tuple(each.roles) for each in self.classes}) > 1 or len(set(names)) < len(names) or "" in names:
+        if (
+            len({(*each.roles, *sorted(each.tokens or ())) for each in self.classes}) > 1
+            or len(set(names)) < len(names)
+            or "" in names
+        ):
             raise ValueError("all classes need the same roles, and each a name of its own")
         if not sum(each.share for each in self.classes) > 0:
             raise ValueError("the shares of the classes cannot all be 0")
@@ -155,7 +159,11 @@ class JobGenerator:
         if parts.rows is not None:
             return list(parts.rows)
         labels = {"job_class": any(each.name for each in parts.classes), "key": parts.keys, "flow": parts.flows}
-        return [*parts.classes[0].roles, *(role for role, is_drawn in labels.items() if is_drawn)]
+        return [
+            *parts.classes[0].roles,
+            *(parts.classes[0].tokens or ()),
+            *(role for role, is_drawn in labels.items() if is_drawn),
+        ]
 
     def labels(self, role: str) -> Sequence[str | None] | None:
         """What the role's numbers stand for, if they are not its values."""

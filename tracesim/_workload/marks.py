@@ -1,7 +1,7 @@
 """What arrives: each row's class, service, size, key and so on. They are drawn, or they are those of recorded rows."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import model_validator
@@ -37,6 +37,7 @@ class JobClass(Settings):
     deadline: Annotated[Marginal | None, NESTED] = None
     width: Annotated[Marginal | None, NESTED] = None
     estimate: Annotated[Marginal | None, NESTED] = None
+    tokens: dict[Literal["prompt_tokens", "output_tokens", "cached_tokens"], Cells] | None = None  # of recorded rows
 
     @model_validator(mode="after")
     def _possible(self) -> "JobClass":
@@ -47,6 +48,8 @@ class JobClass(Settings):
             ):
                 refused = "negative or missing" if role == "service" else "negative"
                 raise ValueError(f"{role} cannot be {refused}")
+        if len({len(each) for each in (self.tokens or {}).values()}) > 1:
+            raise ValueError("tokens needs lists of one length")
         return self
 
     @property
@@ -74,12 +77,16 @@ def drawn(
     """Without end. The class is a position among `classes`.
 
     The roles are independent within a class, except that a job's estimate has the rank of its service. Drawn apart,
-    many jobs would run far past their estimates.
+    many jobs would run far past their estimates. A job's tokens are all those of one recorded row.
     """
     shares = Curves([steps(np.array([each.share for each in classes]), np.arange(len(classes)))])
     curves = {role: Curves([getattr(each, role).knots for each in classes]) for role in classes[0].roles}
     missing = {role: np.array([getattr(each, role).missing for each in classes]) for role in curves}
     ranks = {role: Curves([each.knots]) for role, each in (("key", keys), ("flow", flows)) if each}
+    own = [each.tokens for each in classes if each.tokens]
+    tokens = {role: np.concatenate([each[role] for each in own]) for role in classes[0].tokens or ()}
+    sizes = np.array([len(next(iter(each.values()))) for each in own], np.int64)
+    firsts = np.cumsum(sizes) - sizes
     for chunk in chunks():
         rows: Rows = {}
         which: Any = shares.at(streams.uniforms(f"{name} class", *chunk)).astype(np.int64) if len(classes) > 1 else 0
@@ -99,6 +106,9 @@ def drawn(
             rows[role] = np.rint(values).astype(np.int64)
             if missing[role].any():
                 rows[role][streams.uniforms(f"{name} no {role}", *chunk) < missing[role][which]] = MISSING
+        if tokens:
+            picks = firsts[which] + (streams.uniforms(f"{name} tokens", *chunk) * sizes[which]).astype(np.int64)
+            rows |= {role: values[picks] for role, values in tokens.items()}
         yield rows
 
 

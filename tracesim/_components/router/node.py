@@ -57,7 +57,7 @@ class RouterNode(Node[Router], settings=Router):
         routes = [wiring.routes(name, target) for target in self.leads_to()]
         targets = np.zeros(sum(map(len, routes)), routing.TARGET)
         targets["port"] = np.concatenate(routes)
-        are_stations = [target in wiring.nodes and bool(wiring.nodes[target].pool()) for target in self._names()]
+        are_stations = [target in wiring.nodes and wiring.nodes[target].shows_queue() for target in self._names()]
         targets["station"] = np.concatenate(
             [
                 wiring.member_addresses(target) if station else [0]

@@ -75,7 +75,8 @@ def settle(sim: Record, station: Record) -> None:
 @inline
 def backlog_of(sim: Record, station: Record) -> float:
     """The nanoseconds of service that its jobs still need."""
-    return station.backlog - station.busy * float(sim.now - station.since) if station.busy + station.waiting else 0.0
+    done = station.busy * float(max(sim.now - station.since, 0))
+    return station.backlog - done if station.busy + station.waiting else 0.0
 
 
 @inline

@@ -27,10 +27,13 @@ class Freedom:
     ranges: dict[str, tuple[float, float]]
 
 
+def by_path(free: Any) -> Mapping[str, Any]:
+    return free if isinstance(free, Mapping) else dict.fromkeys([free] if isinstance(free, str) else free or ())
+
+
 def freedom(model: Network, free: Any, typical: float) -> Freedom:
     """`free` gives, by path, a pair (least, most), text like `1..16`, a list, or None for the usual values."""
-    given = free if isinstance(free, Mapping) else dict.fromkeys([free] if isinstance(free, str) else free or ())
-    if not given:
+    if not (given := by_path(free)):
         raise ModelError("No setting is free. Name some, like --free servers=1..16 --free overhead.")
     owners = {name: each.setting_names() for name, each in model.everything.items()}
     found = Freedom({}, {})

@@ -19,7 +19,8 @@ from ..._replication.replication import OnProgress, Replication
 from ..._trace.arrays import values_of
 from ..._trace.cells.hashes import as_integers
 from ..._trace.data import TraceData
-from ..._trace.roles import parse_header
+from ..._trace.reading.fields import MEASURED
+from ..._trace.roles import TOKEN_ROLES, parse_header
 from ...stats._formulas import Floats
 
 Mask = NDArray[np.bool_]
@@ -33,9 +34,7 @@ class Log:
     def __init__(self, trace: TraceData, values: Mapping[str, ValueUnit], recorded: TraceData | None = None) -> None:
         """`recorded` is the trace before it was filled."""
         roles = [
-            role
-            for role in ("service", "measured_wait", "measured_response", "synthetic", "synthetic_cells")
-            if role in trace.roles
+            role for role in ("service", *MEASURED, "synthetic", "synthetic_cells", *TOKEN_ROLES) if role in trace.roles
         ]
         batches = [
             {name: as_integers(batch[name]) for name in ("time", "row", *roles)} for batch in trace.rows.batches(False)
@@ -56,7 +55,14 @@ class Log:
         }
         self.values: dict[str, ValueUnit] = {}
         for name, unit in values.items() if len(trace) else ():
-            if (cells := _measured_value(recorded or trace, name, unit, columns["row"])) is not None:
+            if measured_name(name) in columns:
+                cells: Floats | None = seconds(measured_name(name))
+            elif name == "tpot" and {"measured_ttft", "measured_response", "output_tokens"} <= columns.keys():
+                later = np.where(columns["output_tokens"] > 1, columns["output_tokens"] - 1.0, np.nan)
+                cells = (seconds("measured_response") - seconds("measured_ttft")) / later
+            else:
+                cells = _measured_value(recorded or trace, name, unit, columns["row"])
+            if cells is not None:
                 self.values[name], self.measured[name] = unit, np.where(is_invented, np.nan, cells)
         self.unmeasured = values.keys() - self.values.keys()
         if not self.measured and trace.is_driven:
@@ -67,6 +73,7 @@ class Log:
                 f"or their file with --measured. The columns are: {listed(trace.columns)}."
             )
         self.rows, self.arrival = columns["row"], (columns["time"] - columns["time"][0]) / SECOND
+        self.tokens = {role: columns[role] for role in TOKEN_ROLES if role in columns}
         self.service = seconds("service") if "service" in columns else None
         if self.service is not None and self.measured.keys() & {"response", "wait"}:
             response = self.measured.get("response", self.measured.get("wait", 0) + self.service)
@@ -85,6 +92,7 @@ class Log:
         twin = copy.copy(self)
         twin.rows, twin.arrival = self.rows[:count], self.arrival[:count]
         twin.measured = {quantity: values[:count] for quantity, values in self.measured.items()}
+        twin.tokens = {role: values[:count] for role, values in self.tokens.items()}
         twin.service = None if self.service is None else self.service[:count]
         twin.is_invented = np.broadcast_to(self.is_invented, len(self.rows))[:count]
         twin._by_row = np.argsort(twin.rows, kind="stable")

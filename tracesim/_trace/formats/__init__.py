@@ -10,7 +10,7 @@ from ..roles import is_known, parse_header
 from ..text import TextFile
 from . import arrow_file, capture, delimited, jmeter, parquet, sacct, swf
 from .catalogue import CATALOGUE
-from .documents import json_document, json_lines, prometheus, spans, spreadsheet
+from .documents import json_document, json_lines, llm_benchmarks, prometheus, spans, spreadsheet
 from .documents.records import Records
 from .format import MAX_COLUMNS, Format
 from .known import Known
@@ -30,6 +30,8 @@ _DOCUMENTS: dict[str, _Recogniser] = {
     "jmeter": jmeter.recognise_xml,
     "otlp jaeger zipkin": spans.recognise,
     "prometheus": prometheus.recognise,
+    "vllm": llm_benchmarks.recognise_vllm,
+    "guidellm": llm_benchmarks.recognise_guidellm,
 }
 _LOGS: dict[str, _Recogniser] = {"nginx apache traefik": access_log.recognise, "w3c": w3c.recognise}
 _TABLES: dict[str, _Recogniser] = {"swf": swf.recognise, "sacct": sacct.recognise_fixed}

@@ -3,7 +3,7 @@
 import dataclasses
 
 from ..._base.messages import Message
-from . import jmeter
+from . import jmeter, vllm_stats
 from .known import Known, Preference
 from .logs.upstreams import upstream_lists
 
@@ -321,6 +321,20 @@ CATALOGUE = [
         keep={'Name == "Aggregated"': "rows of single endpoints"},
         stamps_end=True,
     ),
+    Known(
+        "mooncake",
+        "Mooncake trace",
+        columns=("timestamp", "input_length", "output_length", "hash_ids"),
+        roles={
+            "time": "timestamp",
+            "prompt_tokens": "input_length",
+            "output_tokens": "output_length",
+            "block_hashes": "hash_ids",
+        },
+        units={"timestamp": "ms"},
+        is_open=True,
+    ),
+    vllm_stats.KNOWN,
     Known(
         "har",
         "HAR",

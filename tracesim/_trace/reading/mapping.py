@@ -13,7 +13,7 @@ from ..roles import ROLES, TRACE_ROLES, flag
 from . import totals
 from .columns import Columns
 
-_DESCRIBING = [role for role in TRACE_ROLES if ROLES[role].kind in ("label", "whole")]
+_DESCRIBING = [role for role in TRACE_ROLES if ROLES[role].kind in ("label", "whole") or role == "measured_ttft"]
 
 
 @dataclass

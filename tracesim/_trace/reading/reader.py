@@ -161,7 +161,7 @@ class Reader:
         used = {
             each.direct
             for role, each in self.fields.items()
-            if role != "backend" or (each.direct is not None and names[each.direct] == role)
+            if role == "count" or role not in LATER_ROLES or (each.direct is not None and names[each.direct] == role)
         }
         for position, name in enumerate(names):
             if position not in used and position not in self.source.hidden:

@@ -9,6 +9,7 @@ from ..._base.errors import counted, listed
 from ..._base.jit import Ints
 from ..._base.messages import Message
 from ..._base.units import MISSING
+from ..._trace.roles import TOKEN_ROLES
 from ..filling.like_rows import changes
 from ..marginals import Marginal, Ranked, frequencies, ranked
 from ..marks import DRAWN_ROLES, JobClass, unit_of
@@ -21,6 +22,7 @@ _OTHERS = "(other)"
 _RANKED_CLASSES = 8  # smaller ones get the empirical distribution, since each ranking takes a second
 _FEWEST_OWN = 30  # a smaller class gets the distributions of all rows
 _WORK_TOLERANCE = 0.1
+_MOST_TOKEN_ROWS = 4000  # of each class
 
 
 class Marks:
@@ -45,7 +47,9 @@ class Marks:
         self.classes = self._fit_classes()
         if {"width", "service"} <= sample.columns.keys():
             self._check_work()
-        if lost := [role for role in sample.columns if role not in (*DRAWN_ROLES, "job_class", "key", "flow")]:
+        if lost := [
+            role for role in sample.columns if role not in (*DRAWN_ROLES, *TOKEN_ROLES, "job_class", "key", "flow")
+        ]:
             self.warnings.append(Message("roles_only_in_blocks", f"Only the model blocks has {listed(lost)}."))
 
     def _fit_labels(self) -> None:
@@ -85,9 +89,21 @@ class Marks:
             fixes_size = bool(again.any() and (~changes(sizes[order]))[again].mean() > 0.8)
         self.keys, self.key_distance = fit_popularity(counts[counts > 0], fixes_size)
 
+    def _tokens(self, rows: Any) -> dict[str, Ints] | None:
+        """Of some rows, at even steps in the order of the prompt's length. That keeps any link with the output's."""
+        columns = {role: self._sample.columns[role][rows] for role in TOKEN_ROLES if role in self._sample.columns}
+        if not columns:
+            return None
+        order = np.lexsort(list(columns.values())[::-1])
+        count = min(len(order), _MOST_TOKEN_ROWS)
+        return {
+            role: cells[order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]]
+            for role, cells in columns.items()
+        }
+
     def _fit_classes(self) -> tuple[JobClass, ...]:
         if "job_class" not in self._sample.columns:
-            return (JobClass(**self.overall),)
+            return (JobClass(**self.overall, tokens=self._tokens(slice(None))),)
         codes, labels = self._sample.columns["job_class"], self._sample.labels["job_class"]
         names: dict[int, str | None] = dict(enumerate(labels[:_MOST_CLASSES])) | {MISSING: None}
         if len(labels) > _MOST_CLASSES:
@@ -111,7 +127,9 @@ class Marks:
                         else _fitted(role, self._sample.columns[role][own], 0 <= code < _RANKED_CLASSES)[0]
                         for role in self.roles
                     }
-                    classes.append(JobClass(name=name, share=rounded(count / len(codes)), **marginals))
+                    classes.append(
+                        JobClass(name=name, share=rounded(count / len(codes)), tokens=self._tokens(own), **marginals)
+                    )
                     advance(count)
         return tuple(classes)
 

@@ -19,10 +19,19 @@ class SpanRecord(NamedTuple):
     duration: int | None
     status: str
     sampled: float  # the share of the requests that were kept, as far as it says; 0 for "fewer than all"
+    of_llm: Mapping[str, str] | None = None  # what an LLM server says of the request, by column
 
 
 _KINDS = {"2": "server", "3": "client", "4": "producer", "5": "consumer"}
 _INSTANCES = ("k8s.pod.name", "service.instance.id", "host.name", "hostname", "ip")
+_OF_LLM = {
+    "prompt_tokens": ("usage.prompt_tokens", "usage.input_tokens"),
+    "output_tokens": ("usage.completion_tokens", "usage.output_tokens"),
+    "cached_tokens": ("usage.cached_tokens", "usage.cache_read.input_tokens"),
+    "ttft": ("latency.time_to_first_token",),
+    "e2e": ("latency.e2e",),
+    "time_in_queue": ("latency.time_in_queue",),
+}
 
 
 def _first(attributes: Mapping[str, Any], *keys: str) -> str:
@@ -45,6 +54,12 @@ def _sampled(attributes: Mapping[str, Any], state: str) -> float:
     if sampler in ("probabilistic", "lowerbound"):
         return float(attributes.get("sampler.param", 0))
     return 0.0 if sampler == "ratelimiting" else 1.0
+
+
+def _of_llm(attributes: Mapping[str, Any]) -> dict[str, str] | None:
+    if "gen_ai.latency.time_to_first_token" not in attributes:
+        return None
+    return {column: _first(attributes, *(f"gen_ai.{key}" for key in keys)) for column, keys in _OF_LLM.items()}
 
 
 def _nanoseconds(value: Any, unit: int = 1) -> int | None:
@@ -74,6 +89,7 @@ def _otlp(resource: Any) -> Iterator[SpanRecord]:
                 end - start if start is not None and end else None,
                 _status(own, (span.get("status") or {}).get("code") in ("2", "STATUS_CODE_ERROR")),
                 _sampled(own, span.get("traceState") or ""),
+                _of_llm(own),
             )
 
 
@@ -98,6 +114,7 @@ def _jaeger(trace: Any) -> Iterator[SpanRecord]:
             _nanoseconds(span.get("duration"), 1000),
             _status(tags, tags.get("error") is True),
             _sampled(tags, _first(tags, "w3c.tracestate")),
+            _of_llm(tags),
         )
 
 
@@ -116,6 +133,7 @@ def _zipkin(span: Any) -> Iterator[SpanRecord]:
         _nanoseconds(span.get("duration"), 1000),
         _status(tags, "error" in tags),
         _sampled(tags, ""),
+        _of_llm(tags),
     )
 
 

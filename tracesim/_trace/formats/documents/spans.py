@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from ...._base.errors import TraceError, counted, listed, quoted, suggest
 from ...._base.messages import Message
 from ...options import ReadOptions
+from ...roles import TOKEN_ROLES
 from ...text import TextFile
 from ..format import Format, Preset
 from .json_walk import records_at
@@ -39,7 +40,10 @@ class Spans(Records):
         is_chosen = (
             self._is_root if service is None else lambda span: span.service == service and self._is_received(span)
         )
-        chosen = [(line, span) for line, span in self._spans.values() if is_chosen(span)]
+        of_llm = [
+            (line, span) for line, span in self._spans.values() if span.of_llm and service in (None, span.service)
+        ]
+        chosen = of_llm or [(line, span) for line, span in self._spans.values() if is_chosen(span)]
         if not chosen:
             what = "root span" if service is None else f"request that {quoted(service)} received"
             raise TraceError(f"{name} has no {what}. Name a service with --spans: {listed(services)}.")
@@ -54,14 +58,24 @@ class Spans(Records):
                     "duration": "" if span.duration is None else str(span.duration),
                 }
                 names = {"name": span.name, "service_name": span.service, "instance": span.instance}
-                yield line, times | names | {"status": span.status, "trace_id": span.trace, "span_id": span.id}
+                others = {"status": span.status, "trace_id": span.trace, "span_id": span.id}
+                yield line, times | names | others | dict(span.of_llm or {})
 
         super().__init__(text.origin, rows)
         self.format = f"{source.title} spans"
         roles = {"time": "start", "measured_response": "duration", "job_class": "name"}
         roles |= {"backend": "instance"} if any(span.instance for _, span in chosen) else {}
-        self.preset = Preset(roles, {"start": "ns", "duration": "ns"})
-        what = "the roots" if service is None else f"the requests to {quoted(service)}"
+        units, what = (
+            {"start": "ns", "duration": "ns"},
+            "the roots" if service is None else f"the requests to {quoted(service)}",
+        )
+        if of_llm:
+            given = {column for _, span in of_llm for column, value in (span.of_llm or {}).items() if value}
+            del roles["job_class"]
+            roles |= {role: role for role in TOKEN_ROLES if role in given} | {"measured_ttft": "ttft"}
+            roles |= {"measured_response": "e2e"} if "e2e" in given else {}
+            units, what = units | dict.fromkeys(("ttft", "e2e", "time_in_queue"), "s"), "an LLM server's requests"
+        self.preset = Preset(roles, units)
         choices = (
             f" (see --spans: {listed((each for each, _ in services.most_common()), 6)})" if service is None else ""
         )
