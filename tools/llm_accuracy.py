@@ -4,6 +4,7 @@ python tools/llm_accuracy.py DATA    # the folder of the public data, with llm/ 
 """
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,8 @@ import tracesim as ts
 
 METRICS = [f"{each}.{statistic}" for each in ("ttft", "tpot", "response") for statistic in ("mean", "p95")]
 CLOSED = ts.Model(llm=ts.LLM(max_num_seqs=128, kv_tokens=1_385_056))
-# One for each shape of request, and at least one for each kind of concurrency.
-FITTED_CASES = (("ss", 16), ("sl", 1), ("ls", 4), ("ll", 8))
+SHAPES = ("ss", "sl", "ls", "ll")
+Cases = dict[tuple[str, int], pd.DataFrame]
 
 
 def held_out(path: Path, share: float, **settings: int) -> tuple[ts.Calibration, list[float]]:
@@ -23,29 +24,34 @@ def held_out(path: Path, share: float, **settings: int) -> tuple[ts.Calibration,
     return fitted, [fitted.validation[name].error.value for name in METRICS]
 
 
-def closed_cases(folder: Path) -> dict[tuple[str, int], pd.DataFrame]:
-    """By the shape and the clients. Each request follows the one that ended first."""
+def closed_cases(folder: Path) -> Cases:
+    """By the shape and the clients."""
     cases = {}
-    for shape in ("ss", "sl", "ls", "ll"):
+    for shape in SHAPES:
         roles = {"time": "start_monotonic_ns", "measured_ttft": "first_content_monotonic_ns - start_monotonic_ns"}
         roles["measured_response"] = "last_content_monotonic_ns - start_monotonic_ns"
         rows = ts.read_trace(folder / f"closed_{shape}.jsonl.zst", **roles).to_pandas()
         for clients, case in rows.groupby(rows.case_id.str[1:4].astype(int)):
             cases[shape, clients] = case[
-                ["time", "prompt_tokens", "output_tokens", "measured_ttft", "measured_response"]
+                ["request_index", "time", "prompt_tokens", "output_tokens", "measured_ttft", "measured_response"]
             ]
     return cases
 
 
-def closed_errors(
-    folder: Path, chosen: tuple[tuple[str, int], ...] = FITTED_CASES
-) -> dict[tuple[str, int], list[float]]:
-    """Of the mean TTFT, time per token and response, for each case that was not fitted on."""
-    cases = closed_cases(folder)
-    log = pd.concat([cases[key] for key in chosen])
-    model, means = ts.calibrate(CLOSED, log, free="step", fit_on=0.999).model, METRICS[::2]
-    found = {key: ts.validate(model, case, metrics=means) for key, case in cases.items() if key not in chosen}
-    return {key: [each[name].error.value for name in means] for key, each in found.items()}
+def closed_errors(cases: Cases, chosen: Sequence[tuple[str, int]]) -> np.ndarray:
+    """Of the mean TTFT, time per token and response, for each case that was not fitted on.
+
+    The files hold only some of a case's requests. So its clients are simulated, and those with the same numbers count.
+    """
+    model, errors = ts.calibrate(CLOSED, pd.concat([cases[key] for key in chosen]), free="step", fit_on=0.999).model, []
+    for (shape, count), case in cases.items():
+        if (shape, count) not in chosen:
+            clients = ts.Clients(population=count, prompt_tokens=case.prompt_tokens, output_tokens=case.output_tokens)
+            jobs = ts.run(model, clients, until=f"{case.request_index.max()}jobs").jobs().iloc[case.request_index - 1]
+            ttft, response = (each.dt.total_seconds() for each in (case.measured_ttft, case.measured_response))
+            measured = [ttft.mean(), ((response - ttft) / (case.output_tokens - 1)).mean(), response.mean()]
+            errors.append(jobs[["ttft_ns", "tpot_ns", "response_ns"]].mean().to_numpy(float) / 1e9 / measured - 1)
+    return np.abs(errors)
 
 
 def main(data: Path) -> None:
@@ -56,11 +62,20 @@ def main(data: Path) -> None:
         for name, (_, errors) in (("sweep", sweep), ("saturated", saturated))
     ]
     table(f"log | {' | '.join(METRICS)}", rows)
-    errors = np.abs(list(closed_errors(data / "llm").values()))
-    table(
-        "closed cases | TTFT | TPOT | response",
-        [[each.__name__, *(f"{x:.1%}" for x in each(errors, axis=0))] for each in (np.median, np.max)],
-    )
+    cases, rng = closed_cases(data / "llm"), np.random.default_rng(1)
+    medians = []
+    while len(medians) < 12:  # a case of each shape, with one client in some and more in others
+        chosen = [own[rng.integers(3)] for shape in SHAPES if (own := [key for key in cases if key[0] == shape])]
+        if 0 < sum(clients == 1 for _, clients in chosen) < 3:
+            medians.append(np.median(closed_errors(cases, chosen), axis=0))
+            print(
+                "fitted on",
+                *(f"{shape}{clients}" for shape, clients in chosen),
+                "the response is off by",
+                f"{medians[-1][2]:.1%}",
+            )
+    rows = [[each.__name__, *(f"{x:.1%}" for x in each(medians, axis=0))] for each in (np.median, np.max)]
+    table("the median error on 8 closed cases, over 12 choices of the 4 | TTFT | TPOT | response", rows)
 
     trace = ts.read_trace(data / "tables/azure_llm_conv.csv")
     server = ts.LLM(kv_tokens=400_000, step=sweep[0].parameters["llm.step"], count=2)

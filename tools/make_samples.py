@@ -1,4 +1,4 @@
-"""Make up the samples for the guides to links, caches and clusters. None of them was recorded.
+"""Make up the samples for the guides to links, caches, clusters and LLM servers. None of them was recorded.
 
 python tools/make_samples.py traces
 """
@@ -52,9 +52,25 @@ def batch(rng: np.random.Generator, count: int = 12_000) -> bytes:
     return pd.DataFrame(columns).to_csv(index=False).encode()
 
 
+def llm(rng: np.random.Generator, count: int = 600) -> bytes:
+    """A load test of an LLM server at three rates in turn, five times over, with noise of 2% in its measurements."""
+    rates = np.tile(np.repeat([0.5, 2.5, 4.5], [count // 30, count // 15, count // 10]), 5)
+    log = pd.DataFrame({"time_s": rng.exponential(1 / rates).cumsum().round(4)})
+    log["prompt_tokens"] = np.clip(rng.lognormal(6.6, 0.8, count), 20, 6000).astype(int)
+    log["output_tokens"] = np.clip(rng.lognormal(4.9, 0.7, count), 2, 1000).astype(int)
+    step = "base=9ms, prefill_token=70us, decode_request=0.15ms, context_token=0.3us, attention=5ns, delay=4ms"
+    jobs = ts.run(ts.Model(llm=ts.LLM(kv_tokens=60_000, step=step)), log).jobs().sort_values("row")
+    noise = rng.normal(1, 0.02, count) / 1e6
+    log["ttft_ms"], log["latency_ms"] = (
+        (jobs[name].to_numpy(float) * noise).round(1) for name in ("ttft_ns", "response_ns")
+    )
+    return log.to_csv(index=False).encode()
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     folder, rng = parser.parse_args().folder, np.random.default_rng(1)
-    for name, content in {"uplink.pcap": uplink(), "objects.csv": objects(rng), "batch.csv": batch(rng)}.items():
+    samples = {"uplink.pcap": uplink(), "objects.csv": objects(rng), "batch.csv": batch(rng), "llm.csv": llm(rng)}
+    for name, content in samples.items():
         (folder / f"{name}.gz").write_bytes(gzip.compress(content, mtime=0))

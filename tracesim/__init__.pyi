@@ -35,6 +35,7 @@ from tracesim._components.delay.settings import Delay as _Delay
 from tracesim._components.fan_out.settings import FanOut as _FanOut
 from tracesim._components.limiter.settings import Limiter as _Limiter
 from tracesim._components.link.settings import Link as _Link
+from tracesim._components.llm.settings import LLM as _LLM
 from tracesim._components.model import Model as Model
 from tracesim._components.part.settings import Part as _Part
 from tracesim._components.retry.settings import Retry as _Retry
@@ -54,6 +55,7 @@ from tracesim._workload.model import read_workload as read_workload
 from tracesim.stats import Estimate as Estimate
 
 __all__ = [
+    "LLM",
     "Analysis",
     "Cache",
     "Calibration",
@@ -144,6 +146,9 @@ class Clients(_Clients):
         service: The distribution of the service times.
         job_class: The class of its jobs. In a mix it is by default the source's name.
         priority: The priority of its jobs; the lower number goes first.
+        prompt_tokens: The tokens of a job's prompt: a number or a distribution.
+        output_tokens: The tokens that are generated for a job: a number or a distribution.
+        cached_tokens: How many of a prompt's first tokens are in the prefix cache.
         population: So many clients in a closed loop.
         think: The distribution of a client's time between an answer and its next request.
         width: The processors that each job takes in a cluster.
@@ -160,6 +165,9 @@ class Clients(_Clients):
         service: str | float | timedelta | Iterable[Any] | Frozen | None = None,
         job_class: str | None = None,
         priority: int | None = None,
+        prompt_tokens: str | float | timedelta | Iterable[Any] | Frozen | None = None,
+        output_tokens: str | float | timedelta | Iterable[Any] | Frozen | None = None,
+        cached_tokens: str | float | timedelta | Iterable[Any] | Frozen | None = None,
         population: int,
         think: str | float | timedelta | Iterable[Any] | Frozen = "0s",
         width: int | None = None,
@@ -214,6 +222,52 @@ class FanOut(_FanOut):
     """
     def __init__(
         self, /, *, to: str | Sequence[str], wait_for: Literal["all", "first"] = "all", next: str | None = None
+    ) -> None:
+        """A wrong setting raises ModelError."""
+
+class LLM(_LLM):
+    """An inference server that schedules as vLLM does: continuous batching, chunked prefill, and a paged KV cache.
+
+    Each job brings `prompt_tokens` and `output_tokens`, and gets a `ttft` (time to first token) and a `tpot` (time per
+    output token). `calibrate` with `free="step"` fits the step time to a log.
+
+    Args:
+        kv_tokens: How many tokens an LLM server's KV cache holds. vLLM logs it as the GPU KV cache size.
+        max_num_batched_tokens: The most tokens that one step of an LLM computes.
+        max_num_seqs: The most requests that an LLM runs at once.
+        step: The terms of a step's time, like 'base=7ms, prefill_token=50us'. calibrate --free step fits them.
+        objectives: The limits within which a request counts for the goodput, like 'ttft=2s, tpot=50ms'.
+        count: So many replicas like this one, for a router to choose from.
+        timeout: A request is abandoned at the end of the first step after so long here.
+        block_tokens: The tokens in one block of the KV cache.
+        hash_tokens: The tokens that each of a job's block_hashes stands for.
+        seen: What the step was fitted on: the largest batch and context, the longest request, and the
+            least_batch.
+        step_doubt: The share by which all steps may be faster or slower than fitted. The intervals include it.
+        next: The name of the component that jobs go on to. With None they leave.
+
+    Example:
+        >>> server = ts.LLM(kv_tokens=1000, step={"base": "10ms", "prefill_token": "1ms"})
+        >>> result = ts.run(ts.Model(llm=server), {"time": [0], "prompt_tokens": [90], "output_tokens": [5]})
+        >>> result["ttft.mean"].value, result["response.mean"].value
+        (0.1, 0.14)
+    """
+    def __init__(
+        self,
+        /,
+        *,
+        kv_tokens: int,
+        max_num_batched_tokens: int = 2048,
+        max_num_seqs: int = 256,
+        step: str | Mapping[str, Any] | None = None,
+        objectives: str | Mapping[str, Any] | None = None,
+        count: int = 1,
+        timeout: str | float | timedelta | None = None,
+        block_tokens: int = 16,
+        hash_tokens: int = 512,
+        seen: str | Mapping[str, Any] | None = None,
+        step_doubt: float = 0.0,
+        next: str | None = None,
     ) -> None:
         """A wrong setting raises ModelError."""
 
@@ -740,6 +794,9 @@ class Source(_Source):
         service: The distribution of the service times.
         job_class: The class of its jobs. In a mix it is by default the source's name.
         priority: The priority of its jobs; the lower number goes first.
+        prompt_tokens: The tokens of a job's prompt: a number or a distribution.
+        output_tokens: The tokens that are generated for a job: a number or a distribution.
+        cached_tokens: How many of a prompt's first tokens are in the prefix cache.
         arrivals: The distribution of the gaps between synthetic arrivals, like 'exponential(mean=5ms)'.
         patience: The distribution of how long a job waits before it gives up.
         deadline: The distribution of the time that a job is allowed from its arrival.
@@ -764,6 +821,9 @@ class Source(_Source):
         service: str | float | timedelta | Iterable[Any] | Frozen | None = None,
         job_class: str | None = None,
         priority: int | None = None,
+        prompt_tokens: str | float | timedelta | Iterable[Any] | Frozen | None = None,
+        output_tokens: str | float | timedelta | Iterable[Any] | Frozen | None = None,
+        cached_tokens: str | float | timedelta | Iterable[Any] | Frozen | None = None,
         arrivals: str | float | timedelta | Iterable[Any] | Frozen | None = None,
         patience: str | float | timedelta | Iterable[Any] | Frozen | None = None,
         deadline: str | float | timedelta | Iterable[Any] | Frozen | None = None,
@@ -884,6 +944,11 @@ def analyze(
     flow: str | float | None = None,
     backend: str | float | None = None,
     count: str | float | None = None,
+    prompt_tokens: str | float | None = None,
+    output_tokens: str | float | None = None,
+    cached_tokens: str | float | None = None,
+    block_hashes: str | float | None = None,
+    measured_ttft: str | float | None = None,
     units: Mapping[str, str] | str = {},
     format: str | None = None,
     log_format: str | None = None,
@@ -953,6 +1018,11 @@ def analyze(
         flow: The flow that a packet belongs to.
         backend: Which server answered it.
         count: How many requests the row stands for, in a table of totals.
+        prompt_tokens: The tokens of its prompt.
+        output_tokens: The tokens that were generated for it.
+        cached_tokens: How many of its prompt's first tokens were in the prefix cache.
+        block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
+        measured_ttft: How long the real server took to its first token.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
@@ -1168,6 +1238,11 @@ def inspect(
     flow: str | float | None = None,
     backend: str | float | None = None,
     count: str | float | None = None,
+    prompt_tokens: str | float | None = None,
+    output_tokens: str | float | None = None,
+    cached_tokens: str | float | None = None,
+    block_hashes: str | float | None = None,
+    measured_ttft: str | float | None = None,
     units: Mapping[str, str] | str = {},
     format: str | None = None,
     log_format: str | None = None,
@@ -1227,6 +1302,11 @@ def inspect(
         flow: The flow that a packet belongs to.
         backend: Which server answered it.
         count: How many requests the row stands for, in a table of totals.
+        prompt_tokens: The tokens of its prompt.
+        output_tokens: The tokens that were generated for it.
+        cached_tokens: How many of its prompt's first tokens were in the prefix cache.
+        block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
+        measured_ttft: How long the real server took to its first token.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
@@ -1310,6 +1390,11 @@ def read_trace(
     flow: str | float | None = None,
     backend: str | float | None = None,
     count: str | float | None = None,
+    prompt_tokens: str | float | None = None,
+    output_tokens: str | float | None = None,
+    cached_tokens: str | float | None = None,
+    block_hashes: str | float | None = None,
+    measured_ttft: str | float | None = None,
     units: Mapping[str, str] | str = {},
     format: str | None = None,
     log_format: str | None = None,
@@ -1373,6 +1458,11 @@ def read_trace(
         flow: The flow that a packet belongs to.
         backend: Which server answered it.
         count: How many requests the row stands for, in a table of totals.
+        prompt_tokens: The tokens of its prompt.
+        output_tokens: The tokens that were generated for it.
+        cached_tokens: How many of its prompt's first tokens were in the prefix cache.
+        block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
+        measured_ttft: How long the real server took to its first token.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
@@ -1506,6 +1596,9 @@ def size(
     per: str | float | timedelta | None = None,
     workers: int | None = None,
     cpus: int | None = None,
+    kv_tokens: int | None = None,
+    max_num_batched_tokens: int | None = None,
+    max_num_seqs: int | None = None,
     balancing: Literal["round_robin", "random", "shortest_queue", "best_of", "sticky", "one_queue"] | None = None,
     metrics: str | Sequence[str] = (),
     confidence: str | float = 0.95,
@@ -1536,6 +1629,11 @@ def size(
     flow: str | float | None = None,
     backend: str | float | None = None,
     count: str | float | None = None,
+    prompt_tokens: str | float | None = None,
+    output_tokens: str | float | None = None,
+    cached_tokens: str | float | None = None,
+    block_hashes: str | float | None = None,
+    measured_ttft: str | float | None = None,
     units: Mapping[str, str] | str = {},
     format: str | None = None,
     log_format: str | None = None,
@@ -1567,7 +1665,7 @@ def size(
     """Identify the server that made a log, and find how many back ends or workers meet the objectives at a higher load.
 
     Latencies are enough. For a table of totals, give the work as a distribution, like
-    `service="lognormal(p50=20ms, p99=200ms)"`.
+    `service="lognormal(p50=20ms, p99=200ms)"`. For an LLM server's log, give its `kv_tokens`; it counts replicas.
 
     Args:
         trace: The log: a trace, or whatever `read_trace` takes.
@@ -1579,6 +1677,9 @@ def size(
         per: Size for the worst hour, day or other period.
         workers: Each back end is a pool of so many workers. Default: identified.
         cpus: The requests of each back end share so many cores. Default: identified.
+        kv_tokens: For an LLM server's log: the tokens that a replica's KV cache holds.
+        max_num_batched_tokens: The most tokens in one of its steps. Default: 2,048.
+        max_num_seqs: The most requests that it runs at once. Default: 256.
         balancing: How requests get to the back ends: round_robin, random, shortest_queue, best_of, sticky or
             one_queue. Default: recognised.
         metrics: A further metric, like response.p99.9.
@@ -1610,6 +1711,11 @@ def size(
         flow: The flow that a packet belongs to.
         backend: Which server answered it.
         count: How many requests the row stands for, in a table of totals.
+        prompt_tokens: The tokens of its prompt.
+        output_tokens: The tokens that were generated for it.
+        cached_tokens: How many of its prompt's first tokens were in the prefix cache.
+        block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
+        measured_ttft: How long the real server took to its first token.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.

@@ -7,6 +7,7 @@ from .._base.errors import ModelError, listed, quoted
 from .._base.keywords import takes
 from .._study.options import SizeOptions
 from .._study.sizing import size as study
+from .._study.sizing.finding import SizeFinding
 from .._trace.options import ReadOptions
 from ..stats import Estimate
 from .result import Result
@@ -17,7 +18,7 @@ def size(trace: Any, **options: Any) -> "Sizing":
     """Identify the server that made a log, and find how many back ends or workers meet the objectives at a higher load.
 
     Latencies are enough. For a table of totals, give the work as a distribution, like
-    `service="lognormal(p50=20ms, p99=200ms)"`.
+    `service="lognormal(p50=20ms, p99=200ms)"`. For an LLM server's log, give its `kv_tokens`; it counts replicas.
 
     Args:
         trace: The log: a trace, or whatever `read_trace` takes.
@@ -31,7 +32,7 @@ def size(trace: Any, **options: Any) -> "Sizing":
     return Sizing(study.size(trace, **options))
 
 
-class Sizing(Result[study.SizeFinding]):
+class Sizing(Result[SizeFinding]):
     """The result of `size`. `sizing[4]["response.p95"]` is an Estimate for 4 of them, at the growth.
 
     `in` and iteration go by the sizes that were tried.
@@ -48,10 +49,10 @@ class Sizing(Result[study.SizeFinding]):
 
     __module__ = "tracesim"
 
-    def __init__(self, finding: study.SizeFinding) -> None:
+    def __init__(self, finding: SizeFinding) -> None:
         super().__init__(finding)
         self.unit, self.today = finding.fleet.unit, finding.today
-        self.system: dict[str, Any] = finding.content()["system"]
+        self.system: dict[str, Any] = finding.system()
         self.smallest_on_trace, self.smallest = finding.smallest_on_trace, finding.smallest
         self.verdicts = {count: each.verdict for count, each in finding.sizes.items()}
         self.headroom = dict(finding.headrooms)

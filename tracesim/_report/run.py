@@ -41,6 +41,7 @@ def _chief_metrics(result: RunFinding, has_more: bool) -> list[str]:
     else:
         names = [*(_MORE if has_more else _CHIEF), *plan.model.usual_metrics, *["loss"] * _can_lose(result)]
         names += [f"{value}.{each}" for value in list(plan.model.job_values())[:2] for each in ("mean", "p95")]
+        names += plan.model.job_rates()
         busy = [name for name in result.metrics if name.endswith(".utilization") and result.metrics[name].value]
         names += sorted(busy, key=lambda name: -float(result.metrics[name]))[: 4 if has_more else 1]
         names += headline_names(plan.model)

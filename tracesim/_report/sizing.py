@@ -5,23 +5,21 @@ from collections import Counter
 from .._base.errors import counted
 from .._base.units import show_number
 from .._study.sizing.balancing import WORDS
-from .._study.sizing.size import SizeFinding
+from .._study.sizing.finding import SizeFinding
+from .._study.sizing.llm import LlmSizing
 from .._study.sizing.sizes import Prediction
+from .._study.sizing.web import ServiceSizing
 from .periods import periods_by_policy
 from .tables import Section, cells, label_of, plain, remark
-
-
-def noun_of(result: SizeFinding) -> str:
-    return "back end" if result.fleet.unit == "backends" else "server"
 
 
 def sizing_sections(result: SizeFinding) -> list[Section]:
     sections = [Section(_answer(result) + _assumptions(result)), _table(result)]
     if result.options.per:
-        by_size = {counted(count, noun_of(result)): each.periods for count, each in result.sizes.items()}
+        by_size = {counted(count, result.noun): each.periods for count, each in result.sizes.items()}
         sections.append(periods_by_policy(by_size, result.metric, _unit(result)))
     sections += [] if result.requirements else [_by_load(result)]
-    doubt = ", with the doubt about the system" if result.inference.rivals else ""
+    doubt = ", with the doubt about the system" if result.has_rivals else ""
     limit = "it fails" if result.requirements else "it is full"
     closing = f"Intervals are for the long run{doubt}. Headroom is the further growth at which {limit}."
     return [*sections, Section([closing], is_closing=True)]
@@ -32,7 +30,7 @@ def _unit(result: SizeFinding) -> str:
 
 
 def _answer(result: SizeFinding) -> list[str]:
-    growth, noun = result.options.growth, noun_of(result)
+    growth, noun = result.options.growth, result.noun
     load = "At the recorded load" if growth == 1 else f"At {growth:g} times the load"
     lines = _on_objectives(result, load) if result.requirements else []
     if result.today:
@@ -48,7 +46,7 @@ def _answer(result: SizeFinding) -> list[str]:
 
 def _on_objectives(result: SizeFinding, load: str) -> list[str]:
     wanted = " and ".join(each.text for each in result.requirements) + " in every period" * bool(result.options.per)
-    exact, lasting, noun = result.smallest_on_trace, result.smallest, noun_of(result)
+    exact, lasting, noun = result.smallest_on_trace, result.smallest, result.noun
     if exact is None:
         units = result.sizes[max(result.sizes)].summary.units
         floors = (
@@ -57,7 +55,7 @@ def _on_objectives(result: SizeFinding, load: str) -> list[str]:
         return [f"No number of {noun}s meets {wanted}. With no waiting at all, {' and '.join(floors)} overall."]
     if result.doubts:
         return [f"{load}, a guess for {wanted} is {counted(exact, noun)}."]
-    bound = "at most " if result.inference.kind == "unknown" else ""
+    bound = "at most " if result.is_upper_bound else ""
     lines = [f"{load}, {wanted} takes {bound}{counted(lasting or exact, noun)}."]
     if lasting is None:
         lines.append("That holds for this log. In the long run it is undecided.")
@@ -73,7 +71,21 @@ def _figure(result: SizeFinding, size: Prediction) -> str:
     return f"the {label_of(result.metric)} would be {value} {interval}".rstrip()
 
 
+def _of_llm(result: LlmSizing) -> list[str]:
+    system = result.system()
+    assumed = "" if len(result.given) == 3 else ", which are the defaults where not given"
+    return [
+        f"The model is an LLM server with {system['kv_tokens']:,} tokens of KV cache, and at most "
+        f"{system['max_num_batched_tokens']:,} tokens and {system['max_num_seqs']:,} requests in a step{assumed}.",
+        f"Its step time was fitted on {counted(result.fit.requests, 'request')}, in batches of up to "
+        f"{system['seen']['batch']:,}. Replicas are copies of it, behind {WORDS[result.fleet.balancing]}.",
+    ]
+
+
 def _assumptions(result: SizeFinding) -> list[str]:
+    if isinstance(result, LlmSizing):
+        return _of_llm(result)
+    assert isinstance(result, ServiceSizing)
     found, fleet, system = result.inference, result.fleet, result.fleet.usual
     if found.source == "assumed":
         return ["Nothing was measured of a server, so the model is one pool that serves in the order of arrival."]
@@ -119,7 +131,7 @@ def _table(result: SizeFinding) -> Section:
     rows, remarks = (
         [
             [
-                f"{noun_of(result)}s",
+                f"{result.noun}s",
                 "busy",
                 *(text for name in metrics for text in (label_of(name), "")),
                 *verdicts,
@@ -148,7 +160,7 @@ def _table(result: SizeFinding) -> Section:
 def _by_load(result: SizeFinding) -> Section:
     count = result.today or max(result.sizes)
     points = result.by_load[count][1:]
-    rows = [[f"load on {counted(count, noun_of(result))}", *(f"{show_number(each['growth'])}x" for each in points)]]
+    rows = [[f"load on {counted(count, result.noun)}", *(f"{show_number(each['growth'])}x" for each in points)]]
     rows.append(["busy", *(f"{each['load']:.0%}" for each in points)])
     rows += [
         [label_of(name), *(plain(each["metrics"][name]) for each in points)]

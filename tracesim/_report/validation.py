@@ -97,6 +97,9 @@ def _diagnosis(found: Diagnosis) -> list[Section]:
 
 def calibration_sections(result: CalibrationFinding) -> list[Section]:
     def shown(path: str, value: Any) -> str:
+        if isinstance(value, dict):
+            terms = (f"{name}={plain(each) if isinstance(each, float) else each}" for name, each in value.items())
+            return f"({', '.join(terms)})"
         is_time = path.endswith((".overhead", ".quantum", ".interval", ".startup")) and isinstance(value, float)
         return plain(value) if is_time else "none" if value is None else getattr(value, "__name__", str(value))
 

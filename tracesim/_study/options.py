@@ -7,6 +7,7 @@ from pydantic import Field
 from .._base import DEFAULT_SEED
 from .._base.declarations import SWITCH, Takes, option
 from .._base.settings import Count, Positive, Settings, Share, Texts, Whole
+from .._components.llm.settings import BatchedTokens, KvTokens, Sequences
 from .._plan.options import Period, Warmup, Where
 
 _SEED = "The seed of all random draws."
@@ -96,6 +97,13 @@ class SizeOptions(Settings):
     cpus: Annotated[Count, Field(le=1024)] | None = option(
         None, "The requests of each back end share so many cores. Default: identified.", "N"
     )
+    kv_tokens: KvTokens | None = option(
+        None, "For an LLM server's log: the tokens that a replica's KV cache holds.", "N"
+    )
+    max_num_batched_tokens: BatchedTokens | None = option(
+        None, "The most tokens in one of its steps. Default: 2,048.", "N"
+    )
+    max_num_seqs: Sequences | None = option(None, "The most requests that it runs at once. Default: 256.", "N")
     balancing: Literal["round_robin", "random", "shortest_queue", "best_of", "sticky", "one_queue"] | None = option(
         None,
         "How requests get to the back ends: round_robin, random, shortest_queue, best_of, sticky or one_queue. "

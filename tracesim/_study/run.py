@@ -28,7 +28,7 @@ from .._replication.flow_table import flow_table
 from .._replication.packets import check_packets, write_packets
 from .._runner.periods import periods_of
 from .._runner.runner import Runner
-from .._runner.summaries import start_summary
+from .._runner.summaries import start_summary, unheard, with_rivals
 from .._runner.workers import Workers, workers
 from .._scripting.event_log import SCHEMA as EVENTS
 from .._scripting.event_log import Filter
@@ -104,7 +104,8 @@ class RunFinding(Findings):
     ) -> None:
         plan = self.plan = runner.plan
         judgement = judge(plan, recording)
-        summary = combined([summarise(plan, recording, judgement), *fills])
+        summary = summarise(plan, recording, judgement)
+        summary = combined([summary if runner.interrupted else with_rivals(plan, summary, unheard, pool), *fills])
         if plan.options.per and not runner.interrupted:
             with progress.task("Simulating by period", None) as advance:
                 summary = dataclasses.replace(summary, periods=periods_of(plan, recording, advance))

@@ -25,8 +25,9 @@ def _on_path(replica: Record, sequence: Record, depth: int) -> int:
 @helper
 def take(replica: Record, count: int) -> None:
     """A pre-empted request loses its blocks from the tail, and a hashed part all at once."""
-    replica.free -= count
-    while count and (index := node_of(replica, 0).after):
+    replica.vacant -= count
+    while count > 0 and node_of(replica, 0).after > 0:
+        index = node_of(replica, 0).after
         node = node_of(replica, index)
         taken = min(count, node.gap)
         node.gap, count = node.gap - taken, count - taken
@@ -54,7 +55,7 @@ def _append(replica: Record, index: int) -> None:
     node, head = node_of(replica, index), node_of(replica, 0)
     node.gap, node.before, node.after, replica.last_gap = replica.last_gap, head.before, 0, 0
     node_of(replica, head.before).after = index
-    head.before, replica.free = index, replica.free + node.blocks
+    head.before, replica.vacant = index, replica.vacant + node.blocks
 
 
 @helper
@@ -64,7 +65,7 @@ def release(replica: Record, sequence: Record, may_return: bool) -> None:
     own = node_of(replica, sequence.node)
     own.blocks = sequence.computed // replica.block_tokens - shared if may_return else 0
     unwanted = sequence.held - shared - own.blocks
-    replica.free, replica.last_gap, sequence.held = replica.free + unwanted, replica.last_gap + unwanted, 0
+    replica.vacant, replica.last_gap, sequence.held = replica.vacant + unwanted, replica.last_gap + unwanted, 0
     if own.blocks:
         _append(replica, sequence.node)
     for depth in range(sequence.shared - 1, -1, -1):
@@ -99,17 +100,17 @@ def admit(replica: Record, sequence: Record, budget: int) -> bool:
     computed = min(max(found, sequence.cached // size), most) * size
     chunk = min(length - computed, budget)
     held = (computed + chunk + size - 1) // size
-    if held - in_use > replica.free:
+    if held - in_use > replica.vacant:
         return False
     for place in range(depth):
         index = _on_path(replica, sequence, place)
         if not node_of(replica, index).users:
             _unlist(replica, index, 0)
-            replica.free -= replica.hash_blocks
+            replica.vacant -= replica.hash_blocks
         node_of(replica, index).users += 1
     if own.blocks:
         _unlist(replica, sequence.node, own.blocks - kept)
-        own.blocks, replica.free = 0, replica.free - kept
+        own.blocks, replica.vacant = 0, replica.vacant - kept
     take(replica, held - found)
     sequence.computed, sequence.chunk, sequence.held, sequence.shared = computed, chunk, held, depth
     return True

@@ -20,6 +20,12 @@ from .state import COUNTERS, GAUGES, NO_COLUMN, REPLICA, SEQUENCE
 
 _REACH = 1.25  # a fit is trusted up to so many times what it saw
 _MOST_UNSEEN = 0.02  # of the steps
+_SEEN_WORDS = {
+    "batch": "up to {:,} requests at once",
+    "context": "{:,} tokens in a batch",
+    "longest": "{:,} in a request",
+    "least_batch": "batches of at least {:,}",
+}
 _GAUGE_NAMES = {"active": "busy"}
 
 
@@ -88,15 +94,13 @@ class LlmNode(Node[LLM], settings=LLM):
             for counter, text in texts.items()
             if counts[counter]
         ]
-        if (seen := self.settings.seen) and counts["unseen_steps"] > _MOST_UNSEEN * counts["steps"]:
-            limits = {
-                "batch": "{:,} requests at once",
-                "context": "{:,} tokens in a batch",
-                "longest": "{:,} in a request",
-            }
+        # Any run starts and ends with small batches, so only a majority of those tells.
+        outside = counts["unseen_steps"] + counts["small_steps"] * (2 * counts["small_steps"] > counts["steps"])
+        if (seen := self.settings.seen) and outside > _MOST_UNSEEN * counts["steps"]:
             text = (
-                f"{counts['unseen_steps'] / counts['steps']:.0%} of the steps of {name} lie outside what its step time "
-                f"was fitted on ({', '.join(limits[each].format(most) for each, most in seen.items())}), "
+                f"{min(outside / counts['steps'], 1):.0%} of the steps of {name} lie outside what its step time was "
+                "fitted on "
+                f"({', '.join(_SEEN_WORDS[each].format(most) for each, most in seen.items())}), "
                 "so this is an extrapolation. Fit it on a log of such a load."
             )
             found.append(Message("llm_extrapolates", text, name))
@@ -113,8 +117,9 @@ class LlmNode(Node[LLM], settings=LLM):
             states[term] = round(seconds * SECOND) if term == "delay" else seconds * SECOND
         for each in ("ttft", "tpot", "response"):
             states[f"most_{each}"] = (own.objectives or {}).get(each, math.inf) * SECOND
-        for each in SEEN:
-            states[f"seen_{each}"] = math.ceil(_REACH * own.seen[each]) if each in (own.seen or ()) else NEVER
+        seen = dict.fromkeys(SEEN, NEVER // 2) | {"least_batch": 0} | (own.seen or {})
+        for each, value in seen.items():
+            states[f"seen_{each}"] = value / _REACH if each == "least_batch" else math.ceil(_REACH * value)
         states["max_tokens"], states["max_running"] = own.max_num_batched_tokens, own.max_num_seqs
         states["max_wait"] = NEVER if own.timeout is None else round(own.timeout * SECOND)
         states["first"], states["servers"], states["since"] = NOBODY, 1, NEVER  # its backlog does not fall with time
@@ -143,7 +148,7 @@ class LlmNode(Node[LLM], settings=LLM):
 
     def _wire_memory(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
         engine, own, prefixes = wiring.engine, self.settings, wiring.offer.prefixes
-        states["blocks"] = states["free"] = states["last_gap"] = own.kv_tokens // own.block_tokens
+        states["blocks"] = states["vacant"] = states["last_gap"] = own.kv_tokens // own.block_tokens
         engine.levels[wiring.gauge(name, "blocks")] = own.count * (own.kv_tokens // own.block_tokens)
         states["block_tokens"], states["hash_blocks"] = own.block_tokens, own.hash_tokens // own.block_tokens
         states["hash_column"] = NO_COLUMN

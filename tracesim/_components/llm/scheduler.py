@@ -81,7 +81,7 @@ def join(sim_address: int, address: int, slot: int) -> None:
 def begin(sim_address: int, address: int, _: int) -> None:
     sim, replica = sim_at(sim_address), replica_at(address)
     begin_end_of_instant(sim)
-    running, free, budget, size = replica.busy, replica.free, replica.max_tokens, replica.block_tokens
+    running, free, budget, size = replica.busy, replica.vacant, replica.max_tokens, replica.block_tokens
     for index in range(running):
         sequence = sequence_of(replica, index)
         sequence.chunk = (
@@ -108,7 +108,7 @@ def _grow(sim: Record, replica: Record, index: int) -> None:
     """Find blocks for its chunk. It may be pre-empted itself."""
     sequence = sequence_of(replica, index)
     needed = (sequence.computed + sequence.chunk - 1) // replica.block_tokens + 1 - sequence.held
-    while needed > replica.free and replica.busy > index:
+    while needed > replica.vacant and replica.busy > index:
         replica.busy -= 1
         last = sequence_of(replica, replica.busy)
         blocks.release(replica, last, True)
@@ -169,8 +169,8 @@ def _book(sim: Record, replica: Record, running: int, free: int) -> None:
         replica.waiting -= replica.busy - running
         adjust(sim, replica.batch_at, replica.busy - running)
         adjust(sim, replica.queue_at, running - replica.busy)
-    if replica.free != free:
-        adjust(sim, replica.kv_at, free - replica.free)
+    if replica.vacant != free:
+        adjust(sim, replica.kv_at, free - replica.vacant)
 
 
 @inline
@@ -185,6 +185,7 @@ def _duration(sim: Record, replica: Record) -> int:
         reach = sequence.computed + sequence.chunk
         batch, context, longest = batch + (sequence.chunk > 0), context + reach, max(longest, reach)
     count(sim, replica.steps_at, 1)
+    count(sim, replica.small_steps_at, batch < replica.seen_least_batch)
     count(
         sim,
         replica.unseen_steps_at,
@@ -197,7 +198,7 @@ def _duration(sim: Record, replica: Record) -> int:
 def end(sim_address: int, address: int, _: int) -> None:
     """Each request whose tokens are all computed gets a new one."""
     sim, replica = sim_at(sim_address), replica_at(address)
-    running, free, computed, index = replica.busy, replica.free, 0, 0
+    running, free, computed, index = replica.busy, replica.vacant, 0, 0
     while index < replica.listed:
         sequence = sequence_of(replica, index)
         if index < replica.busy:

@@ -16,7 +16,7 @@ from ..component import Component, next_component
 # A step takes `base`, or `alone` if it has one request, and each of the next four times what the step has of that.
 # `delay` is no part of a step: it passes before a request joins the queue.
 TERMS = ("base", "alone", "prefill_token", "decode_request", "context_token", "attention", "delay")
-SEEN = ("batch", "context", "longest")
+SEEN = ("batch", "context", "longest", "least_batch")
 
 
 def _seconds(value: Any) -> float:
@@ -103,7 +103,7 @@ class LLM(Component):
     )
     seen: _Seen | None = option(
         None,
-        "The largest batch, its context and the longest request that the step was fitted on. Past them a run warns.",
+        "What the step was fitted on: the largest batch and context, the longest request, and the least_batch.",
     )
     step_doubt: Annotated[float, Field(ge=0, le=0.9)] = option(
         0.0, "The share by which all steps may be faster or slower than fitted. The intervals include it."

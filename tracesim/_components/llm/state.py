@@ -11,13 +11,13 @@ from ..._engine.state import layout
 from ..station.pool import STATION
 from .settings import TERMS
 
-COUNTERS = ("arrivals", "too_long", "tokenless", "empty", "steps", "unseen_steps", "preempted")
+COUNTERS = ("arrivals", "too_long", "tokenless", "empty", "steps", "unseen_steps", "small_steps", "preempted")
 GAUGES = ("queue", "batch", "kv", "active", "offered", "lost", "prompted", "hits", *COUNTERS)
 _OWN = layout(
     "max_tokens max_running blocks block_tokens hash_blocks max_wait"
-    " seen_batch seen_context seen_longest"
+    " seen_batch seen_context seen_longest seen_least_batch"
     " sequences sequences_length listed first last is_stepping tokens"  # tokens: all that its requests still need
-    " nodes nodes_length free last_gap"
+    " nodes nodes_length vacant last_gap"
     " hashes hashes_length starts paths paths_length"  # the tables of Prefixes
     " prompt_column output_column cached_column hash_column"  # the last two are NO_COLUMN where jobs lack them
     " ttft tpot preemptions decoded on_time"  # the columns of the jobs' values

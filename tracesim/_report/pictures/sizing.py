@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ..._base.errors import counted
-from ..._study.sizing.size import SizeFinding
-from ..sizing import noun_of
+from ..._study.sizing.finding import SizeFinding
+from ..._study.sizing.web import ServiceSizing
 from .drawing import BLUE, INK, STYLES, Picture, canvas, label, legend, titled
 
 
 def sizing_pictures(result: SizeFinding) -> Iterator[Picture]:
     if any(result.by_load.values()):
         yield _against_load(result)
-    if result.curve:
+    if isinstance(result, ServiceSizing) and result.curve:
         yield _throughput(result)
 
 
@@ -39,7 +39,7 @@ def _against_load(result: SizeFinding) -> Picture:
     figure, (axes,) = canvas(f"{metric} against the load", 3.9)
     text, size = titled(metric, unit, top)
     for (count, points), style in zip(curves.items(), STYLES, strict=False):
-        name = counted(count, noun_of(result)) + (" (today)" if count == result.today else "")
+        name = counted(count, result.noun) + (" (today)" if count == result.today else "")
         axes.plot([x for x, _ in points], [y / size for _, y in points], label=name, **style)
     for limit in limits:
         axes.axhline(limit / size, color=INK, linewidth=1, linestyle="--", label="the objective")
@@ -51,7 +51,7 @@ def _against_load(result: SizeFinding) -> Picture:
     )
 
 
-def _throughput(result: SizeFinding) -> Picture:
+def _throughput(result: ServiceSizing) -> Picture:
     jobs, departures, measured, fitted = (
         np.array([each[key] for each in result.curve]) for key in ("jobs", "departures", "measured", "fitted")
     )

@@ -27,6 +27,14 @@ class Fleet:
     def today(self) -> int:
         return len(self.systems) if self.unit == "backends" else self.usual.servers
 
+    @property
+    def most(self) -> int:
+        return 10_000 if self.unit == "backends" else 10**7
+
+    def unqueued(self, jobs: int) -> tuple["Fleet", int]:
+        """A fleet and a size at which none of so many jobs waits."""
+        return Fleet((self.usual,), "round_robin", "servers"), jobs
+
     def members(self, count: int) -> Counter[System]:
         """Where the back ends differ, those that are added or taken away are of the commonest kind."""
         if self.unit == "servers":
@@ -59,5 +67,35 @@ class Fleet:
         } | stations
 
     def model(self, count: int) -> Network:
-        types, tables = component_types(), self.tables(count)
-        return Network({name: types[table.pop("type")](**table) for name, table in tables.items()})
+        return _network(self.tables(count))
+
+
+@dataclasses.dataclass(frozen=True)
+class Replicas:
+    """Of an LLM server. It has the methods of a Fleet."""
+
+    settings: dict[str, Any]
+    today: int
+    balancing: str
+    unit = "backends"
+    most = 1000
+
+    def unqueued(self, jobs: int) -> tuple["Replicas", int]:
+        return dataclasses.replace(self, balancing="shortest_queue"), min(jobs, self.most)
+
+    def capacity(self, count: int) -> float:
+        return count
+
+    def tables(self, count: int) -> dict[str, dict[str, Any]]:
+        policy = "round_robin" if count == 1 else _POLICIES.get(self.balancing, self.balancing)
+        return {
+            "balancer": {"type": "router", "to": "llm", "policy": policy},
+            "llm": {"type": "llm", "count": count} | self.settings,
+        }
+
+    def model(self, count: int) -> Network:
+        return _network(self.tables(count))
+
+
+def _network(tables: dict[str, dict[str, Any]]) -> Network:
+    return Network({name: component_types()[table.pop("type")](**table) for name, table in tables.items()})

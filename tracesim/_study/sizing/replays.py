@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..._runner.workers import Workers
 from ..._trace.arrays import Ints, arrow
 from ..._trace.data import TraceData
 from ..._trace.options import ReadOptions
-from .fleet import Fleet
+from .fleet import Fleet, Replicas
 from .requests import glued
 
 _LONGEST_SHIFT = 600 * SECOND
@@ -33,10 +33,10 @@ class Replay:
 
 @dataclasses.dataclass(frozen=True)
 class Replays:
-    fleet: Fleet
+    fleet: Fleet | Replicas
     arrivals: Ints
     work: Ints
-    keys: Ints | None  # what sticky balancing goes by
+    roles: Mapping[str, pa.Array]  # what else the jobs bring, such as the key that sticky balancing goes by
     trace: TraceData  # for its calendar
     options: RunOptions
     workers: Workers
@@ -47,8 +47,13 @@ class Replays:
         if len(self.arrivals) <= most:
             return self
         places, arrivals = glued(self.arrivals, most)
-        return dataclasses.replace(
-            self, arrivals=arrivals, work=self.work[places], keys=None if self.keys is None else self.keys[places]
+        return dataclasses.replace(self, arrivals=arrivals, work=self.work[places], roles=self._roles_at(places))
+
+    def _roles_at(self, places: Ints | slice) -> Mapping[str, pa.Array]:
+        return (
+            self.roles
+            if isinstance(places, slice)
+            else {role: each.take(arrow(places)) for role, each in self.roles.items()}
         )
 
     def load(self, count: int, growth: float) -> float:
@@ -68,7 +73,7 @@ class Replays:
         )
         columns = {"time": arrow(arrivals, pa.timestamp("ns", "UTC") if self.trace.calendar else pa.duration("ns"))}
         columns["service"] = arrow(self.work[places], pa.duration("ns"))
-        columns |= {} if self.keys is None else {"key": arrow(np.maximum(self.keys[places], -1))}
+        columns |= self._roles_at(places)
         speedup = 1 if self.by == "copies" else float(f"{growth:.6g}")
         reading = ReadOptions(speedup=speedup, timezone=self.trace.options.timezone, gaps="none")
         options = self.options.model_copy(update=changes)

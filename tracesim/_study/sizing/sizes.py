@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..._base.messages import Message
-from ..._components.node import Unit
 from ..._estimation.summary import Summary
 from ...stats import Estimate
 from ...stats._estimate import doubted
+from ...stats._widening import with_doubt
 from ..periods import Periods, judged_periods
 from ..requirements import Requirement, Verdict, on_trace, overall
-from .fleet import Fleet
 from .replays import Replay, Replays
 
-MOST_BACKENDS = 10_000
 _SAMPLE, _FOR_CURVES = 150_000, 50_000  # jobs, where a figure takes many replays
 _LOADS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
 
@@ -78,7 +76,7 @@ class Sizes:
     def smallest(self) -> tuple[int | None, int | None]:
         """On the trace, and in the long run. More is taken to be never worse."""
         stable = self.fewest_stable
-        most = min(64 * stable + 1000, MOST_BACKENDS if self.replays.fleet.unit == "backends" else 10**7)
+        most = min(64 * stable + 1000, self.replays.fleet.most)
         guess = _first(lambda count: self._meets(self._sample.start(count, self.growth)), min(stable, most), most)
         exact = guess if self._sample is self.replays else _first(self.meets_on_trace, guess or most, most)
         if exact is None or self._doubts:
@@ -101,11 +99,11 @@ class Sizes:
         why = self._doubts and Message(self._doubts[0].code, "the log allows no confident answer")
         metrics = {
             name: doubted(
-                _with_doubt(
+                with_doubt(
                     self._floored(name, each),
                     base.wait().metrics[name],
                     [one.metrics.get(name) for one in rivals],
-                    own.units[name],
+                    own.units[name] == "share",
                 ),
                 why or None,
             )
@@ -130,8 +128,8 @@ class Sizes:
     @functools.cached_property
     def _unqueued(self) -> Summary:
         sample = self._sample
-        pool = Fleet((sample.fleet.usual,), "round_robin", "servers")
-        return dataclasses.replace(sample, fleet=pool, by="speedup").start(len(sample.arrivals), 1, per=None).wait()
+        fleet, count = sample.fleet.unqueued(len(sample.arrivals))
+        return dataclasses.replace(sample, fleet=fleet, by="speedup").start(count, 1, per=None).wait()
 
     def _floored(self, name: str, found: Estimate) -> Estimate:
         """No size answers faster than if nothing ever waited, however wide a high load makes the interval."""
@@ -211,27 +209,3 @@ def _first(is_enough: Callable[[int], bool], guess: int, most: int) -> int | Non
         middle = (low + high) // 2
         low, high = (low, middle) if is_enough(middle) else (middle, high)
     return high
-
-
-def _with_doubt(own: Estimate, base: Estimate, rivals: Sequence[Estimate | None], unit: Unit) -> Estimate:
-    """The arms of the run and of the doubt add as squares, in proportion where they can. `base` is the same system as
-    `own`, on the jobs that the rivals had."""
-    values = [each.value for each in rivals if each and each.value is not None]
-    if own.value is None or base.value is None or not values:
-        return own
-    values = [each * own.value / base.value if base.value else each + own.value for each in values]
-    ends = []
-    for way, end, other in ((-1, own.low, min(*values, own.value)), (1, own.high, max(*values, own.value))):
-        end = own.value if end is None else end
-        if min(end, other, own.value) > 0:
-            ends.append(own.value * math.exp(way * math.hypot(math.log(end / own.value), math.log(other / own.value))))
-        else:
-            ends.append(own.value + way * math.hypot(end - own.value, other - own.value))
-    low, high = np.clip(ends, 0, 1 if unit == "share" else np.inf).tolist()
-    if own.low is None:
-        return (
-            own
-            if low == high
-            else dataclasses.replace(own, low=low, high=high, method="the systems that the log allows")
-        )
-    return dataclasses.replace(own, low=low, high=high, method=f"{own.method}, and the doubt about the system")

@@ -101,7 +101,8 @@ def _with_free_step(model: Network, free: Any) -> str | None:
     )
     if name and (len(given) > 1 or any(given.values())):
         raise ModelError(
-            "The step is fitted by itself, and takes no values. Pass just --free step, and give the server's other settings."
+            "The step is fitted by itself, and takes no values. Pass just --free step, and give the server's other "
+            "settings."
         )
     return name
 

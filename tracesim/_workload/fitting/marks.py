@@ -89,7 +89,7 @@ class Marks:
             fixes_size = bool(again.any() and (~changes(sizes[order]))[again].mean() > 0.8)
         self.keys, self.key_distance = fit_popularity(counts[counts > 0], fixes_size)
 
-    def _tokens(self, rows: Any) -> dict[str, Ints] | None:
+    def _tokens(self, rows: Any) -> Any:
         """Of some rows, at even steps in the order of the prompt's length. That keeps any link with the output's."""
         columns = {role: self._sample.columns[role][rows] for role in TOKEN_ROLES if role in self._sample.columns}
         if not columns:

@@ -32,8 +32,9 @@ def recognise_vllm(text: TextFile, options: ReadOptions) -> Format | None:
     source = _opened(text, "vLLM's benchmark", [], _of_vllm)
     if "start" not in source.columns and not options.roles().keys() & {"time", "gap"}:
         raise TraceError(
-            f"{source.name} is from a version of vLLM's benchmark that kept no start times, so it cannot be replayed as "
-            "recorded. Run a later one with --save-detailed, or give its requests a pace of your own, like --gap 100ms."
+            f"{source.name} is from a version of vLLM's benchmark that kept no start times, so it cannot be replayed "
+            "as "
+            'recorded. Run a later one with "--save-detailed", or give its requests a pace of your own, like --gap 100ms.'
         )
     return source
 
@@ -57,7 +58,7 @@ def _opened(text: TextFile, title: str, path: list[str], requests_of: Any) -> Fo
                 )
         except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
             cause = f"lacks {quoted(error.args[0])}" if isinstance(error, KeyError) else "has a value of the wrong kind"
-            cure = "Run it with --save-result --save-detailed" if not path else "Write it again, as JSON"
+            cure = 'Run it with "--save-result --save-detailed"' if not path else "Write it again, as JSON"
             raise TraceError(f"{text.origin.name}, line {line}: {title} {cause}. {cure}.") from None
         failed += len(requests) - len(good)
     if not rows:
@@ -95,7 +96,8 @@ def _clients(rows: list[Row], concurrency: int) -> list[int]:
 
 
 def _of_vllm(result: Any) -> tuple[list[Row], Any]:
-    """An empty row is a request that failed. `max_concurrent_requests` is a count for a second, and not the concurrency."""
+    """An empty row is a request that failed. `max_concurrent_requests` is a count for a second, and not the
+    concurrency."""
 
     def rows() -> Iterator[Row]:
         columns = (result[key] for key in ("input_lens", "output_lens", "ttfts", "itls"))
