@@ -218,7 +218,8 @@ def test_every_flag_that_a_message_names_exists_also_as_a_keyword():
     keywords |= {name for each in PUBLIC.values() for name in getattr(each, "model_fields", ())}
     for path in (ROOT / "tracesim").rglob("*.py"):
         texts = [each.value for each in ast.walk(ast.parse(path.read_text())) if isinstance(each, ast.Constant)]
-        flags = {flag for text in texts for flag in re.findall(r"(?<![\w-])--[a-z]+(?:-[a-z]+)*(?![\w-])", str(text))}
+        texts = [re.sub(r'"--[^"]*"', "", str(text)) for text in texts]  # those of other programs
+        flags = {flag for text in texts for flag in re.findall(r"(?<![\w-])--[a-z]+(?:-[a-z]+)*(?![\w-])", text)}
         for flag in flags if "_cli" not in path.parts and path.name != "messages.py" else ():
             assert flag in kinds, path
             # --flows is named only inside a whole command, which is left as it is.

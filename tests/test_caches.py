@@ -114,7 +114,7 @@ def test_ratios_by_requests_and_bytes_and_what_cannot_be_stored():
     rows = pd.DataFrame({"key": ["a", "a", "big", "big", None, "x"], "size": pd.array([10, 10, 500, 500, 5, None])})
     result = ts.run(ts.Model(c=ts.Cache(capacity="100B")), rows)
     assert (result["c.miss_ratio"].value, result["c.byte_miss_ratio"].value) == (5 / 6, 1015 / 1025)
-    assert result.to_dict()["components"]["c"] == {
+    assert {name: count for name, count in result.to_dict()["components"]["c"].items() if count} == {
         "requests": 6,
         "misses": 5,
         "too_large": 2,

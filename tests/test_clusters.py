@@ -89,7 +89,7 @@ def test_odd_jobs_are_counted_and_block_nothing():
     jobs = table([(0, 5, 9, 9), (0, None, 0, 5), (1, 4, 2, None), (1, 4, 0, 0)])
     result = ts.run(cluster(), jobs)
     assert result.jobs().outcome.tolist() == ["dropped", "done", "done", "done"]
-    counts = {"arrivals": 4, "too_wide": 1, "overran": 0, "unestimated": 1, "widthless": 1}
+    counts = {"arrivals": 4, "too_wide": 1, "overran": 0, "unestimated": 1, "widthless": 1, "empty": 0}
     assert result.to_dict()["components"]["machine"] == counts and len(result.warnings) == 3
 
 

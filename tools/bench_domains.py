@@ -7,6 +7,7 @@ import argparse
 import functools
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,10 @@ from timing import on_one_core, race, table
 import tracesim as ts
 
 RATE, BUFFER = 10**8, 50
+
+
+def users_lfu(entry: Any) -> float:
+    return entry.hits * 1e9 + entry.last_request
 
 
 def caches(folder: Path, count: int = 5_000_000) -> None:
@@ -30,7 +35,7 @@ def caches(folder: Path, count: int = 5_000_000) -> None:
     records.tofile(folder / "keys.bin")
     capacity, trace, ratios = 2**30, ts.read_trace(rows), {}
 
-    def ours(source: object, policy: str = "lru") -> float:
+    def ours(source: object, policy: object = "lru") -> float:
         return ts.run(ts.Model(cache=ts.Cache(capacity=f"{capacity}B", policy=policy)), source)[
             "cache.miss_ratio"
         ].value
@@ -48,13 +53,35 @@ def caches(folder: Path, count: int = 5_000_000) -> None:
         "tracesim, from Parquet": lambda: ours(folder / "keys.parquet"),
     } | {
         f"tracesim, {policy}, in memory": functools.partial(ours, trace, policy)
-        for policy in ("lru", "fifo", "sieve", "s3fifo", "belady")
+        for policy in ("lru", "fifo", "clock", "sieve", "s3fifo", "2q", "arc", "lfu", "gdsf", "tinylfu", "belady")
     }
+    contenders["tracesim, a user's LFU, in memory"] = lambda: ours(trace, users_lfu)
     times = race({name: lambda name=name: ratios.update({name: contenders[name]()}) for name in contenders}, 3)
     table(
         "LRU unless named | million requests a second | miss ratio",
         [[name, f"{count / time / 1e6:.1f}", f"{ratios[name]:.6f}"] for name, time in times.items()],
     )
+    records[:2_000_000].tofile(folder / "curve.oracleGeneral")
+    curve(folder / "curve.oracleGeneral")
+
+
+def curve(path: Path) -> None:
+    import libcachesim
+
+    sizes, found = np.geomspace(2**22, 2**33, 32).astype(int).tolist(), {}
+
+    def ours() -> None:
+        vary = {"capacity": [f"{size}B" for size in sizes]}
+        curve = ts.compare(ts.Model(cache=ts.Cache(capacity=1)), path, vary=vary, cores=1)
+        found["ours"] = [curve[name].metrics["cache.miss_ratio"].value for name in curve]
+
+    def theirs() -> None:
+        readers = (libcachesim.TraceReader(str(path), libcachesim.TraceType.ORACLE_GENERAL_TRACE) for _ in sizes)
+        found["theirs"] = [libcachesim.LRU(cache_size=size).process_trace(next(readers))[0] for size in sizes]
+
+    times = race({"libCacheSim": theirs, "tracesim": ours}, 1)
+    table("32 sizes of LRU | seconds", [[name, f"{time:.2f}"] for name, time in times.items()])
+    print("The largest difference in miss ratio:", np.abs(np.subtract(found["ours"], found["theirs"])).max())
 
 
 def with_scapy_and_simpy(path: Path) -> tuple[int, float]:
@@ -116,8 +143,11 @@ def links(folder: Path, count: int = 2_000_000, for_scapy: int = 20_000) -> None
 
 
 if __name__ == "__main__":
-    argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter).parse_args()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parts = {"links": links, "caches": caches}
+    parser.add_argument("--only", choices=parts)
+    only = parser.parse_args().only
     on_one_core()
     with tempfile.TemporaryDirectory() as scratch:
-        links(Path(scratch))
-        caches(Path(scratch))
+        for name in [only] if only else parts:
+            parts[name](Path(scratch))

@@ -15,6 +15,7 @@ SCHEDULERS = {
     "`easy`": ts.Cluster(processors=100),
     "`easy`, exact": ts.Cluster(processors=100, estimates="exact"),
     "`easy_sjf`": ts.Cluster(processors=100, policy="easy_sjf"),
+    "`conservative`": ts.Cluster(processors=100, policy="conservative"),
 }
 
 if __name__ == "__main__":

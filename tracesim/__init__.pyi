@@ -116,10 +116,14 @@ class Cache(_Cache):
     """Holds objects by each job's `key`. A miss stores its object and goes on to `next`; a hit goes on to `hit`.
 
     Args:
-        capacity: How many objects the cache holds, or with a unit how many bytes, like 512MiB.
-        policy: What the cache evicts when it is full.
-            One of lru, fifo, sieve, s3fifo, belady.
-        ttl: An object expires so long after it was stored.
+        capacity: How many objects the cache holds; or bytes, like 512MiB; or a share of the trace's working set,
+            like 1%.
+        policy: What the cache evicts when it is full: a name, or a function of an entry whose lowest value goes
+            first.
+            One of lru, fifo, clock, sieve, s3fifo, 2q, arc, lfu, gdsf, tinylfu, belady.
+        ttl: An object expires so long after it was stored: a duration, or the name of a column.
+        coalesce: A request for an object that is still being fetched waits for that fetch.
+        resize: A request for an object with another size is a miss, and stores it anew.
         hit: The name of the component that hits go on to. With None they leave.
         next: The name of the component that misses go on to. With None they leave.
 
@@ -132,8 +136,10 @@ class Cache(_Cache):
         /,
         *,
         capacity: int | str,
-        policy: str = "lru",
+        policy: str | Callable[..., Any] = "lru",
         ttl: str | float | timedelta | None = None,
+        coalesce: bool = False,
+        resize: bool = False,
         hit: str | None = None,
         next: str | None = None,
     ) -> None:
@@ -177,22 +183,42 @@ class Clients(_Clients):
 class Cluster(_Cluster):
     """A parallel machine with a batch scheduler. Each job runs for its service time on `width` processors.
 
+    With `nodes` in place of `processors`, each job runs on one node that has the processors, memory and GPUs for it.
+
     Args:
         processors: How many processors the cluster has.
         policy: How the cluster's scheduler picks the jobs to start.
-            One of easy, easy_sjf, fcfs.
+            One of easy, easy_sjf, fcfs, greedy, conservative.
+        order: The order of the cluster's queue: a name, or a function of (job, cluster) whose lowest value is
+            first.
+            One of arrival, priority, fair_share.
+        half_life: Under fair_share, the time after which a client's usage counts half.
         estimates: Whether the scheduler plans with the users' estimates or with the exact run times.
         overrun: Whether a job that passes its estimate runs on, or is ended as abandoned.
+        schedule: For a cluster, its processors or its nodes over time.
+        repeat: The period after which the schedule starts again.
+        nodes: A cluster's kinds of node, like 'count=10, processors=64, memory=256GiB, gpus=8; count=4,
+            processors=32'.
+        demands: What a job takes of a node, like 'processors=cpu_milli / 1000'. By default the columns of those
+            names.
+        placement: Whether a job goes to the first node that has room, or to the one that it leaves fullest.
         next: The name of the component that jobs go on to. With None they leave.
     """
     def __init__(
         self,
         /,
         *,
-        processors: int,
+        processors: int | None = None,
         policy: str = "easy",
+        order: str | Callable[..., Any] = "arrival",
+        half_life: str | float | timedelta = 604800.0,
         estimates: Literal["user", "exact"] = "user",
         overrun: Literal["continue", "kill"] = "continue",
+        schedule: str | PathLike[str] | Mapping[Any, int] | Iterable[tuple[Any, int]] | None = None,
+        repeat: str | float | timedelta | None = None,
+        nodes: str | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+        demands: str | Mapping[str, Any] | None = None,
+        placement: Literal["first_fit", "best_fit"] = "first_fit",
         next: str | None = None,
     ) -> None:
         """A wrong setting raises ModelError."""
@@ -949,6 +975,7 @@ def analyze(
     cached_tokens: str | float | None = None,
     block_hashes: str | float | None = None,
     measured_ttft: str | float | None = None,
+    operation: str | float | None = None,
     units: Mapping[str, str] | str = {},
     format: str | None = None,
     log_format: str | None = None,
@@ -1023,6 +1050,7 @@ def analyze(
         cached_tokens: How many of its prompt's first tokens were in the prefix cache.
         block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
         measured_ttft: How long the real server took to its first token.
+        operation: For a cache: whether it is a read, a write or a delete. It is never guessed.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
@@ -1243,6 +1271,7 @@ def inspect(
     cached_tokens: str | float | None = None,
     block_hashes: str | float | None = None,
     measured_ttft: str | float | None = None,
+    operation: str | float | None = None,
     units: Mapping[str, str] | str = {},
     format: str | None = None,
     log_format: str | None = None,
@@ -1307,6 +1336,7 @@ def inspect(
         cached_tokens: How many of its prompt's first tokens were in the prefix cache.
         block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
         measured_ttft: How long the real server took to its first token.
+        operation: For a cache: whether it is a read, a write or a delete. It is never guessed.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
@@ -1395,6 +1425,7 @@ def read_trace(
     cached_tokens: str | float | None = None,
     block_hashes: str | float | None = None,
     measured_ttft: str | float | None = None,
+    operation: str | float | None = None,
     units: Mapping[str, str] | str = {},
     format: str | None = None,
     log_format: str | None = None,
@@ -1463,6 +1494,7 @@ def read_trace(
         cached_tokens: How many of its prompt's first tokens were in the prefix cache.
         block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
         measured_ttft: How long the real server took to its first token.
+        operation: For a cache: whether it is a read, a write or a delete. It is never guessed.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
@@ -1634,6 +1666,7 @@ def size(
     cached_tokens: str | float | None = None,
     block_hashes: str | float | None = None,
     measured_ttft: str | float | None = None,
+    operation: str | float | None = None,
     units: Mapping[str, str] | str = {},
     format: str | None = None,
     log_format: str | None = None,
@@ -1716,6 +1749,7 @@ def size(
         cached_tokens: How many of its prompt's first tokens were in the prefix cache.
         block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
         measured_ttft: How long the real server took to its first token.
+        operation: For a cache: whether it is a read, a write or a delete. It is never guessed.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.

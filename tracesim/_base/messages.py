@@ -19,6 +19,8 @@ _KEYWORDS = {
     "http-header": "headers",
 }
 _SWITCHES = (
+    "coalesce",
+    "resize",
     "spread_ties",
     "fill_gaps",
     "closed",

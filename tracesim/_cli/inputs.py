@@ -19,12 +19,12 @@ from .terminal import say
 if TYPE_CHECKING:
     from .._study.scenario import Setup
 
-# The settings whose flags make a component, by its type: those that it cannot do without.
+# The settings whose flags make a component, each with its type: those that it cannot do without.
 _KEY_SETTINGS = {
-    kind: name
+    name: kind
     for kind, settings in component_types().items()
     for name, each in options_of(settings).items()
-    if each.value and settings.model_fields[name].is_required()
+    if each.value and (settings.model_fields[name].is_required() or each.replaces_station)
 }
 
 
@@ -95,17 +95,19 @@ def _components(settings: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
     }
     components: dict[str, Any] = {}
     types = component_types()
-    for kind, key in _KEY_SETTINGS.items():
+    servers: dict[str, str] = {}
+    for key, kind in _KEY_SETTINGS.items():
         if path := named.get(key):
             first = settings.get(path) or values_of(path, loose[path].partition("..")[0] or "1")[0]
             components[kind] = {"type": kind, key: first}
+            servers |= {kind: key} if options_of(types[kind])[key].replaces_station else {}
     others = {setting for kind in components for setting in types[kind].model_fields}
     of_station = sorted(named.keys() & types[STATION_TYPE].model_fields.keys() - others)
-    servers = [kind for kind in components if options_of(types[kind])[_KEY_SETTINGS[kind]].replaces_station]
     if servers and of_station:
+        kind, key = next(iter(servers.items()))
         raise TracesimError(
-            f"{of_station[0]} is a station's setting, which a {servers[0]} lacks. "
-            f"Leave it out; its size is --{_KEY_SETTINGS[servers[0]]}."
+            f"{of_station[0]} is a station's setting, which a {kind} lacks. Leave it out; its size is "
+            f"--{key.replace('_', '-')}."
         )
     if flags.get("service") and not servers:
         of_station.append("service")
@@ -115,7 +117,11 @@ def _components(settings: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
         components["server"] = {}
     flagged = {flag.setting for flag in COMPONENTS.flags} - types[STATION_TYPE].model_fields.keys()
     if homeless := sorted(named.keys() & flagged - others):
-        needed = [f"--{key}" for kind, key in _KEY_SETTINGS.items() if homeless[0] in types[kind].model_fields]
+        needed = [
+            f"--{key.replace('_', '-')}"
+            for key, kind in _KEY_SETTINGS.items()
+            if homeless[0] in types[kind].model_fields
+        ]
         raise TracesimError(
             f"{homeless[0]} needs its component. Pass {' or '.join(needed)} too; a station has a --discipline."
         )

@@ -67,7 +67,7 @@ def _shown(value: Any) -> Any:
     return getattr(value, "text", value)
 
 
-def _room(value: object) -> int | str:
+def as_room(value: object) -> int | str:
     """A count, or a size in the form `1024B`."""
     text = str(value).strip()
     if counted := re.fullmatch(r"(\d{1,18})(?:\.0*)?\s*(?:objects?|packets?|p)?", text):
@@ -82,11 +82,11 @@ def room(value: int | str) -> tuple[int, bool]:
     return int(str(value).removesuffix("B")), isinstance(value, str)
 
 
-def policy_of(kind: str, known: Collection[str]) -> AfterValidator:
+def policy_of(kind: str, known: Collection[str], may_be_own: bool = False) -> AfterValidator:
     """The check of a setting that names one of the `known` policies."""
 
-    def check(policy: str) -> str:
-        if policy not in known:
+    def check(policy: Any) -> Any:
+        if not (may_be_own and callable(policy)) and not (isinstance(policy, str) and policy in known):
             raise ValueError(f"{quoted(policy)} is not a policy of {kind}. {suggest(policy, known)}")
         return policy
 
@@ -95,7 +95,7 @@ def policy_of(kind: str, known: Collection[str]) -> AfterValidator:
 
 _DRAWN = Takes("str | float | timedelta | Iterable[Any] | Frozen")
 
-Room = Annotated[Any, AfterValidator(_room), Takes("int | str")]
+Room = Annotated[Any, AfterValidator(as_room), Takes("int | str")]
 Drawn = Annotated[Any, AfterValidator(_distribution), PlainSerializer(_shown), _DRAWN]
 JobDuration = Annotated[Any, AfterValidator(_duration), PlainSerializer(_shown), _DRAWN]  # drawn, or worked out
 Policy = Annotated[Any, PlainSerializer(_shown), Takes("str | Callable[..., Any]")]

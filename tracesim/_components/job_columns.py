@@ -66,7 +66,7 @@ def derive(need: str, setting: str, rows: Mapping[str, Column], labels: Sequence
 def check_durations(values: Column, need: str, setting: str, rows: Mapping[str, Column]) -> None:
     """Where a limit is missing there is none, but a job cannot do without its service."""
     wrong = values < 0
-    if setting.endswith((".patience", ".timeout")):
+    if setting.endswith((".patience", ".timeout", ".ttl")):
         wrong &= values != MISSING
     if wrong.any():
         raise ModelError(

@@ -15,6 +15,7 @@ from . import COMPONENTS
 from .component import Component, type_of
 
 if TYPE_CHECKING:
+    from .._trace.data import TraceData
     from .wiring import Wiring
 
 S = TypeVar("S", bound=Component)
@@ -212,6 +213,14 @@ class Node(Generic[S]):
         return []
 
     # Putting it into the engine
+
+    def study(self, name: str, trace: "TraceData | None", is_sweep: bool) -> Any:
+        """What it needs to know of all rows beforehand, for `Offer.studied`. `is_sweep` says that many runs will
+        replay just its rows, in order."""
+        return None
+
+    def notes(self, name: str, studied: Any) -> list[Message]:
+        return []
 
     def record(self) -> np.dtype[Any]:
         return self.state

@@ -1,7 +1,7 @@
 """Put a model into an engine: a record and ports for each component, and the connections between them."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ from .._engine.state import EXIT
 from .._random.distributions import Distribution
 from .._random.streams import tag_of
 from .calendar import Calendar
-from .llm.prefixes import Prefixes
 from .node import Node
 
 MAX_FAN_OUT = 100_000
@@ -34,7 +33,9 @@ class Offer:
     columns: Collection[str] = ()  # its other columns
     labels: Sequence[str] = ()  # of its classes
     may_be_plain: bool = True  # whether the fast form of a single FIFO station will do
-    prefixes: Prefixes | None = None  # of its prompts, once a model has asked for block_hashes
+    studied: Mapping[str, Any] = field(default_factory=dict)  # by component; see `Node.study`
+    is_rehearsal: bool = False  # whether it is wired only to learn its needs, before any has studied the trace
+    is_open: bool = False  # whether jobs come from Python, and so may have any role
     is_saved: bool = False  # whether the run writes a checkpoint or starts from one
     spare_roles: Collection[str] = ()  # which jobs carry though the model needs none, for a what-if that may
 
@@ -48,7 +49,7 @@ class Wiring:
     def __init__(self, engine: Engine, nodes: Mapping[str, Node[Any]], offer: Offer) -> None:
         self.engine, self.nodes, self.offer = engine, nodes, offer
         self.needs: dict[str, str] = {}
-        self.is_random, self.warnings = False, list[Message]()
+        self.is_random, self.warnings, self.notes = False, list[Message](), list[Message]()
         self.if_short: list[tuple[int, Message]] = []  # a time, and a warning for a run that ends before it
         self.parts = {name: each for name, each in nodes.items() if each.encloses()}
         self.states: dict[str, NDArray[Any]] = {}

@@ -36,6 +36,7 @@ class Memory:
         self.has_visits = False
         self.levels: dict[int, int] = {}  # of the gauges that do not start at 0
         self.growers: list[Callable[[int], None]] = []  # each makes room for so many more of a component's own things
+        self.pool_growers: list[Callable[[int], None]] = []  # each keeps up with a pool of so many jobs
         self._arrays: dict[str, NDArray[Any]] = {}
         # Ports, and what compiled code knows only by its address, are named for their `owner`, for checkpoints.
         self.owner, self.port_names, self.kept = "", list[str](), dict[str, NDArray[Any]]()
@@ -175,6 +176,8 @@ class Memory:
             for name in ("jobs", "free", "columns", "departures", *of_visits):
                 self.bind(name, grown(self._arrays[name], size))
             self.release(np.arange(old, size))
+        for grow in self.pool_growers:
+            grow(len(self.jobs))
         if self.record["events_length"] - self.record["heaped"] < events + spare:
             live = self._live_events()
             self.bind("events", grown(live, 2 * len(live) + events + 4 * spare + 4096))

@@ -1,7 +1,6 @@
 """All that arrives in a run: a trace, synthetic sources, clients, or a mix, as rows for the engine."""
 
 import copy
-import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -16,7 +15,6 @@ from .._base.units import MISSING, NEVER
 from .._components.calendar import Calendar
 from .._components.clients import Requests
 from .._components.job_columns import Rows, check_durations, derive, roles_behind, with_next_uses
-from .._components.llm.prefixes import prefixes_of
 from .._components.wiring import NEXT_USE, Offer
 from .._engine.engine import SLICE, Column
 from .._engine.recorder import MAX_CLASSES
@@ -108,6 +106,7 @@ class Workload:
         if self.labels:
             roles.append("job_class")
         self.offer = Offer(calendar, roles, others, self.labels, not self.has_loops)
+        self.is_swept = False  # whether many alternatives will replay it on this machine
         self.is_empty = not parts  # a Script then makes its own jobs
         self.needs: Mapping[str, str] = {}
         self._roles: list[str] = []
@@ -171,10 +170,6 @@ class Workload:
         for need, roles in behind.items():
             for role in roles or ():
                 served._require("job_class" if role == "label" else role, needs[need])
-        if "block_hashes" in needs and served.trace:
-            if "prefixes" not in (derived := served.trace.derived):
-                derived["prefixes"] = prefixes_of(batch["block_hashes"] for batch in served.trace.rows.batches(False))
-            served.offer = dataclasses.replace(self.offer, prefixes=derived["prefixes"])
         served.requests = (
             [closed_replay(list(served._recorded()), served.warnings)] if self.closed else served._populations()
         )

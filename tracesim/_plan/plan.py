@@ -152,9 +152,12 @@ def make_plan(
         if not workload.is_empty or name.partition(".")[0] in model.components
     ]
     metrics = [parse_metric(name, model) for name in dict.fromkeys([*usual, *options.metrics])]
-    rehearsal = model.wire(Engine(options.max_population), workload.offer)  # it compiles nothing
-    workload = workload.serving(rehearsal.needs, options, note)
+    # It compiles nothing.
+    rehearsal = model.wire(Engine(options.max_population), dataclasses.replace(workload.offer, is_rehearsal=True))
+    workload = _studied(model, workload.serving(rehearsal.needs, options, note), options, note)
     workload.warnings += rehearsal.warnings
+    for message in rehearsal.notes:
+        note(message)
     plan = Plan(model, workload, options, tuple(metrics), (), rehearsal.is_random, not rehearsal.engine.has_visits)
     plan = dataclasses.replace(plan, if_short=tuple(rehearsal.if_short))
     if options.initial and workload.has_loops:
@@ -199,6 +202,18 @@ def make_plan(
     if options.regenerate_at is not None:
         find_regeneration(model, workload, options.regenerate_at)
     return dataclasses.replace(plan, trajectories=tuple(_trajectory(text, plan) for text in options.trajectory))
+
+
+def _studied(model: Network, workload: Workload, options: RunOptions, note: Callable[[Message], None]) -> Workload:
+    is_as_recorded = not (
+        workload.synthetic or workload.closed or workload.fills or options.initial or workload.offer.is_saved
+    )
+    studied = {}
+    for name, node in model.nodes.items():
+        studied[name] = node.study(name, workload.trace, workload.is_swept and is_as_recorded and len(model.nodes) == 1)
+        for message in node.notes(name, studied[name]):
+            note(message)
+    return workload.offering(dataclasses.replace(workload.offer, studied=studied))
 
 
 def _check_untimed(plan: Plan) -> None:

@@ -20,7 +20,7 @@ from .._plan.plan import Plan, make_plan
 from .._trace.arrays import arrow, as_text, texts
 from .._trace.cells.hashes import as_integers
 from .._trace.data import TraceData
-from .._trace.formats.capture import Capture
+from .._trace.formats.captures.capture import Capture
 from .._trace.writing.capture_copying import packet_copier
 from .._trace.writing.capture_writing import packet_writer
 from .replication import Replication

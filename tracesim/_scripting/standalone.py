@@ -24,7 +24,7 @@ def open_offer(nodes: Mapping[str, Node[Any]], labels: Sequence[str] = (), colum
         named = dict.fromkeys(label for each in nodes.values() for label in each.classes())
         labels = sorted(named, key=lambda label: label != ANY_CLASS)  # a job with no class gets the first
     roles = [*BROUGHT, "job_class"] if labels else BROUGHT
-    return Offer(Calendar(), roles, columns, labels, may_be_plain=False)
+    return Offer(Calendar(), roles, columns, labels, may_be_plain=False, is_open=True)
 
 
 def wire_standalone(

@@ -124,7 +124,7 @@ class Setup:
         for table in self._tables["model"].values():
             table |= {
                 key: policies.get(name, name)
-                for key in ("discipline", "policy")
+                for key in ("discipline", "policy", "order")
                 if isinstance(name := table.get(key), str)
             }
         parts = {

@@ -118,6 +118,7 @@ ROLES = {
     "measured_ttft": Role(
         "duration", "measured", "How long the real server took to its first token.", "ttft timetofirsttoken"
     ),
+    "operation": Role("label", "job", "For a cache: whether it is a read, a write or a delete. It is never guessed."),
     "value": Role("number", "internal", "The series that analyze reads, or a column for a policy.", is_signed=True),
     "span": Role("duration", "internal", "A duration that a component works out.", is_signed=True),
 }
@@ -129,7 +130,7 @@ def roles_for(*uses: str) -> list[str]:
 
 TOKEN_ROLES = ("prompt_tokens", "output_tokens", "cached_tokens")
 # A column keeps its own name beside one of these, so that programs which know it by that name keep working.
-LATER_ROLES = ("backend", "count", *TOKEN_ROLES, "block_hashes", "measured_ttft")
+LATER_ROLES = ("backend", "count", *TOKEN_ROLES, "block_hashes", "measured_ttft", "operation")
 ALL_DURATIONS = "durations"  # in place of a role, for a unit
 TRACE_ROLES = [name for name, role in ROLES.items() if role.use != "internal"]
 

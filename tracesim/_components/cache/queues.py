@@ -1,4 +1,4 @@
-"""Policies with one list: FIFO, LRU, and SIEVE (Zhang and others, 2024)."""
+"""Policies with one list: FIFO, LRU, CLOCK, and SIEVE (Zhang and others, 2024)."""
 
 from ..._base.jit import Handler
 from .table import MAIN, CachePolicy, cache_at, create, destroy, entry_of, lacks_room, link, oldest, unlink
@@ -59,7 +59,24 @@ def admit_sieve(sim_address: int, address: int, slot: int) -> None:
     link(cache, cache.entry, MAIN)
 
 
+@Handler
+def admit_clock(sim_address: int, address: int, slot: int) -> None:
+    """The oldest is evicted, unless it has a mark: then it loses that, and goes round again."""
+    cache = cache_at(address)
+    while lacks_room(cache):
+        index = oldest(cache, MAIN)
+        unlink(cache, index)
+        if entry_of(cache, index).rank:
+            entry_of(cache, index).rank = 0
+            link(cache, index, MAIN)
+        else:
+            destroy(cache, index)
+    create(cache)
+    link(cache, cache.entry, MAIN)
+
+
 POLICIES = {
+    "clock": CachePolicy(mark, admit_clock, forget),
     "lru": CachePolicy(renew, admit, forget),
     "fifo": CachePolicy(leave_alone, admit, forget),
     "sieve": CachePolicy(mark, admit_sieve, forget),

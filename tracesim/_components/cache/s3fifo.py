@@ -1,7 +1,10 @@
-"""S3-FIFO (Yang and others, 2023): a small queue for newcomers, a main one, and the ghosts of evicted newcomers.
+"""Policies with a small queue for newcomers, a main one, and the ghosts of evicted newcomers.
 
-The small queue has a tenth of the room. Two hits there, or a miss on a ghost, lead to the main queue, where each of up
-to three hits buys another round.
+Neither admits an object that is larger than the small queue. In 2Q (Johnson and Shasha, 1994) that has a quarter of the
+room, only a miss on a ghost leads to the main queue, and that is an LRU list.
+
+In S3-FIFO (Yang and others, 2023) it has a tenth. Two hits there, or a miss on a ghost, lead to the main queue, where
+each of up to three hits buys another round.
 """
 
 from ..._base.jit import Handler, Record, inline
@@ -16,6 +19,7 @@ from .table import (
     entry_of,
     lacks_room,
     link,
+    move,
     oldest,
     unlink,
 )
@@ -36,11 +40,42 @@ def admit(sim_address: int, address: int, slot: int) -> None:
     share, was_ghost = cache.capacity // 10, cache.entry > 0
     if was_ghost:
         _remove(cache, cache.entry)
+    if cache.by_bytes and cache.weight > share:
+        cache.entry = 0
+        return
     while lacks_room(cache):
         if cache.used - cache.small > cache.capacity - share or oldest(cache, SMALL) == SMALL:
             _evict_from_main(cache)
         else:
             _evict_from_small(cache, cache.capacity - share)
+    create(cache)
+    link(cache, cache.entry, MAIN if was_ghost else SMALL)
+    cache.small += 0 if was_ghost else cache.weight
+
+
+@Handler
+def touch_2q(sim_address: int, address: int, slot: int) -> None:
+    cache = cache_at(address)
+    if entry_of(cache, cache.entry).list == MAIN:
+        move(cache, cache.entry, MAIN)
+
+
+@Handler
+def admit_2q(sim_address: int, address: int, slot: int) -> None:
+    cache = cache_at(address)
+    share, was_ghost = cache.capacity // 4, cache.entry > 0
+    if was_ghost:
+        _remove(cache, cache.entry)
+    if cache.by_bytes and cache.weight > share:
+        cache.entry = 0
+        return
+    while lacks_room(cache):
+        if cache.small > share or oldest(cache, MAIN) == MAIN:
+            _evict_from_small(cache, cache.capacity // 2)
+        else:
+            _remove(cache, oldest(cache, MAIN))
+    while was_ghost and cache.used - cache.small + cache.weight > cache.capacity - share:
+        _remove(cache, oldest(cache, MAIN))
     create(cache)
     link(cache, cache.entry, MAIN if was_ghost else SMALL)
     cache.small += 0 if was_ghost else cache.weight
@@ -88,4 +123,4 @@ def _evict_from_main(cache: Record) -> None:
     _remove(cache, index)
 
 
-POLICIES = {"s3fifo": CachePolicy(touch, admit, forget)}
+POLICIES = {"s3fifo": CachePolicy(touch, admit, forget), "2q": CachePolicy(touch_2q, admit_2q, forget)}

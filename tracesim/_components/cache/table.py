@@ -1,9 +1,11 @@
 """A cache's objects: a chained hash table of entries, each of which stands in one of a few circular lists.
 
-Entry 0 is none. Entries 1 to 3 are the heads of the lists; a head's `older` is the list's newest entry.
+Entry 0 is none. The next few are the heads of the lists; a head's `older` is the list's newest entry. A ghost is an
+entry that is only remembered, and takes no room.
 """
 
 import weakref
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -11,77 +13,58 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.jit import Handler, Record, array_type, element_at, inline, kernel, prefetch, record_at
-from ..._base.units import MISSING, NEVER
-from ..._engine.core import count, send
-from ..._engine.flow import hand_on
 from ..._engine.memory import Memory, grown
-from ..._engine.notes import HIT, MISS, note
-from ..._engine.state import cell_of, integer, keep_room, layout, sim_at
+from ..._engine.state import cell_of, integer, layout
 
+COUNTERS = (
+    "requests",
+    "misses",
+    "too_large",
+    "keyless",
+    "unsized",
+    "early_hits",
+    "writes",
+    "deletes",
+    "resized",
+    "unknown",
+)
 CACHE = layout(
-    "capacity by_bytes ttl key size column"  # the last three are columns; `size` is -1 where there is none
+    "capacity by_bytes ttl resizes coalesces"
+    " key size column operation lifetime"  # columns, or NO_COLUMN
     " entries entries_length buckets buckets_length heap heap_length heaped shift"
+    " ranked ranked_length fetches fetches_length sketch sketch_length"  # which only some caches have
+    " words words_length distances distances_length policy"
     " fresh spare free"  # the first entry that was never used; a chain of those that were; the count of both
-    " used small ghosts hand"
+    " used small ghosts old_ghosts protected hand turn"  # the first five are the room that is taken, in all and by list
     " entry wanted weight"  # of the request at hand: the entry that was found or made, its key, and the room it takes
-    " touch admit forget hit next"  # ports
-    " requests misses bytes missed_bytes too_large keyless unsized"  # counters
+    " touch admit forget hit next fetched release"  # ports
+    f" bytes missed_bytes {' '.join(COUNTERS)}",
+    "target evicted",
 )
 ENTRY = np.dtype(
     [(name, "i8") for name in ("key", "weight", "expires", "rank")]
     + [(name, "i4") for name in ("chain", "older", "newer", "list")]
 )
 _BUCKET = np.dtype([("value", "i4")])
-MAIN, SMALL, GHOST = 1, 2, 3
-NO_SIZE = -1
+RANKED = layout("turn index", "value")  # a place in the heap of a policy that evicts the lowest value
+FETCH = layout("slot number")  # the job that is fetching an entry's object, if it is still in the system
+MAIN, SMALL, GHOST, OLD_GHOST, PROTECTED = range(1, 6)
+NO_COLUMN = -1
 cache_at, _entry, _bucket = record_at(CACHE), element_at(ENTRY), element_at(_BUCKET)
 _Caches = Annotated[NDArray[np.void], array_type(CACHE)]
 _AHEAD, _ENTRY_BYTES = 12, ENTRY.itemsize
+_FURTHER = {"ranked": RANKED, "fetches": FETCH}
 _MOST_ENTRIES = 2**31 - 1
 
 
 @dataclass(frozen=True)
 class CachePolicy:
     touch: Handler  # for a hit
-    admit: Handler  # for a miss: it makes room, and an entry
-    forget: Handler  # for an object that has expired
+    admit: Handler  # for a miss: it makes room and an entry, or else sets the cache's `entry` to 0
+    forget: Handler  # for an object that has expired, changed or been deleted
+    lists: int = GHOST  # the last that it uses
+    arrays: tuple[str, ...] = ()  # those that it needs beside the entries: like `ranked`
     looks_ahead: bool = False  # whether it reads each request's next use from the cache's `column`
-
-
-@Handler
-def arrive(sim_address: int, address: int, slot: int) -> None:
-    """An object keeps the size that it came in with. It is there from the instant of its miss."""
-    sim, cache = sim_at(sim_address), cache_at(address)
-    if sim.cursor + _AHEAD < sim.slots_length:
-        _fetch_ahead(sim, cache)
-    key = cell_of(sim, cache.key, slot).value
-    size = cell_of(sim, cache.size, slot).value if cache.size != NO_SIZE else 0
-    count(sim, cache.requests, 1)
-    count(sim, cache.bytes, max(size, 0))
-    cache.entry = _find(cache, key)
-    if cache.entry and entry_of(cache, cache.entry).list != GHOST:
-        if sim.now < entry_of(cache, cache.entry).expires:
-            send(sim, cache.touch, slot)
-            note(sim, HIT, slot)
-            hand_on(sim, cache.hit, slot)
-            return
-        send(sim, cache.forget, slot)
-        cache.entry = 0
-    note(sim, MISS, slot)
-    count(sim, cache.misses, 1)
-    count(sim, cache.missed_bytes, max(size, 0))
-    cache.wanted, cache.weight = key, max(size, 0) if cache.by_bytes else 1
-    if key == MISSING:
-        count(sim, cache.keyless, 1)
-    elif size < 0 and cache.by_bytes:
-        count(sim, cache.unsized, 1)
-    elif cache.weight > cache.capacity:
-        count(sim, cache.too_large, 1)
-    else:
-        send(sim, cache.admit, slot)
-        entry_of(cache, cache.entry).expires = sim.now + min(cache.ttl, NEVER - sim.now)
-        keep_room(sim, cache.free)
-    hand_on(sim, cache.next, slot)
 
 
 @inline
@@ -90,9 +73,11 @@ def entry_of(cache: Record, index: int) -> Record:
 
 
 @inline
-def _fetch_ahead(sim: Record, cache: Record) -> None:
+def fetch_ahead(sim: Record, cache: Record) -> None:
     """Most of a large cache's time is waiting for memory. So the coming rows' buckets, entries and neighbours are
     fetched in three stages, and likewise the likely victim."""
+    if sim.cursor + _AHEAD >= sim.slots_length:
+        return
     soon, sooner, next_up = _coming(sim, cache, _AHEAD), _coming(sim, cache, _AHEAD // 2), _coming(sim, cache, 2)
     prefetch(cache.buckets + 4 * _place_of(cache, soon))
     _fetch(cache, _bucket_of(cache, sooner).value)
@@ -125,11 +110,16 @@ def _bucket_of(cache: Record, key: int) -> Record:
 
 
 @inline
-def _find(cache: Record, key: int) -> int:
+def find(cache: Record, key: int) -> int:
     index = _bucket_of(cache, key).value
     while index and entry_of(cache, index).key != key:
         index = entry_of(cache, index).chain
     return index
+
+
+@inline
+def is_ghost(entry: Record) -> bool:
+    return GHOST <= entry.list <= OLD_GHOST
 
 
 @inline
@@ -161,7 +151,7 @@ def destroy(cache: Record, index: int) -> None:
         while before.chain != index:
             before = entry_of(cache, before.chain)
         before.chain = entry.chain
-    cache.used -= entry.weight if entry.list != GHOST else 0
+    cache.used -= entry.weight if not is_ghost(entry) else 0
     entry.list, entry.chain, cache.spare, cache.free = 0, cache.spare, index, cache.free + 1
 
 
@@ -178,6 +168,12 @@ def link(cache: Record, index: int, head: int) -> None:
 def unlink(cache: Record, index: int) -> None:
     entry = entry_of(cache, index)
     entry_of(cache, entry.older).newer, entry_of(cache, entry.newer).older = entry.newer, entry.older
+
+
+@inline
+def move(cache: Record, index: int, head: int) -> None:
+    unlink(cache, index)
+    link(cache, index, head)
 
 
 @inline
@@ -199,13 +195,14 @@ def _rehash(caches: _Caches) -> None:
 class Table:
     """The arrays of one cache, which grow with the objects that it holds."""
 
-    def __init__(self, memory: Memory, name: str, states: NDArray[Any]) -> None:
+    def __init__(self, memory: Memory, name: str, states: NDArray[Any], lists: int, arrays: Collection[str]) -> None:
         # The memory owns its table, and a strong reference back would keep both alive.
         self._memory, self._name, self._states = weakref.proxy(memory), name, states
-        heads = np.zeros(GHOST + 1, ENTRY)
+        heads = np.zeros(lists + 1, ENTRY)
         heads["older"] = heads["newer"] = np.arange(len(heads))
         states["fresh"] = len(heads)
-        self._hold(entries=heads, heap=np.zeros(0, np.int64), buckets=np.zeros(0, _BUCKET))
+        self._further = {field: np.zeros(0, _FURTHER[field]) for field in arrays}
+        self._hold(entries=heads, heap=np.zeros(0, np.int64), buckets=np.zeros(0, _BUCKET), **self._further)
         memory.growers.append(self._make_room)
 
     def _hold(self, **arrays: NDArray[Any]) -> None:
@@ -214,13 +211,15 @@ class Table:
 
     def _make_room(self, spare: int) -> None:
         states, bound = self._states, self._memory.bound
-        if states["free"][0] >= spare:
-            return
         old = int(states["entries_length"][0])
+        if states["free"][0] >= spare:
+            if "fetches" in self._further and states["fetches_length"][0] < old:  # a checkpoint had none
+                self._hold(fetches=grown(bound("fetches", self._name), old))
+            return
         size = 1 << (old + max(4 * spare, old // 2)).bit_length()
         if size > _MOST_ENTRIES:
             raise MemoryError(f"{self._name} would hold more than {old:,} objects")
-        self._hold(**{field: grown(bound(field, self._name), size) for field in ("entries", "heap")})
+        self._hold(**{field: grown(bound(field, self._name), size) for field in ("entries", "heap", *self._further)})
         self._hold(buckets=np.zeros(2 * size, _BUCKET))
         states["shift"], states["free"] = 64 - size.bit_length(), states["free"] + size - old
         _rehash(states)

@@ -5,12 +5,9 @@ Another may start now if it is expected to end by then, or if it needs no more t
 """
 
 from ..._base.jit import Handler, Record, helper, inline
-from ..._engine.events import begin_end_of_instant
+from ..._base.units import NEVER
 from ..._engine.state import NOBODY, job_of, sim_at, visit_of
-from .machine import Scheduler, ask_scheduler, cluster_at, end_of, start
-
-_BATCH = 64  # jobs started by one event, which must stay within the room that the engine keeps
-_RESERVE = 4 * _BATCH
+from .machine import BATCH, Scheduler, ask_scheduler, begin_decision, cluster_at, end_of, start
 
 
 @Handler
@@ -20,19 +17,25 @@ def fcfs(sim_address: int, address: int, _: int) -> None:
 
 @Handler
 def easy(sim_address: int, address: int, _: int) -> None:
-    _backfill(sim_at(sim_address), cluster_at(address), False)
+    _backfill(sim_at(sim_address), cluster_at(address), False, True)
 
 
 @Handler
 def easy_shortest(sim_address: int, address: int, _: int) -> None:
-    _backfill(sim_at(sim_address), cluster_at(address), True)
+    _backfill(sim_at(sim_address), cluster_at(address), True, True)
+
+
+@Handler
+def greedy(sim_address: int, address: int, _: int) -> None:
+    """Whatever fits starts, with no reservation."""
+    _backfill(sim_at(sim_address), cluster_at(address), False, False)
 
 
 @inline
 def _start_in_order(sim: Record, cluster: Record) -> int:
     """Returns how many more jobs this event may start."""
-    begin_end_of_instant(sim)
-    cluster.is_due, allowed = 0, _BATCH
+    begin_decision(sim, cluster)
+    allowed = BATCH
     while allowed and cluster.first != NOBODY and visit_of(sim, cluster.first).count <= cluster.free:
         start(sim, cluster, NOBODY, cluster.first)
         allowed -= 1
@@ -42,13 +45,13 @@ def _start_in_order(sim: Record, cluster: Record) -> int:
 
 
 @helper
-def _backfill(sim: Record, cluster: Record, shortest_first: bool) -> None:
+def _backfill(sim: Record, cluster: Record, shortest_first: bool, reserves: bool) -> None:
     allowed = _start_in_order(sim, cluster)
     if not allowed or cluster.first == NOBODY:
         return
-    window, spare = _reservation(sim, cluster)
+    window, spare = _reservation(sim, cluster) if reserves else (NEVER, 0)
     resume = cluster.first  # those up to here have been passed over, and nothing can make them fit later on
-    while allowed and cluster.free:
+    while allowed and cluster.free > 0:
         before, chosen, best = resume, NOBODY, NOBODY
         while job_of(sim, before).next != NOBODY and (shortest_first or best == NOBODY):
             slot = job_of(sim, before).next
@@ -62,7 +65,8 @@ def _backfill(sim: Record, cluster: Record, shortest_first: bool) -> None:
         spare -= visit_of(sim, best).count if visit_of(sim, best).remaining > window else 0
         start(sim, cluster, chosen, best)
         resume, allowed = cluster.first if shortest_first else chosen, allowed - 1
-    ask_scheduler(sim, cluster)
+    if not allowed:
+        ask_scheduler(sim, cluster)
 
 
 @inline
@@ -72,11 +76,12 @@ def _reservation(sim: Record, cluster: Record) -> tuple[int, int]:
     while index and (spare < 0 or end_of(cluster, index - 1).time <= shadow):
         index -= 1
         spare, shadow = spare + end_of(cluster, index).width, max(shadow, end_of(cluster, index).time)
-    return shadow - sim.now, spare
+    return shadow - sim.now if spare >= 0 else NEVER, spare  # in an outage it may have to wait for more processors
 
 
 POLICIES = {
-    "easy": Scheduler(easy, _RESERVE),
-    "easy_sjf": Scheduler(easy_shortest, _RESERVE),
-    "fcfs": Scheduler(fcfs, _RESERVE, plans=False),
+    "easy": Scheduler(easy),
+    "easy_sjf": Scheduler(easy_shortest),
+    "fcfs": Scheduler(fcfs, plans=False),
+    "greedy": Scheduler(greedy, plans=False),
 }

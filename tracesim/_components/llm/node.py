@@ -12,9 +12,11 @@ from ..._base.messages import Message
 from ..._base.units import NEVER, SECOND
 from ..._engine.memory import addresses
 from ..._engine.state import NOBODY
+from ..._trace.data import TraceData
 from ..node import QUEUE, TIME, ComponentMetric, Node, ValueUnit
 from ..wiring import Wiring
 from . import blocks, scheduler
+from .prefixes import Prefixes, prefixes_of
 from .settings import LLM, SEEN, terms_of
 from .state import COUNTERS, GAUGES, NO_COLUMN, REPLICA, SEQUENCE
 
@@ -106,6 +108,13 @@ class LlmNode(Node[LLM], settings=LLM):
             found.append(Message("llm_extrapolates", text, name))
         return found
 
+    def study(self, name: str, trace: TraceData | None, is_sweep: bool) -> Prefixes | None:
+        if trace is None or "block_hashes" not in trace.roles:
+            return None
+        if "prefixes" not in trace.derived:
+            trace.derived["prefixes"] = prefixes_of(batch["block_hashes"] for batch in trace.rows.batches(False))
+        return trace.derived["prefixes"]
+
     def wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
         engine, own = wiring.engine, self.settings
         if not own.step:
@@ -147,7 +156,7 @@ class LlmNode(Node[LLM], settings=LLM):
         wiring.reserve(2 * own.max_num_seqs + 16)
 
     def _wire_memory(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
-        engine, own, prefixes = wiring.engine, self.settings, wiring.offer.prefixes
+        engine, own, prefixes = wiring.engine, self.settings, wiring.offer.studied.get(name)
         states["blocks"] = states["vacant"] = states["last_gap"] = own.kv_tokens // own.block_tokens
         engine.levels[wiring.gauge(name, "blocks")] = own.count * (own.kv_tokens // own.block_tokens)
         states["block_tokens"], states["hash_blocks"] = own.block_tokens, own.hash_tokens // own.block_tokens

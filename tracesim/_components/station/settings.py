@@ -38,7 +38,7 @@ _Preemption = Annotated[
     Takes("Literal['resume', 'restart'] | bool | None"),
 ]
 _Patience = Annotated[JobDuration | None, BeforeValidator(lambda value: FOREVER if value == "forever" else value)]
-_Schedule = Annotated[
+Schedule = Annotated[
     tuple[tuple[str, int], ...],
     BeforeValidator(_schedule),
     Takes("str | PathLike[str] | Mapping[Any, int] | Iterable[tuple[Any, int]]"),
@@ -97,7 +97,7 @@ class Station(Component):
     count: Annotated[Count, Field(le=100_000)] = option(
         1, "So many stations like this one, for a router to choose from."
     )
-    schedule: _Schedule | None = option(
+    schedule: Schedule | None = option(
         None,
         "The servers over time: a table's file, or steps like 08:00=10,18:00=2.",
         "FILE|STEPS",

@@ -111,8 +111,9 @@ def _by_field(*arrays: NDArray[Any]) -> dict[str, list[NDArray[Any]]]:
 
 
 def _conformed(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Field by field, so that a later release may lay its records out otherwise."""
+    """Field by field, so that a later release may lay its records out otherwise. A new field starts as 0."""
     fresh = np.zeros(array.shape, dtype)
-    for target, source in _by_field(fresh, array).values():
-        target[...] = source
+    targets = _by_field(fresh)
+    for field, (source,) in _by_field(array).items():
+        targets[field][0][...] = source
     return fresh

@@ -25,6 +25,7 @@ from ..requirements import Requirement, amount, checked_metrics, on_trace
 from .comparison import ComparisonFinding, Question, across
 from .contest import FIRST_STAGE, Contest
 
+_SWEEP = 6  # alternatives, from which a pass that serves them all is worth its time
 # An alternative, once it is given one of the workloads: its model, that workload as it wants it, and its run's options.
 Alternative = Callable[[Any], tuple[Network, Any, Mapping[str, Any]]]
 
@@ -108,6 +109,7 @@ def _on_one_workload(
             checked = checked.model_copy(update={"replications": FIRST_STAGE})
         if (key := (checked.closed, *((name, id(part)) for name, part in parts.items()))) not in shared:
             shared[key] = parts, Workload(parts, checked.closed)
+            shared[key][1].is_swept = len(alternatives) >= _SWEEP and pool.is_local
         plan = make_plan(model, shared[key][1], checked, notes.append)
         checked_metrics(requirements, plan, metrics[0])
         return plan

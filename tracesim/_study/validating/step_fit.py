@@ -122,7 +122,9 @@ def fit_step(plan: Plan, name: str, log: Log, count: int) -> StepFit:
     scored = overlaps.known & (np.arange(len(log.arrival)) < count)
     _check_separable(overlaps, int(scored.sum()))
     plan = dataclasses.replace(plan, metrics=(), trajectories=())
-    search = _Search(plan.changed(until=Point(jobs=len(log.arrival)), cooldown=None, warmup=None), name, log, scored)
+    search = _StepSearch(
+        plan.changed(until=Point(jobs=len(log.arrival)), cooldown=None, warmup=None), name, log, scored
+    )
     with progress.task("Fitting", None) as search.advance:
         step = search.refined(*_first_guess(overlaps))
         errors = search.errors(step)
@@ -177,7 +179,7 @@ def _first_guess(overlaps: _Overlaps) -> tuple[Floats, Floats]:
     return found * sizes, sizes
 
 
-class _Search:
+class _StepSearch:
     def __init__(self, plan: Plan, name: str, log: Log, scored: Any) -> None:
         self._plan, self._name, self._log, self._scored, self.replays = plan, name, log, scored, 0
         self.advance: Any = None

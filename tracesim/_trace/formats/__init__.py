@@ -8,7 +8,8 @@ from ..inputs import Input
 from ..options import ReadOptions
 from ..roles import is_known, parse_header
 from ..text import TextFile
-from . import arrow_file, capture, delimited, jmeter, parquet, sacct, swf
+from . import arrow_file, delimited, jmeter, oracle_general, parquet, sacct, swf
+from .captures import capture
 from .catalogue import CATALOGUE
 from .documents import json_document, json_lines, llm_benchmarks, prometheus, spans, spreadsheet
 from .documents.records import Records
@@ -25,6 +26,7 @@ _BINARY: dict[str, Callable[[Input, bytes], Format | None]] = {
     "parquet": parquet.recognise,
     "pcap": capture.recognise,
     "arrow": arrow_file.recognise,
+    "oracleGeneral": oracle_general.recognise,
 }
 _DOCUMENTS: dict[str, _Recogniser] = {
     "jmeter": jmeter.recognise_xml,
@@ -51,7 +53,8 @@ def open_source(origin: Input, options: ReadOptions) -> Format:
         )
     head = origin.head(64)
     found = (recognise(origin, head) for name, recognise in _BINARY.items() if options.format in (None, name))
-    if (source := next(filter(None, found), None)) is None:
+    named = oracle_general.OracleGeneral(origin) if options.format == "oracleGeneral" else None
+    if (source := named or next(filter(None, found), None)) is None:
         if options.format in _BINARY:
             raise _not_as_named(origin, options)
         source = _open_sheet(origin, options) if head.startswith(b"PK\x03\x04") else _open_text(origin, options)

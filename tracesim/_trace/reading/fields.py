@@ -255,6 +255,12 @@ class Field:
             faults.add(
                 values == OUT_OF_RANGE, lambda at: f"{quoted(self.text)} gives {floats[at]:g}, which is out of range"
             )
+            if self.role == "width":
+                cure = "Round it up with ceil(), count in smaller units, or use a cluster's nodes, which take fractions"
+                faults.add(
+                    np.abs(floats - np.rint(floats)) > 1e-6,
+                    lambda at: f"{quoted(self.text)} gives the width {floats[at]:g}, which is no whole number. {cure}",
+                )
             total = self._add(total, np.where(values == OUT_OF_RANGE, MISSING, values), 1, faults)
         assert total is not None
         if not ROLES[self.role].is_signed and self.role not in MEASURED and len(total) and total.min() < 0:

@@ -73,7 +73,7 @@ class _Guesser:
         if "time" not in given and "gap" not in given:
             self._guess_time(start, end)
         for role in roles:
-            if ROLES[role].use != "arrival" and role not in given:
+            if ROLES[role].use != "arrival" and role not in given and role != "operation":
                 self._guess(role)
         if "service" in roles:
             self._from_moments(start, end)

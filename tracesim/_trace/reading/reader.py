@@ -123,6 +123,13 @@ class Reader:
         self.calendar = "time" in self.fields and (self.fields["time"].calendar or bool(self.epoch))
         self.deadline_is_instant: bool | None = None
 
+    @property
+    def repeats_rows(self) -> bool:
+        """Whether a count is of requests for one key in a row, as in a cache's log, and no total for an interval."""
+        time = self.fields.get("time")
+        is_regular = time and time.direct is not None and totals.is_regular(self._columns, time.direct)
+        return "key" in self.fields and not self.count_per and not is_regular
+
     def _is_optional(self, role: str) -> bool:
         return role in self.mapping.guessed and (role not in ("time", "gap", "service") or self.series is not None)
 

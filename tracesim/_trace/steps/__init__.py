@@ -67,6 +67,14 @@ def spread_totals(trace: "TraceData") -> None:
             f"{reader.source.name} and {odd.source.name} have their counts in different units. "
             "Convert each to Parquet, and read those together."
         )
+    if reader.repeats_rows:
+        trace.rows = trace.recorded = Ordered(
+            lambda others: totals.repeated(table.batches(others), trace.name), ordering.KEPT_BYTES
+        )
+        trace.notes.append(
+            Message("rows_repeated", f"{counted(table.rows, 'row')} stand for {counted(len(trace), 'request')}")
+        )
+        return
     trace.rows = trace.recorded = Ordered(
         lambda others: totals.as_jobs(
             table.batches(others), trace.name, step, reader.count_per, step * reader.ends_interval, trace.options.seed

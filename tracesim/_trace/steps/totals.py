@@ -57,3 +57,18 @@ def as_jobs(batches: Batches, name: str, step: int, per: int, shift: int, seed: 
                 jobs = jobs.set_column(jobs.schema.get_field_index("time"), "time", arrow(instants[order]))
                 yield jobs.append_column("synthetic", arrow(np.ones(len(rows), np.int64)))
                 made = last
+
+
+def repeated(batches: Batches, name: str) -> Iterator[pa.RecordBatch]:
+    """Each row as often as it counts, in its own place."""
+    total = 0.0
+    for batch in batches:
+        counts = values_of(batch["count"], np.float64)
+        if not (total := total + counts.sum()) <= MAX_JOBS or (counts != np.rint(counts)).any():
+            raise TraceError(
+                f"{name}: --count must be whole numbers, of at most {MAX_JOBS:,} requests in all. Check that column."
+            )
+        ends = np.cumsum(counts.astype(np.int64))
+        for start in range(0, int(ends[-1]), _ROWS):
+            rows = np.searchsorted(ends, np.arange(start, min(start + _ROWS, ends[-1])), "right")
+            yield batch.drop_columns(["count"]).take(arrow(rows))

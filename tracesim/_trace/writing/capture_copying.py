@@ -16,8 +16,8 @@ from ..._base.jit import Bytes, BytesOut, Ints, kernel
 from ..._base.output import atomic
 from ..._base.units import SECOND
 from ..arrays import Ints as Numbers
-from ..formats.capture import Capture
-from ..formats.capture_records import INTERFACE, SECTION
+from ..formats.captures.capture import Capture
+from ..formats.captures.records import INTERFACE, SECTION
 from .capture_writing import check_times, pcap_header
 
 _AT_ONCE = 4096  # packets

@@ -33,8 +33,8 @@ def recognise_vllm(text: TextFile, options: ReadOptions) -> Format | None:
     if "start" not in source.columns and not options.roles().keys() & {"time", "gap"}:
         raise TraceError(
             f"{source.name} is from a version of vLLM's benchmark that kept no start times, so it cannot be replayed "
-            "as "
-            'recorded. Run a later one with "--save-detailed", or give its requests a pace of your own, like --gap 100ms.'
+            'as recorded. Run a later one with "--save-detailed", or give its requests a pace of your own, like '
+            "--gap 100ms."
         )
     return source
 

@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.jit import Bytes, array_type, inline, kernel
-from ..._base.units import MISSING
-from ..cells import OUT_OF_RANGE
+from ...._base.jit import Bytes, array_type, inline, kernel
+from ...._base.units import MISSING
+from ...cells import OUT_OF_RANGE
 
 MAX_RECORD = 16 << 20
 SECTION, INTERFACE = 0x0A0D0D0A, 1

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.jit import Bytes, BytesOut, array_type, inline, kernel
-from .capture_records import Packets, byte_at, read16, read32
+from ...._base.jit import Bytes, BytesOut, array_type, inline, kernel
+from .records import Packets, byte_at, read16, read32
 
 NUMBERS = ("protocol", "src_port", "dst_port", "dscp", "flow")
 ABSENT = -1

@@ -9,14 +9,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..._base.errors import TraceError, counted, listed
-from ..._base.messages import Message
-from ..._base.units import MISSING
-from ..arrays import arrow
-from ..inputs import Input
-from . import capture_headers as headers
-from . import capture_records as records
-from .format import Chunk, Format, Preset
+from ...._base.errors import TraceError, counted, listed
+from ...._base.messages import Message
+from ...._base.units import MISSING
+from ...arrays import arrow
+from ...inputs import Input
+from ..format import Chunk, Format, Preset
+from . import headers, records
 
 MAX_INTERFACES = 4096
 _COLUMNS = ("time", "size", "protocol", "src", "dst", "src_port", "dst_port", "dscp", "flow")
