@@ -41,6 +41,7 @@ from tracesim._components.part.settings import Part as _Part
 from tracesim._components.retry.settings import Retry as _Retry
 from tracesim._components.router.settings import Router as _Router
 from tracesim._components.station.settings import Station as _Station
+from tracesim._components.tcp.settings import Tcp as _Tcp
 from tracesim._engine.pacing import TooLate as TooLate
 from tracesim._plan.sources import Clients as _Clients
 from tracesim._plan.sources import Source as _Source
@@ -82,6 +83,7 @@ __all__ = [
     "Sizing",
     "Source",
     "Station",
+    "Tcp",
     "TooLate",
     "Trace",
     "TraceError",
@@ -934,6 +936,42 @@ class Station(_Station):
     ) -> None:
         """A wrong setting raises ModelError."""
 
+class Tcp(_Tcp):
+    """Sends each job's `size` in bytes over a TCP connection of its own, as packets through the links at `to`.
+
+    A job's response lasts from its SYN until the receiver has the last byte. A job whose `protocol` is not TCP goes
+    through as the one packet that it is.
+
+    Args:
+        to: The name of the first component on the packets' path, usually a link.
+        congestion: Send each job over TCP, with this congestion control.
+        return_delay: How long TCP's acknowledgements take to come back.
+        segment: The bytes of data in a packet; its headers add 52.
+        initial_window: The segments that a new connection may send at once.
+        receive_window: The most bytes that may be on their way.
+        min_timeout: The shortest retransmission time-out.
+        next: The name of the component that jobs go on to. With None they leave.
+
+    Example:
+        >>> model = ts.Model(sender=ts.Tcp(to="link", return_delay="20ms"), link=ts.Link(rate="10Mbit/s", delay="20ms"))
+        >>> round(ts.run(model, {"time": [0], "size": [10_000]})["response.mean"].value, 3)
+        0.068
+    """
+    def __init__(
+        self,
+        /,
+        *,
+        to: str,
+        congestion: Literal["cubic", "reno"] = "cubic",
+        return_delay: str | float | timedelta = 0.0,
+        segment: int | str = 1448,
+        initial_window: int = 10,
+        receive_window: int | str = 4194304,
+        min_timeout: str | float | timedelta = 0.2,
+        next: str | None = None,
+    ) -> None:
+        """A wrong setting raises ModelError."""
+
 def analyze(
     source: Any,
     column: str | None = None,
@@ -982,6 +1020,9 @@ def analyze(
     pattern: str | None = None,
     records: str | None = None,
     spans: str | None = None,
+    requests: bool = False,
+    mtu: int | None = None,
+    drop_duplicates: bool = False,
     time_format: str | None = None,
     timezone: str | None = None,
     repeated_hour: Literal["first", "second"] | None = None,
@@ -1057,6 +1098,9 @@ def analyze(
         pattern: A regular expression for each line, whose named groups are the columns.
         records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
         spans: Of distributed traces, the requests that this service received. Default: the roots.
+        requests: Read a capture as its DNS and TCP requests, each with its response time.
+        mtu: Split a capture's frames that offloading has joined into packets of this size, like 1500.
+        drop_duplicates: Count a packet that was captured on two interfaces once.
         time_format: How dates are spelt, like '%d/%m/%Y %H:%M:%S'.
         timezone: The zone of times that name none. Default: UTC.
         repeated_hour: Which of the two is meant when daylight saving time ends.
@@ -1278,6 +1322,9 @@ def inspect(
     pattern: str | None = None,
     records: str | None = None,
     spans: str | None = None,
+    requests: bool = False,
+    mtu: int | None = None,
+    drop_duplicates: bool = False,
     time_format: str | None = None,
     timezone: str | None = None,
     repeated_hour: Literal["first", "second"] | None = None,
@@ -1343,6 +1390,9 @@ def inspect(
         pattern: A regular expression for each line, whose named groups are the columns.
         records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
         spans: Of distributed traces, the requests that this service received. Default: the roots.
+        requests: Read a capture as its DNS and TCP requests, each with its response time.
+        mtu: Split a capture's frames that offloading has joined into packets of this size, like 1500.
+        drop_duplicates: Count a packet that was captured on two interfaces once.
         time_format: How dates are spelt, like '%d/%m/%Y %H:%M:%S'.
         timezone: The zone of times that name none. Default: UTC.
         repeated_hour: Which of the two is meant when daylight saving time ends.
@@ -1432,6 +1482,9 @@ def read_trace(
     pattern: str | None = None,
     records: str | None = None,
     spans: str | None = None,
+    requests: bool = False,
+    mtu: int | None = None,
+    drop_duplicates: bool = False,
     time_format: str | None = None,
     timezone: str | None = None,
     repeated_hour: Literal["first", "second"] | None = None,
@@ -1501,6 +1554,9 @@ def read_trace(
         pattern: A regular expression for each line, whose named groups are the columns.
         records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
         spans: Of distributed traces, the requests that this service received. Default: the roots.
+        requests: Read a capture as its DNS and TCP requests, each with its response time.
+        mtu: Split a capture's frames that offloading has joined into packets of this size, like 1500.
+        drop_duplicates: Count a packet that was captured on two interfaces once.
         time_format: How dates are spelt, like '%d/%m/%Y %H:%M:%S'.
         timezone: The zone of times that name none. Default: UTC.
         repeated_hour: Which of the two is meant when daylight saving time ends.
@@ -1673,6 +1729,9 @@ def size(
     pattern: str | None = None,
     records: str | None = None,
     spans: str | None = None,
+    requests: bool = False,
+    mtu: int | None = None,
+    drop_duplicates: bool = False,
     time_format: str | None = None,
     timezone: str | None = None,
     repeated_hour: Literal["first", "second"] | None = None,
@@ -1756,6 +1815,9 @@ def size(
         pattern: A regular expression for each line, whose named groups are the columns.
         records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
         spans: Of distributed traces, the requests that this service received. Default: the roots.
+        requests: Read a capture as its DNS and TCP requests, each with its response time.
+        mtu: Split a capture's frames that offloading has joined into packets of this size, like 1500.
+        drop_duplicates: Count a packet that was captured on two interfaces once.
         time_format: How dates are spelt, like '%d/%m/%Y %H:%M:%S'.
         timezone: The zone of times that name none. Default: UTC.
         repeated_hour: Which of the two is meant when daylight saving time ends.

@@ -20,6 +20,8 @@ _KEYWORDS = {
 }
 _SWITCHES = (
     "coalesce",
+    "requests",
+    "drop_duplicates",
     "resize",
     "spread_ties",
     "fill_gaps",

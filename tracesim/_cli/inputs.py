@@ -19,12 +19,13 @@ from .terminal import say
 if TYPE_CHECKING:
     from .._study.scenario import Setup
 
+_SENDER = "tcp"
 # The settings whose flags make a component, each with its type: those that it cannot do without.
 _KEY_SETTINGS = {
     name: kind
     for kind, settings in component_types().items()
     for name, each in options_of(settings).items()
-    if each.value and (settings.model_fields[name].is_required() or each.replaces_station)
+    if each.value and (settings.model_fields[name].is_required() or each.replaces_station or kind == _SENDER)
 }
 
 
@@ -126,7 +127,9 @@ def _components(settings: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
             f"{homeless[0]} needs its component. Pass {' or '.join(needed)} too; a station has a --discipline."
         )
     for before, after in itertools.pairwise(components):
-        components[before]["next"] = after
+        components[before]["to" if before == _SENDER else "next"] = after
+    if list(components) == [_SENDER]:
+        raise TracesimError("TCP needs a link to send through. Pass --rate too, like --rate 10Mbit/s.")
     return components
 
 

@@ -11,6 +11,7 @@ COMPONENTS = {
     "fan_out": "FanOut",
     "retry": "Retry",
     "limiter": "Limiter",
+    "tcp": "Tcp",
     "link": "Link",
     "cache": "Cache",
     "cluster": "Cluster",

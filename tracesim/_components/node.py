@@ -77,6 +77,7 @@ class Node(Generic[S]):
     usual_metrics: ClassVar[tuple[str, ...]] = ()  # further metrics of jobs that are given unasked
     is_instant: ClassVar[bool] = False  # whether it is of a kind that never holds a job
     is_scripted: ClassVar[bool] = False  # whether it runs in Python
+    sends_packets: ClassVar[bool] = False  # whether it turns each job into many packets
     is_server: ClassVar[bool] = False  # whether it can be overloaded; it then has the gauges offered, servers and queue
 
     def __init_subclass__(cls, settings: type[Component], **arguments: Any) -> None:

@@ -38,6 +38,7 @@ class Offer:
     is_open: bool = False  # whether jobs come from Python, and so may have any role
     is_saved: bool = False  # whether the run writes a checkpoint or starts from one
     spare_roles: Collection[str] = ()  # which jobs carry though the model needs none, for a what-if that may
+    framing: int = 0  # the bytes of each packet's size that are the header of the link on which it was captured
 
 
 class Wiring:

@@ -59,6 +59,7 @@ class Engine(Memory):
         self.rows: Iterator[Mapping[str, Column]] = iter(())  # slices with `time`, `service` and the jobs' columns
         self.on_progress: Callable[[int], None] = lambda arrivals: None  # may raise, to end the run between two visits
         self.starters: list[int] = []  # ports that are sent NOBODY at time 0
+        self.has_long_jobs = False  # whether a job that is sure to end may take any number of events
         self.first_events = 0  # how many events those schedule, where that is beyond the reserve
         self.failures: list[Callable[[], None]] = []  # each raises if its policy is the one that failed
         self._times, self._reported, self._standstill = _NO_TIMES, 0, 0
@@ -130,7 +131,7 @@ class Engine(Memory):
         record = self.record
         record["draining"], since = 1, int(record["scheduled"])
         while record["population"] and self.visit_loop(min(horizon, NEVER - 1)) != state.IDLE:
-            since = int(record["scheduled"]) if record["departed"] else since
+            since = int(record["scheduled"]) if record["departed"] or self.has_long_jobs else since
             if horizon == NEVER and record["scheduled"] - since > _MOST_STEPS_IN_VAIN + 100 * len(self.jobs):
                 raise ModelError(
                     f"After the last arrival, {_MOST_STEPS_IN_VAIN:,} events have passed and no job has left. "

@@ -20,6 +20,7 @@ from .._engine.engine import SLICE, Column
 from .._engine.recorder import MAX_CLASSES
 from .._random.streams import Streams
 from .._trace.arrays import arrow, as_text, filled, matches, texts, values_of
+from .._trace.captured import has_only_packets, has_turns, turns_of
 from .._trace.cells.hashes import as_integers
 from .._trace.classes import Labels
 from .._trace.data import TraceData, is_trace, open_trace
@@ -59,6 +60,8 @@ class Workload:
             raise ModelError("A run takes one trace. Merge several by time with read_trace([first, second]).")
         # As it is replayed, perhaps filled.
         self.trace: TraceData | None = open_trace(recorded[0]) if recorded else None
+        if closed and self.trace is not None and has_only_packets(self.trace):
+            self.trace = turns_of(self.trace)
         self.recorded = self.trace
         if self.trace is not None and not len(self.trace):
             why = [note for note in self.trace.notes if note.code == "rows_left_out"] + self.trace.warnings
@@ -105,7 +108,8 @@ class Workload:
             )
         if self.labels:
             roles.append("job_class")
-        self.offer = Offer(calendar, roles, others, self.labels, not self.has_loops)
+        framing = self.trace.formats[0].framing if self.trace else 0
+        self.offer = Offer(calendar, roles, others, self.labels, not self.has_loops, framing=framing)
         self.is_swept = False  # whether many alternatives will replay it on this machine
         self.is_empty = not parts  # a Script then makes its own jobs
         self.needs: Mapping[str, str] = {}
@@ -170,9 +174,8 @@ class Workload:
         for need, roles in behind.items():
             for role in roles or ():
                 served._require("job_class" if role == "label" else role, needs[need])
-        served.requests = (
-            [closed_replay(list(served._recorded()), served.warnings)] if self.closed else served._populations()
-        )
+        warnings = [] if has_turns(self.trace) else served.warnings  # packets have no client, and turns may cross
+        served.requests = [closed_replay(list(served._recorded()), warnings)] if self.closed else served._populations()
         return served
 
     def offering(self, offer: Offer) -> "Workload":

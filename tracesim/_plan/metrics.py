@@ -64,6 +64,8 @@ def default_names(model: Network, offer: Offer | None = None) -> list[str]:
     ]
     names = [f"{quantity}.{statistic}" for quantity in of_jobs for statistic in ("mean", *PERCENTILES)]
     names += [*model.usual_metrics, "service.mean", "throughput", *model.job_rates(), "loss"]
+    if model.has_senders:  # a transfer has no work of its own to compare with
+        names = [name for name in names if not name.startswith(("slowdown.", "service."))]
     if model.has_packets and (offer is None or "flow" in offer.roles or offer.labels):
         names.append("fairness")
     for name, (_, metric) in model.metrics().items():

@@ -19,6 +19,7 @@ from .._engine.engine import Engine
 from .._random.distributions import Distribution
 from .._random.streams import Streams
 from .._scripting.standalone import open_offer
+from .._trace.captured import has_turns
 from .._trace.data import TraceData
 from .._workload.model import generator_of
 from .arrivals import Workload
@@ -135,6 +136,10 @@ class Plan:
 def make_plan(
     model: Network, workload: Workload, options: RunOptions, note: Callable[[Message], None], live: Live | None = None
 ) -> Plan:
+    if has_turns(workload.trace) and not model.has_senders:
+        model = model.behind_tcp()
+    if model.has_senders and "flow" not in workload.offer.roles:  # they give each connection its own
+        workload = workload.offering(dataclasses.replace(workload.offer, roles=[*workload.offer.roles, "flow"]))
     if options.start_from or (live and (live.checkpoint or live.resume)):
         check_savable(model, options)
         spare = [role for role in ("priority", "deadline", "key") if role in workload.offer.roles]

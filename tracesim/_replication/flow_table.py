@@ -21,7 +21,7 @@ def flow_table(plan: Plan, flows: NDArray[Any], seconds: float) -> pa.Table:
     columns = {
         "packets": arrow(flows["packets"]),
         "bytes": arrow(flows["offered"].astype(np.int64)),
-        "loss": arrow(1 - done / flows["packets"]),
+        "loss": arrow(1 - done / np.maximum(flows["packets"], 1), valid=flows["packets"] > 0),
         "delay": arrow(flows["delay"] / np.maximum(done, 1) / SECOND, valid=done > 0),
         "delay_max": arrow(flows["longest"] / SECOND, valid=done > 0),
         "jitter": arrow(flows["swing"] / np.maximum(done - 1, 1) / SECOND, valid=done > 1),
@@ -46,6 +46,8 @@ def _names(plan: Plan, flows: NDArray[Any]) -> dict[str, Any]:
         numbers = flows["number"]
         own = as_text(arrow(numbers, valid=(numbers >= drawn.start) & (numbers < drawn.stop)))
         names["flow"] = pc.coalesce(as_text(names["flow"]), own) if "flow" in names else own
+    if plan.model.has_senders and "flow" not in names:  # each job is a flow, under its number
+        names["flow"] = as_text(arrow(flows["number"], valid=flows["number"] >= 0))
     if plan.workload.labels:
         names["job_class"] = plan.workload.labels.array.take(arrow(flows["label"]))
     return names

@@ -30,6 +30,8 @@ _Write = Callable[[Engine, Column, Column], None]  # the slots of packets, and t
 
 
 def check_packets(plan: Plan, path: str | os.PathLike[str]) -> None:
+    if plan.model.has_senders:
+        raise ModelError("The packets that TCP sends are not kept, so they cannot be written. Leave out --packets.")
     suffixes = (".pcap", ".pcapng") if _captures(plan) else (".pcap",)
     if Path(path).suffix.lower() not in suffixes:
         raise TracesimError(
@@ -60,7 +62,7 @@ def write_packets(plan: Plan, path: str | os.PathLike[str]) -> list[Message]:
 def _captures(plan: Plan) -> list[Capture]:
     sources = plan.workload.trace.formats if plan.workload.trace else []
     captures = [source for source in sources if isinstance(source, Capture)]
-    return captures if len(captures) == len(sources) else []
+    return captures if len(captures) == len(sources) and not any(each.mtu for each in captures) else []
 
 
 @contextlib.contextmanager

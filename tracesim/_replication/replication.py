@@ -27,6 +27,7 @@ from .invented import InventedCounts
 from .probes import probe_for
 
 WARMING, MEASURING, COOLING = "warming", "measuring", "cooling"
+_FEW_FLOWS = 32
 _OPEN_END = Point()
 
 OnProgress = Callable[[int], None]  # hears how many more jobs have arrived
@@ -159,6 +160,8 @@ class Replication:
         if self.plan.workload.is_empty:
             return self.in_steps(getattr(self.plan.options.warmup, "time", 0), self.plan.until.time)
         cooldown, until, engine = self.plan.options.cooldown, self.plan.until, self.engine
+        if self._has_only_long_flows():
+            return self.in_steps(getattr(self.plan.options.warmup, "time", 0), until.time)
         count, last = self.extent(with_end=bool(cooldown and cooldown.is_time and cooldown.time), needed=bool(cooldown))
         close = until if cooldown else _OPEN_END
         if cooldown and cooldown.is_time and cooldown.time:
@@ -178,6 +181,16 @@ class Replication:
         if self._script and engine.record["population"] and (cooldown or not until.is_time):
             self._script.check_deadlock()
         return self._recording()
+
+    def _has_only_long_flows(self) -> bool:
+        """Blocks of arrivals cannot divide a run in which a few transfers go on for all of the time."""
+        plan, warmup = self.plan, self.plan.options.warmup or Point(time=0)
+        if not (plan.model.has_senders and plan.until.is_time and warmup.time < plan.until.time):
+            return False
+        if plan.options.cooldown or plan.workload.offer.is_saved or plan.by_replication or self._cuts is not None:
+            return False
+        count, last = self.extent(with_end=True, needed=False)
+        return count is not None and (count <= _FEW_FLOWS or last < warmup.time)
 
     def in_steps(self, start: int, end: int) -> Recording:
         """With equal stretches of time as the blocks, whatever the plan's window and the trace's gaps."""

@@ -84,6 +84,11 @@ class ReadOptions(_Roles):
     spans: str | None = option(
         None, "Of distributed traces, the requests that this service received. Default: the roots.", "SERVICE"
     )
+    requests: bool = option(False, "Read a capture as its DNS and TCP requests, each with its response time.", SWITCH)
+    mtu: Annotated[int, Field(ge=256)] | None = option(
+        None, "Split a capture's frames that offloading has joined into packets of this size, like 1500.", "BYTES"
+    )
+    drop_duplicates: bool = option(False, "Count a packet that was captured on two interfaces once.", SWITCH)
     time_format: str | None = option(None, "How dates are spelt, like '%d/%m/%Y %H:%M:%S'.", "FORMAT")
     timezone: str | None = option(None, "The zone of times that name none. Default: UTC.", "ZONE")
     repeated_hour: Literal["first", "second"] | None = option(

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from .._base.keywords import takes
 from .._base.messages import Message
+from .captured import requests_of
 from .data import Face, open_trace
 from .options import ReadOptions
 from .writing import export
@@ -70,3 +71,11 @@ class Trace(Face):
     def flows(self) -> "Trace":
         """A trace with a row for each flow of packets, at the time of its first, with all its bytes as the `size`."""
         return Trace(self._data.flows())
+
+    def requests(self) -> "Trace":
+        """A trace with a row for each DNS or TCP request in this capture that was answered.
+
+        A row has the `time`, the `measured_response`, the `client`, the `backend` and the response's `size`, and the
+        further columns `request_size`, `round_trip_s` and `transfer_s`. It needs only the packets' headers.
+        """
+        return Trace(requests_of(self._data))

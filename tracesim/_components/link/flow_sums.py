@@ -17,6 +17,7 @@ from ..._engine.recorder import Collected, Collector, Recording
 from ..._engine.state import DONE, OUTSIDE, Jobs, layout
 
 FLOWS = "flows"  # the collector's name
+DELIVERED = "bytes delivered"  # a column of the jobs that TCP sends: what arrived within the window, else -1
 _MOST_LOST, _MOST_HELD_UP = 0.01, 0.05
 HELD_UP = 20_000_000  # nanoseconds of waiting, which is about a round trip within a country
 # `swing` adds up how much each delay differs from the one before. `row` is that of one of the flow's packets.
@@ -64,7 +65,7 @@ class FlowTotals(Collected):
             f"{lost / packets:.0%} of all packets are TCP or QUIC that the replay drops, and {held_up / packets:.0%} "
             f"such that it holds up for over {show_duration(HELD_UP)}. Real senders would have slowed down, so these "
             "delays and losses are not what they would see. "
-            "Replay whole flows: tracesim convert --flows, then --policy fair_share."
+            "Pass --closed with the capture itself, and its TCP connections react to the link."
         )
         return [Message("senders_would_react", text)]
 
@@ -90,13 +91,31 @@ class FlowSums(Collector):
         if self._numbering.count > len(self._flows):
             self._flows = grown(self._flows, 2 * self._numbering.count)
         is_quic = (protocols == _UDP) & ((column("src_port") == _QUIC_PORT) | (column("dst_port") == _QUIC_PORT))
+        is_open_tcp = (protocols == _TCP) & (DELIVERED not in engine.column_names)
         reacts, rows = (
-            ((protocols == _TCP) | is_quic).astype(np.int64),
+            (is_open_tcp | is_quic).astype(np.int64),
             np.where(column("synthetic") > 0, -1, column("row")),
         )
         _add(engine.jobs, slots, numbers, column("size"), rows, reacts, self._flows, self.reactive)
         if "label" in engine.column_names:
             self._flows["label"][numbers] = column("label")
+        if DELIVERED in engine.column_names:  # a transfer may outlast the window, at either end
+            jobs, is_sent = engine.jobs[slots], column(DELIVERED) >= 0
+            counted = np.maximum(column("size"), 0) * ((jobs["outcome"] == DONE) & (jobs["block"] != OUTSIDE))
+            np.add.at(self._flows["bytes"], numbers[is_sent], (column(DELIVERED) - counted)[is_sent])
+            np.maximum.at(self._flows["row"], numbers, rows + 1)
+
+    def _with_transfers_under_way(self) -> NDArray[Any]:
+        engine, slots = self._engine, self._engine.unfinished()
+        slots = slots[engine.column(DELIVERED)[slots] > 0]
+        numbers = self._numbering.of(engine.column(self._column or "flow")[slots])
+        totals = grown(self._flows, max(len(self._flows), self._numbering.count))
+        np.add.at(totals["bytes"], numbers, engine.column(DELIVERED)[slots])
+        np.maximum.at(
+            totals["row"], numbers, np.where(engine.column("synthetic") > 0, 0, engine.column("row") + 1)[slots]
+        )
+        totals["label"][numbers] = engine.column("label")[slots]
+        return totals
 
     def state(self) -> dict[str, NDArray[Any]]:
         return {"keys": self._numbering.keys, "flows": self._flows, "reactive": self.reactive}
@@ -110,8 +129,9 @@ class FlowSums(Collector):
 
         `row` is -1 for a synthetic one, and the further field `number` has its value in the column of flows.
         """
-        seen = np.flatnonzero(self._flows["packets"])
+        totals = self._with_transfers_under_way() if DELIVERED in self._engine.column_names else self._flows
+        seen = np.flatnonzero(totals["packets"] + totals["bytes"])
         flows = np.zeros(len(seen), [*FLOW.descr, ("number", "i8")])
-        flows[list(FLOW.names or ())], flows["number"] = self._flows[seen], self._numbering.keys[seen]
+        flows[list(FLOW.names or ())], flows["number"] = totals[seen], self._numbering.keys[seen]
         flows["row"] -= 1
         return FlowTotals(flows[np.argsort(-flows["offered"], kind="stable")], self.reactive.copy())

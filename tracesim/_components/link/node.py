@@ -197,5 +197,5 @@ class LinkNode(Node[Link], settings=Link):
         if isinstance(self.settings.rate, Opportunities):
             handlers, times = (sending.wake_recorded, sending.finish_recorded), self.settings.rate.times
             states["opportunities"], states["opportunities_length"] = engine.keep(times), len(times)
-            states["period"] = times[-1]
+            states["period"], states["framing"] = times[-1], wiring.offer.framing
         states["wake"], states["finish"] = (engine.add_ports(handler, states) for handler in handlers)

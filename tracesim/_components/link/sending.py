@@ -12,7 +12,8 @@ from ..._engine.notes import START, note
 from ..._engine.state import NOBODY, integer, job_of, sim_at, visit_of
 from .state import link_at, size_of
 
-OPPORTUNITY = 1500  # bytes
+OPPORTUNITY = 1500  # bytes, of IP packets
+_FULL_FRAME = 1522  # of Ethernet, with a VLAN tag and its checksum
 
 
 @Handler
@@ -83,7 +84,8 @@ def finish_recorded(sim_address: int, address: int, slot: int) -> None:
         if slot == NOBODY:
             link.is_busy = 0
             return
-        link.left, visit_of(sim, slot).started = size_of(sim, link, slot), sim.now
+        size = max(size_of(sim, link, slot) - link.framing, 0)
+        link.left, visit_of(sim, slot).started = min(size, OPPORTUNITY) if size <= _FULL_FRAME else size, sim.now
         adjust(sim, link.busy, 1)
         note(sim, START, slot)
     spent = min(link.left, link.credit)

@@ -16,7 +16,7 @@ from ..._engine.state import DROPPED, NOBODY, cell_of, job_of, layout, sim_at, v
 LINK = layout(
     "most_packets most_bytes quantum target interval"
     " per_byte divisor carry ended"  # a byte takes per_byte / divisor nanoseconds
-    " tokens depth opportunities opportunities_length period passed credit left"
+    " tokens depth opportunities opportunities_length period passed credit left framing"
     " size column chance"  # the columns of the size and of what picks a queue; a LENGTH for RED's draws
     " queues queues_length packets bytes largest seen occupied new_first new_last old_first old_last"
     " is_busy chosen doomed since_drop decayed"  # the packet that a policy hands out; a chain of those to drop

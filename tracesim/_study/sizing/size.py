@@ -6,6 +6,7 @@ from typing import Any
 from ..._base.errors import ModelError, TraceError, printable, quoted
 from ..._base.output import check_writable
 from ..._random.distributions import Distribution, distribution, looks_like_distribution
+from ..._trace.captured import has_only_packets, requests_of
 from ..._trace.data import TraceData, open_trace
 from ..._trace.options import ReadOptions
 from ..options import SizeOptions
@@ -28,7 +29,8 @@ def size(source: Any, **options: Any) -> SizeFinding:
         if Path(checked.out).suffix.lower() != ".toml":
             raise ModelError(f"{printable(checked.out)}: a scenario is a .toml file. End the name with that.")
         check_writable(checked.out)
-    trace = _as_recorded(open_trace(source, **reading))
+    trace = open_trace(source, **reading)
+    trace = _as_recorded(requests_of(trace) if has_only_packets(trace) else trace)
     if checked.out is not None and not (
         trace.is_of_files and all(each.name != "standard input" for each in trace.formats)
     ):

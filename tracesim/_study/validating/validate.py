@@ -18,6 +18,7 @@ from ..._plan.options import PAIRED, RunOptions
 from ..._plan.plan import Plan, make_plan
 from ..._replication.invented import invented_in
 from ..._runner.runner import settled
+from ..._trace.captured import has_only_packets, requests_of
 from ..._trace.data import TraceData
 from ...stats._batches import FEWEST_VALUES
 from ...stats._formulas import Floats
@@ -67,10 +68,11 @@ def validate(
 
 def plan_for_pairing(model: Network, given: Any, options: Mapping[str, Any], notes: list[Message]) -> Plan:
     checked = RunOptions(**options)
-    parts = Workload(given, checked.closed).parts.items()
-    workload = Workload(
-        {name: each.as_received() if isinstance(each, TraceData) else each for name, each in parts}, checked.closed
-    )
+    parts = Workload(given, checked.closed).parts
+    for name, each in parts.items():
+        if isinstance(each, TraceData):
+            parts[name] = requests_of(each) if has_only_packets(each) and not model.has_packets else each.as_received()
+    workload = Workload(parts, checked.closed)
     if workload.trace is None:
         raise ModelError("A synthetic workload has no measurements of its own. Name a file of them with --measured.")
     refuse_circle(workload.trace)

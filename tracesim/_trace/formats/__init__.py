@@ -9,7 +9,7 @@ from ..options import ReadOptions
 from ..roles import is_known, parse_header
 from ..text import TextFile
 from . import arrow_file, delimited, jmeter, oracle_general, parquet, sacct, swf
-from .captures import capture
+from .captures import capture, exchanges
 from .catalogue import CATALOGUE
 from .documents import json_document, json_lines, llm_benchmarks, prometheus, spans, spreadsheet
 from .documents.records import Records
@@ -62,6 +62,13 @@ def open_source(origin: Input, options: ReadOptions) -> Format:
         raise TraceError(f"{source.name} has more than the limit of {MAX_COLUMNS:,} columns. Check its separator.")
     if options.spans and not isinstance(source, spans.Spans):
         raise TraceError(f"--spans is for OTLP, Jaeger and Zipkin, but {source.name} is {source.format}. Leave it out.")
+    if isinstance(source, capture.Capture):
+        source.mtu, source.drops_duplicates = options.mtu, options.drop_duplicates
+        return exchanges.CapturedRequests(source) if options.requests else source
+    for name in ("requests", "mtu", "drop_duplicates"):
+        if getattr(options, name):
+            flag = "--" + name.replace("_", "-")
+            raise TraceError(f"{flag} is for pcap and pcapng, but {source.name} is {source.format}. Leave it out.")
     return source
 
 

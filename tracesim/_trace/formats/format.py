@@ -65,6 +65,8 @@ class Format:
     typed = False  # whether its strings were meant as text, as against cells that may spell numbers
     separator = ""
     is_held = False  # whether all its rows are in memory anyway
+    is_unordered = False  # whether its rows come out of order by design
+    framing = 0  # of packets: the bytes of the link's own header, in most of them
 
     def __init__(self, origin: Input | None, columns: Sequence[str]) -> None:
         self.origin = origin

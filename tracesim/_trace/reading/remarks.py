@@ -61,7 +61,7 @@ def warnings_of(reader: Reader) -> list[Message]:
                 f"{name}: skipped {counted(row_counts.skipped, 'bad row')}; the first is {row_counts.first_skipped}.",
             )
         )
-    if row_counts.out_of_order:
+    if row_counts.out_of_order and not reader.source.is_unordered:
         warnings.append(
             Message(
                 "rows_out_of_order",

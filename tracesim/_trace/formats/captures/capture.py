@@ -2,6 +2,7 @@
 
 import functools
 import struct
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -12,14 +13,15 @@ from numpy.typing import NDArray
 from ...._base.errors import TraceError, counted, listed
 from ...._base.messages import Message
 from ...._base.units import MISSING
-from ...arrays import arrow
+from ...arrays import Ints, arrow, values_of
 from ...inputs import Input
 from ..format import Chunk, Format, Preset
-from . import headers, records
+from . import headers, records, segments
 
 MAX_INTERFACES = 4096
 _COLUMNS = ("time", "size", "protocol", "src", "dst", "src_port", "dst_port", "dscp", "flow")
 _PACKETS = 1 << 16
+_USUAL_MTU = 1500
 # For each magic number: the size of a record's header, and the nanoseconds in a tick.
 _PCAP = {b"\xa1\xb2\xc3\xd4": (16, 1000), b"\xa1\xb2\x3c\x4d": (16, 1), b"\xa1\xb2\xcd\x34": (24, 1000)}
 _RESOLUTION, _OFFSET = 9, 14  # the options if_tsresol and if_tsoffset
@@ -45,19 +47,69 @@ class Capture(Format):
             raise TraceError(f"{self.name} is cut short inside its header. Capture or copy it again.")
         self.format, self._origin, self._head = kind, origin, head
         self.preset = Preset({name: name for name in _COLUMNS})
+        self.mtu: int | None = None  # to which joined frames are split
+        self.drops_duplicates = False
 
     def sample(self, position: int) -> pa.Array:
-        return self._columns(np.empty(0, np.uint8), np.empty(0, records.PACKET), [position], set())[position]
+        return _columns(np.empty(0, np.uint8), np.empty(0, records.PACKET))[_COLUMNS[position]]
 
     def chunks(self, wanted: Sequence[int]) -> Iterator[Chunk]:
-        row, untimed, unknown, warnings = 0, 0, set[int](), list[Message]()
+        warnings, first, framings, joined, duplicates, largest = list[Message](), 0, Counter[int](), 0, 0, 0
+        for columns, details in self.dissected(warnings):
+            numbers, is_duplicate = values_of(columns["number"]), details["is_duplicate"] > 0
+            chosen = np.flatnonzero(~is_duplicate) if self.drops_duplicates else np.arange(len(details))
+            lengths = details["header"] + details["payload"]
+            joined, largest = joined + int((lengths > _USUAL_MTU).sum()), max(largest, int(lengths.max(initial=0)))
+            duplicates += int(is_duplicate.sum())
+            framings.update(details["framing"][::64].tolist())
+            if self.mtu or self.drops_duplicates:
+                columns, chosen = self.on_the_wire(columns, details, chosen, self.mtu)
+            rows = np.arange(first, first + len(chosen)) if self.mtu else numbers[chosen]
+            first += len(chosen)
+            yield Chunk({position: columns[_COLUMNS[position]] for position in wanted}, rows, numbers[chosen] + 1)
+        self.framing = max(framings, key=framings.__getitem__, default=0)
+        if joined and not self.mtu:
+            text = (
+                f"{self.name} has {counted(joined, 'frame')} of up to {largest:,} bytes, more than Ethernet carries. "
+                "If "
+                "offloading joined them, a link sees fewer packets than the wire did. Pass --mtu 1500 to split them."
+            )
+            warnings.append(Message("joined_frames", text))
+        if duplicates and not self.drops_duplicates:
+            text = (
+                f"{self.name} has {counted(duplicates, 'packet')} a second time, from another interface. "
+                "Pass --drop-duplicates to count each once."
+            )
+            warnings.append(Message("duplicate_packets", text))
+        for warning in warnings:
+            self.warn_once(warning)
+
+    def on_the_wire(
+        self, columns: dict[str, pa.Array], details: NDArray[Any], chosen: Ints, mtu: int | None
+    ) -> tuple[dict[str, pa.Array], Ints]:
+        """The `chosen` frames, those past the `mtu` in pieces that each have the headers; and each piece's frame."""
+        own = details[chosen]
+        room = np.maximum(mtu - own["header"], 1) if mtu else np.maximum(own["payload"], 1)
+        pieces = np.maximum(-(-own["payload"] // room), 1)
+        frames = np.repeat(np.arange(len(own)), pieces)
+        left = own["payload"][frames] - room[frames] * (np.arange(len(frames)) - (np.cumsum(pieces) - pieces)[frames])
+        sizes = (own["framing"] + own["header"])[frames] + np.minimum(left, room[frames])
+        cells = {name: columns[name].take(arrow(chosen[frames])) for name in _COLUMNS}
+        return cells | {"size": arrow(np.where(pieces[frames] > 1, sizes, values_of(cells["size"])))}, chosen[frames]
+
+    def dissected(self, warnings: list[Message]) -> Iterator[tuple[dict[str, pa.Array], NDArray[Any]]]:
+        """The columns, with each packet's `number` from 0, and its SEGMENT."""
+        row, untimed, unknown, seen = 0, 0, set[int](), np.zeros(segments.SIGHTINGS, segments.SIGHTING)
         for data, packets in self._packets(warnings):
             timed = packets["time"] != MISSING
             rows = np.arange(row, row + len(packets))
             row, untimed = row + len(packets), untimed + int((~timed).sum())
             if not timed.all():
                 packets, rows = packets[timed], rows[timed]
-            yield Chunk(self._columns(data, packets, wanted, unknown), rows)
+            data, details = _unwrap_other_links(data, packets, unknown), np.zeros(len(packets), segments.SEGMENT)
+            columns = _columns(data, packets) | {"number": arrow(rows)}
+            segments.describe(data, packets, values_of(columns["protocol"]), values_of(columns["dscp"]), seen, details)
+            yield columns, details
         if untimed and untimed == row:
             raise TraceError(f"{self.name} has only simple packet blocks, which have no timestamps. Capture it again.")
         if untimed:
@@ -74,8 +126,6 @@ class Capture(Format):
                     f"{self.name}: packets of link type {listed(unknown)} have only a time and a size.",
                 )
             )
-        for warning in warnings:
-            self.warn_once(warning)
 
     def _packets(self, warnings: list[Message]) -> Iterator[tuple[NDArray[np.uint8], NDArray[Any]]]:
         walk, at = (self._pcap_walk(), 24) if self.format == "pcap" else (_Sections(self.name).walk, 0)
@@ -83,7 +133,7 @@ class Capture(Format):
         for piece in self._origin.pieces():
             data, reason = np.frombuffer(rest + piece, np.uint8), records.FULL
             while reason == records.FULL:
-                packets = np.empty(_PACKETS, records.PACKET)
+                packets = np.zeros(_PACKETS, records.PACKET)
                 reason, at, count = walk(data, at, packets)
                 seen += count
                 if count:
@@ -112,23 +162,20 @@ class Capture(Format):
         link = int.from_bytes(self._head[20:24], "big" if big else "little") & 0xFFFF  # the rest describes the FCS
         return lambda data, at, out: records.walk_pcap(data, at, big, header, tick, link, out)
 
-    def _columns(
-        self, data: NDArray[np.uint8], packets: NDArray[Any], wanted: Sequence[int], unknown: set[int]
-    ) -> dict[int, pa.Array]:
-        columns = {"time": arrow(packets["time"], pa.timestamp("ns", "UTC")), "size": arrow(packets["size"])}
-        if any(_COLUMNS[position] not in columns for position in wanted):
-            data = _unwrap_other_links(data, packets, unknown)
-            count = len(packets)
-            numbers, offsets = np.empty((len(headers.NUMBERS), count), np.int64), np.empty((2, count + 1), np.int32)
-            sides = np.empty((2, count * headers.LONGEST_ADDRESS + 4), np.uint8)
-            headers.dissect(data, packets, numbers, offsets, sides[0], sides[1])
-            for name, values in zip(headers.NUMBERS, numbers, strict=True):
-                columns[name] = arrow(values, valid=values != headers.ABSENT)
-            is_ip = columns["protocol"].buffers()[0]
-            for name, ends, text in zip(("src", "dst"), offsets, sides, strict=True):
-                buffers = [is_ip, pa.py_buffer(ends), pa.py_buffer(text[: ends[-1]].copy())]
-                columns[name] = pa.Array.from_buffers(pa.string(), count, buffers)
-        return {position: columns[_COLUMNS[position]] for position in wanted}
+
+def _columns(data: NDArray[np.uint8], packets: NDArray[Any]) -> dict[str, pa.Array]:
+    columns = {"time": arrow(packets["time"], pa.timestamp("ns", "UTC")), "size": arrow(packets["size"])}
+    count = len(packets)
+    numbers, offsets = np.empty((len(headers.NUMBERS), count), np.int64), np.empty((2, count + 1), np.int32)
+    sides = np.empty((2, count * headers.LONGEST_ADDRESS + 4), np.uint8)
+    headers.dissect(data, packets, numbers, offsets, sides[0], sides[1])
+    for name, values in zip(headers.NUMBERS, numbers, strict=True):
+        columns[name] = arrow(values, valid=values != headers.ABSENT)
+    is_ip = columns["protocol"].buffers()[0]
+    for name, ends, text in zip(("src", "dst"), offsets, sides, strict=True):
+        buffers = [is_ip, pa.py_buffer(ends), pa.py_buffer(text[: ends[-1]].copy())]
+        columns[name] = pa.Array.from_buffers(pa.string(), count, buffers)
+    return columns
 
 
 class _Sections:

@@ -12,9 +12,9 @@ NUMBERS = ("protocol", "src_port", "dst_port", "dscp", "flow")
 ABSENT = -1
 LONGEST_ADDRESS = 39
 RAW_IP = 101
-_ETHERNET, _LINUX_COOKED, _LINUX_COOKED_2, _PPPOE = 1, 113, 276, 51
+_ETHERNET, LINUX_COOKED, _LINUX_COOKED_2, _PPPOE = 1, 113, 276, 51
 _LOOPBACK, _PPP, _RAW = (0, 108), (9, 50), (RAW_IP, 12, 14, 228, 229)
-LINK_TYPES = (_ETHERNET, _LINUX_COOKED, _LINUX_COOKED_2, _PPPOE, *_LOOPBACK, *_PPP, *_RAW)
+LINK_TYPES = (_ETHERNET, LINUX_COOKED, _LINUX_COOKED_2, _PPPOE, *_LOOPBACK, *_PPP, *_RAW)
 
 # What the next header is: an EtherType, or one of the two below.
 _IPV4, _IPV6, _PPPOE_SESSION, _VLAN, _MPLS = 0x0800, 0x86DD, 0x8864, (0x8100, 0x88A8, 0x9100), (0x8847, 0x8848)
@@ -39,7 +39,7 @@ def dissect(data: Bytes, packets: Packets, numbers: _Numbers, offsets: _Offsets,
         kind, at = _link_layer(data, packet.start, end, packet.link)
         kind, at = _to_network_layer(data, at, end, kind)
         protocol = src_port = dst_port = dscp = flow = ABSENT
-        addresses = size = 0
+        addresses, size, network = 0, 0, at
         if kind == _IPV4 and at + 20 <= end and byte_at(data, at) >> 4 == 4 and byte_at(data, at) & 15 >= 5:
             protocol, dscp, addresses, size = byte_at(data, at + 9), byte_at(data, at + 1) >> 2, at + 12, 4
             later_fragment = read16(data, at + 6, True) & 0x1FFF
@@ -50,11 +50,12 @@ def dissect(data: Bytes, packets: Packets, numbers: _Numbers, offsets: _Offsets,
             protocol, at = _past_extensions(data, at + 40, end, byte_at(data, at + 6))
             src_end, dst_end = _colons(data, addresses, src, src_end), _colons(data, addresses + 16, dst, dst_end)
         if size:
+            packet.network, packet.transport = network, at
             if protocol in _WITH_PORTS and at + 4 <= end:
                 src_port, dst_port = read16(data, at, True), read16(data, at + 2, True)
-            mixed = _mix(_u(protocol << 40 | (src_port + 1) << 20 | (dst_port + 1)))
+            mixed = mixed_up(_u(protocol << 40 | (src_port + 1) << 20 | (dst_port + 1)))
             for word in range(addresses, addresses + 2 * size, 4):
-                mixed = _mix(mixed ^ _u(read32(data, word, True)))
+                mixed = mixed_up(mixed ^ _u(read32(data, word, True)))
             flow = np.int64(mixed >> _u(1))  # type: ignore[assignment]
         numbers[0, index], numbers[1, index], numbers[2, index] = protocol, src_port, dst_port
         numbers[3, index], numbers[4, index] = dscp, flow
@@ -62,7 +63,7 @@ def dissect(data: Bytes, packets: Packets, numbers: _Numbers, offsets: _Offsets,
 
 
 @inline
-def _mix(value: np.uint64) -> np.uint64:
+def mixed_up(value: np.uint64) -> np.uint64:
     value *= _u(0x9E3779B97F4A7C15)
     return value ^ value >> _u(29)
 
@@ -77,7 +78,7 @@ def _by_version(data: Bytes, at: int, end: int) -> int:
 def _link_layer(data: Bytes, at: int, end: int, link: int) -> tuple[int, int]:
     if link == _ETHERNET and at + 14 <= end:
         return read16(data, at + 12, True), at + 14
-    if link == _LINUX_COOKED and at + 16 <= end:
+    if link == LINUX_COOKED and at + 16 <= end:
         return read16(data, at + 14, True), at + 16
     if link == _LINUX_COOKED_2 and at + 20 <= end:
         return read16(data, at, True), at + 20

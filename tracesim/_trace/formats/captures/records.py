@@ -16,7 +16,10 @@ _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 2, 3, 6
 # Why a walk stopped: the data or the room ran out; Python must read a section or an interface; or at damage.
 NEEDS_MORE, FULL, DESCRIPTION, BAD_LENGTH, BAD_INTERFACE = range(5)
 
-PACKET = np.dtype([(name, "i8") for name in ("time", "size", "start", "end", "link")])
+# `network` and `transport` are where those headers start. The dissection sets them, and leaves 0 where there is none.
+PACKET = np.dtype(
+    [(name, "i8") for name in ("time", "size", "start", "end", "link", "interface", "network", "transport")]
+)
 # A tick is 10**-exponent seconds, or 2**-exponent if binary. The offset is in seconds.
 CLOCK = np.dtype([(name, "i8") for name in ("link", "binary", "exponent", "offset")])
 Packets = Annotated[NDArray[np.void], array_type(PACKET)]
@@ -95,7 +98,7 @@ def walk_pcapng(data: Bytes, at: int, big: bool, clocks: _Clocks, out: Packets) 
             clock = clocks[interface]
             ticks = _u(read32(data, at + 12, big)) << _u(32) | _u(read32(data, at + 16, big))
             packet.time = _nanoseconds(ticks, clock.binary, clock.exponent, clock.offset)
-            packet.size, packet.link = read32(data, at + 24, big), clock.link
+            packet.size, packet.link, packet.interface = read32(data, at + 24, big), clock.link, interface
             packet.start, packet.end = at + 28, at + 28 + read32(data, at + 20, big)
             count += 1
         at += length
