@@ -315,7 +315,7 @@ def test_the_commands(cli, write):
     )
     assert cli("run", scenario, "--json").json["provenance"]["settings"]["model"]["cell"]["rate"].endswith("cell.down")
     for flags, message in [
-        (["--policy", "codel"], "Pass --rate or --capacity or --processors too"),
+        (["--policy", "codel"], "Pass --rate or --capacity or --processors or --nodes too"),
         (["--rate", "10MHz"], "is not a rate"),
         (["--rate", "1Mbps", "--policy", "shape"], "needs the size of its bucket"),
         (["--rate", "1Mbps", "--packets", "a.txt"], "End the name with .pcap"),

@@ -142,9 +142,23 @@ def links(folder: Path, count: int = 2_000_000, for_scapy: int = 20_000) -> None
     )
 
 
+def tcp(_: Path) -> None:
+    """Beside the open replay of as many packets, which a link alone has to handle."""
+    link, count = ts.Link(rate="10Mbit/s", buffer=50, delay="20ms"), 2_000_000
+    packets = ts.read_trace({"time": np.arange(count) * 0.0012, "size": np.full(count, 1500)})
+    contenders = {"the link alone": lambda: ts.run(ts.Model(link=link), packets)}
+    for congestion in ("reno", "cubic"):
+        model = ts.Model(tcp=ts.Tcp(congestion=congestion, to="link", return_delay="20ms"), link=link)
+        for flows, gap in ((4, 0.1), (100_000, 0.04)):
+            jobs = ts.read_trace({"time": np.arange(flows) * gap, "size": np.full(flows, 1448 * count // flows)})
+            contenders[f"{congestion}, {flows:,} flows"] = functools.partial(ts.run, model, jobs)
+    times = race(contenders, 3)
+    table("TCP | million data packets a second", [[name, f"{count / time / 1e6:.1f}"] for name, time in times.items()])
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parts = {"links": links, "caches": caches}
+    parts = {"links": links, "tcp": tcp, "caches": caches}
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only
     on_one_core()

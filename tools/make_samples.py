@@ -1,10 +1,11 @@
-"""Make up the samples for the guides to links, caches, clusters and LLM servers. None of them was recorded.
+"""Make up the samples for the guides to links, TCP, caches, clusters and LLM servers. None of them was recorded.
 
 python tools/make_samples.py traces
 """
 
 import argparse
 import gzip
+import struct
 import tempfile
 from pathlib import Path
 
@@ -67,10 +68,47 @@ def llm(rng: np.random.Generator, count: int = 600) -> bytes:
     return log.to_csv(index=False).encode()
 
 
+def office(rng: np.random.Generator, seconds: int = 40) -> bytes:
+    """The headers of a call and of six clients that fetch files from a web server, captured on that server."""
+    packets = []
+
+    def add(time: float, ends: tuple[int, int], ports: tuple[int, int], header: bytes, size: int) -> None:
+        protocol, length = (17, 28 + size) if len(header) == 4 else (6, 40 + size)
+        addresses = b"".join(bytes([192, 0, 2, end]) for end in ends)
+        ip = struct.pack(">BBHIBBH", 0x45, 0, length, 0, 64, protocol, 0) + addresses
+        packets.append((round(time * 1e6), length, ip + struct.pack(">HH", *ports) + header))
+
+    for tick in range(50 * seconds):
+        add(tick / 50, (1, 9), (5004, 5004), struct.pack(">HH", 180, 0), 172)
+    for client in range(10, 16):
+        now, trip, seqs = rng.uniform(0, 2), rng.uniform(0.01, 0.04), [0, 0]
+
+        def tcp(time: float, side: int, flags: int, size: int, client: int = client, seqs: list[int] = seqs) -> None:
+            header, way = struct.pack(">IIBBHI", seqs[side], seqs[1 - side], 0x50, flags, 65535, 0), 1 - 2 * side
+            add(time, (client, 1)[::way], (40_000 + client, 443)[::way], header, size)
+            seqs[side] += size + (flags & 2) // 2
+
+        for time, side, flags in ((now, 0, 2), (now + 0.0001, 1, 18), (now + trip, 0, 16)):
+            tcp(time, side, flags, 0)
+        while (now := now + 2 * trip + rng.exponential(1.0)) < seconds:
+            tcp(now, 0, 16, 400)
+            tcp(now + 0.0001, 1, 16, 0)
+            now += rng.gamma(4, 0.005)
+            for segment in range(int(min(rng.lognormal(2.5, 1.2), 400)) + 1):
+                tcp(now := now + (trip if segment in (10, 30, 70, 150) else 0.0001), 1, 16, 1448)
+            tcp(now + trip, 0, 16, 0)
+    records = (
+        struct.pack("<IIII", 1_772_442_000 + time // 10**6, time % 10**6, len(start), length) + start
+        for time, length, start in sorted(packets, key=lambda packet: packet[0])
+    )
+    return struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 40, 101) + b"".join(records)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     folder, rng = parser.parse_args().folder, np.random.default_rng(1)
     samples = {"uplink.pcap": uplink(), "objects.csv": objects(rng), "batch.csv": batch(rng), "llm.csv": llm(rng)}
+    samples["office.pcap"] = office(rng)
     for name, content in samples.items():
         (folder / f"{name}.gz").write_bytes(gzip.compress(content, mtime=0))

@@ -520,7 +520,7 @@ class Scenario(_Scenario):
             regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
                 like cpu=2,disk=1.
             closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-                time.
+                time. In a capture, the TCP connections react to the links.
             fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
             fills: How many times the gaps are filled.
             fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
@@ -592,7 +592,7 @@ class Scenario(_Scenario):
             budget: The most jobs that a precision or a selection may take.
             batch_size: Use batch means of so many jobs, in place of the automatic size.
             closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-                time.
+                time. In a capture, the TCP connections react to the links.
             fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
             fills: How many times the gaps are filled.
             fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
@@ -662,7 +662,7 @@ class Scenario(_Scenario):
             regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
                 like cpu=2,disk=1.
             closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-                time.
+                time. In a capture, the TCP connections react to the links.
             fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
             fills: How many times the gaps are filled.
             fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
@@ -714,7 +714,7 @@ class Scenario(_Scenario):
             antithetic: Run the replications in mirrored pairs.
             budget: The most jobs that a precision or a selection may take.
             closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-                time.
+                time. In a capture, the TCP connections react to the links.
             fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
             fills: How many times the gaps are filled.
             fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
@@ -766,7 +766,7 @@ class Scenario(_Scenario):
             regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
                 like cpu=2,disk=1.
             closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-                time.
+                time. In a capture, the TCP connections react to the links.
             fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
             fills: How many times the gaps are filled.
             fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
@@ -1169,7 +1169,7 @@ def calibrate(
         antithetic: Run the replications in mirrored pairs.
         budget: The most jobs that a precision or a selection may take.
         closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-            time.
+            time. In a capture, the TCP connections react to the links.
         fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
         fills: How many times the gaps are filled.
         fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
@@ -1243,7 +1243,7 @@ def compare(
         budget: The most jobs that a precision or a selection may take.
         batch_size: Use batch means of so many jobs, in place of the automatic size.
         closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-            time.
+            time. In a capture, the TCP connections react to the links.
         fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
         fills: How many times the gaps are filled.
         fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
@@ -1651,7 +1651,7 @@ def run(
         regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
             like cpu=2,disk=1.
         closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-            time.
+            time. In a capture, the TCP connections react to the links.
         fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
         fills: How many times the gaps are filled.
         fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
@@ -1908,7 +1908,7 @@ def validate(
         regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
             like cpu=2,disk=1.
         closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-            time.
+            time. In a capture, the TCP connections react to the links.
         fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
         fills: How many times the gaps are filled.
         fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
@@ -1976,7 +1976,7 @@ def verify(
         regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
             like cpu=2,disk=1.
         closed: Let each client's next request wait for the answer to its last, and then for the recorded think
-            time.
+            time. In a capture, the TCP connections react to the links.
         fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
         fills: How many times the gaps are filled.
         fill_model: Fill the gaps from this workload model, and not from the trace's own rows.

@@ -203,7 +203,8 @@ class RunOptions(Settings):
     )
     closed: bool = option(
         False,
-        "Let each client's next request wait for the answer to its last, and then for the recorded think time.",
+        "Let each client's next request wait for the answer to its last, and then for the recorded think time. "
+        "In a capture, the TCP connections react to the links.",
         SWITCH,
         decides="jobs",
     )

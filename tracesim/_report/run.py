@@ -144,10 +144,12 @@ def _by_class(result: RunFinding, most: int | None) -> Section:
 
 def _by_flow(result: RunFinding, most: int) -> Section:
     count = 0 if result.flows is None else len(result.flows)
+    if result.flows is not None and count > most and result.flows["packets"].max() == 1:  # they are just the jobs
+        return Section()
     rows = [
         [
             f"the largest of {count:,} flows" if count > most else "flow",
-            "packets",
+            "jobs" if result.plan.model.has_senders else "packets",
             "loss",
             "delay",
             "jitter",

@@ -14,8 +14,8 @@ def _captures(trace: TraceData) -> list[Capture]:
 
 
 def has_only_packets(trace: TraceData) -> bool:
-    """Whether it is a capture, and was given no times of its own."""
-    return bool(_captures(trace)) and not trace.roles.keys() & {"measured_response", "measured_wait", "service"}
+    """Whether it is a capture, and was given no measurements."""
+    return bool(_captures(trace)) and not trace.roles.keys() & {"measured_response", "measured_wait"}
 
 
 def has_turns(trace: TraceData | None) -> bool:

@@ -10,6 +10,8 @@ def notes_of(reader: Reader) -> list[Message]:
     notes, described = list(reader.source.notes), reader.role_descriptions()
     for role, each in reader.fields.items():
         description = described.get(role, each.description)
+        if reader.source.origin and reader.source.format.startswith("pcap") and each.text == role:
+            continue  # nothing was chosen
         if not each.label == description == each.role and (each.role != "value" or not reader.extras):
             notes.append(Message("role", f"{each.label} = {description}", about=each.role))
     notes += [
