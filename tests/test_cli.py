@@ -2,6 +2,7 @@ import io
 import json
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
@@ -12,10 +13,13 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+import typer
 from helpers import S, frame, poisson, station
 
 import tracesim as ts
 from tracesim._base.messages import naming_flags
+from tracesim._cli.commands import app
+from tracesim._cli.primers import PRIMERS
 from tracesim._cli.terminal import Terminal
 
 TINY = "time,service,class\n0,2,a\n1,2,b\n2,2,a\n"
@@ -308,3 +312,23 @@ def test_help_shows_what_to_type(cli, usage):
     shown = cli(*usage.partition("[")[0].split(), "--help").out
     assert f"Usage: tracesim {usage}" in map(str.strip, shown.splitlines())
     assert "<bool>" not in shown
+
+
+@pytest.mark.parametrize("name", PRIMERS)
+def test_help_leads_with_examples_and_the_rest_is_one_step_away(cli, name):
+    command, path = typer.main.get_command(app), ["emulate", name] if name in ("drive", "serve", "relay") else [name]
+    for step in path:
+        command = command.commands[step]
+    flags = {flag for each in command.params for flag in each.opts if flag.startswith("--")}
+    short, whole = (cli(*path, flag).out for flag in ("--help", "--help-all"))
+    examples = [line for line in short.splitlines() if line.startswith("  tracesim ")]
+    assert 2 <= len(examples) <= 3 and len(short.splitlines()) < 55
+    assert set(re.findall(r"--[a-z-]+", " ".join(examples))) <= flags <= set(re.findall(r"--[a-z-]+", whole))
+    assert all(each.help[0].isupper() and each.help.endswith(".") for each in command.params)
+
+
+def test_advice_is_for_the_file_at_hand(cli, write):
+    log = write("".join(f"web-1 [07:00:{at:02}] GET /a took {at} ms\n" for at in range(30)), "own.log")
+    keys = write("a\nb\na\n", "keys.txt")
+    assert "--pattern" in (said := cli("inspect", log).err) and "cache" not in said
+    assert "For a cache" in cli("inspect", keys).err

@@ -123,7 +123,7 @@ class Cache(_Cache):
         policy: What the cache evicts when it is full: a name, or a function of an entry whose lowest value goes
             first.
             One of lru, fifo, clock, sieve, s3fifo, 2q, arc, lfu, gdsf, tinylfu, belady.
-        ttl: An object expires so long after it was stored: a duration, or the name of a column.
+        ttl: An object expires this long after it was stored: a duration, or the name of a column.
         coalesce: A request for an object that is still being fetched waits for that fetch.
         resize: A request for an object with another size is a miss, and stores it anew.
         hit: The name of the component that hits go on to. With None they leave.
@@ -157,7 +157,7 @@ class Clients(_Clients):
         prompt_tokens: The tokens of a job's prompt: a number or a distribution.
         output_tokens: The tokens that are generated for a job: a number or a distribution.
         cached_tokens: How many of a prompt's first tokens are in the prefix cache.
-        population: So many clients in a closed loop.
+        population: Run a closed loop with this many clients, in place of a trace.
         think: The distribution of a client's time between an answer and its next request.
         width: The processors that each job takes in a cluster.
 
@@ -503,19 +503,19 @@ class Scenario(_Scenario):
             packets: A .pcap file to write the packets that got through to.
 
         Keyword Args:
-            metrics: A further metric, like response.p99.9 or 'P(response > 200ms)'.
-            trajectory: Give the mean over replications step by step, of a state like server.queue or a time like
-                wait.
+            metrics: Report a further metric, like response.p99.9 or 'P(response > 200ms)'.
+            trajectory: Show how a state like server.queue, or a time like wait, develops during the run, averaged
+                over replications.
             seed: The seed of all random draws.
-            confidence: How often an interval is to hold the true value.
+            confidence: The confidence level of the intervals.
             until: End at a time, like 10min, or after a count, like 5000jobs.
             warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
             cooldown: Leave out the end: a time or a count; auto leaves out what follows the last arrival.
             initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
             replications: How many independent runs to make of a random model.
-            antithetic: Run the replications in mirrored pairs.
+            antithetic: Run the replications in antithetic pairs, to reduce the variance.
             precision: Go on until the intervals are reliable and this tight, like 2%.
-            budget: The most jobs that a precision or a selection may take.
+            budget: The most jobs to simulate in order to reach a precision or select the best.
             batch_size: Use batch means of so many jobs, in place of the automatic size.
             regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
                 like cpu=2,disk=1.
@@ -526,16 +526,16 @@ class Scenario(_Scenario):
             fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
             start_from: Start from a checkpoint's state, perhaps with other settings, and measure from there.
             cores: How many cores run replications and alternatives. Default: all.
-            scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
-                executor.
+            scheduler: Run replications and alternatives on a Dask cluster that you trust, like tcp://host:8786. In
+                Python also a client or an executor.
             max_population: Stop with an error when the system holds more jobs.
             require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
                 all.
-            per: Give the figures for each period too, with the worst and a bound for the next.
-            pace: Follow the wall clock, so many times as fast.
+            per: Give the metrics for each period too, with the worst and a bound for the next.
+            pace: Run in step with the wall clock, this many times as fast.
             max_lateness: Fail if the run falls further behind the wall clock.
             checkpoint: Save the run's state here, at the end of the arrivals or on Ctrl-C.
-            checkpoint_at: Save it at this time, or after this count of jobs.
+            checkpoint_at: Save the checkpoint at this time, or after this count of jobs.
             resume: Go on from a checkpoint, as if the run had never stopped.
         """
     def compare(
@@ -580,16 +580,16 @@ class Scenario(_Scenario):
             higher_is_better: Which way the ranking goes. By default the metric's name tells.
             indifference: Replicate until the best is selected, to within this much, like 5ms or 2%.
             out: Keep finished runs in this folder, so that an interrupted study resumes.
-            metrics: A further metric, like response.p99.9 or 'P(response > 200ms)'.
+            metrics: Report a further metric, like response.p99.9 or 'P(response > 200ms)'.
             seed: The seed of all random draws.
-            confidence: How often an interval is to hold the true value.
+            confidence: The confidence level of the intervals.
             until: End at a time, like 10min, or after a count, like 5000jobs.
             warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
             cooldown: Leave out the end: a time or a count; auto leaves out what follows the last arrival.
             initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
             replications: How many independent runs to make of a random model.
-            antithetic: Run the replications in mirrored pairs.
-            budget: The most jobs that a precision or a selection may take.
+            antithetic: Run the replications in antithetic pairs, to reduce the variance.
+            budget: The most jobs to simulate in order to reach a precision or select the best.
             batch_size: Use batch means of so many jobs, in place of the automatic size.
             closed: Let each client's next request wait for the answer to its last, and then for the recorded think
                 time. In a capture, the TCP connections react to the links.
@@ -598,12 +598,12 @@ class Scenario(_Scenario):
             fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
             start_from: Start from a checkpoint's state, perhaps with other settings, and measure from there.
             cores: How many cores run replications and alternatives. Default: all.
-            scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
-                executor.
+            scheduler: Run replications and alternatives on a Dask cluster that you trust, like tcp://host:8786. In
+                Python also a client or an executor.
             max_population: Stop with an error when the system holds more jobs.
             require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
                 all.
-            per: Give the figures for each period too, with the worst and a bound for the next.
+            per: Give the metrics for each period too, with the worst and a bound for the next.
         """
     def validate(
         self,
@@ -646,18 +646,18 @@ class Scenario(_Scenario):
             metrics: A metric to judge. Default: the mean and p95 of what was measured.
             measured: Measurements in place of the trace's own: another log, or figures like response.p95 in a .csv or
                 .toml file. In Python also a dict of figures.
-            trajectory: Give the mean over replications step by step, of a state like server.queue or a time like
-                wait.
+            trajectory: Show how a state like server.queue, or a time like wait, develops during the run, averaged
+                over replications.
             seed: The seed of all random draws.
-            confidence: How often an interval is to hold the true value.
+            confidence: The confidence level of the intervals.
             until: End at a time, like 10min, or after a count, like 5000jobs.
             warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
             cooldown: Leave out the end: a time or a count; auto leaves out what follows the last arrival.
             initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
             replications: How many independent runs to make of a random model.
-            antithetic: Run the replications in mirrored pairs.
+            antithetic: Run the replications in antithetic pairs, to reduce the variance.
             precision: Go on until the intervals are reliable and this tight, like 2%.
-            budget: The most jobs that a precision or a selection may take.
+            budget: The most jobs to simulate in order to reach a precision or select the best.
             batch_size: Use batch means of so many jobs, in place of the automatic size.
             regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
                 like cpu=2,disk=1.
@@ -668,12 +668,12 @@ class Scenario(_Scenario):
             fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
             start_from: Start from a checkpoint's state, perhaps with other settings, and measure from there.
             cores: How many cores run replications and alternatives. Default: all.
-            scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
-                executor.
+            scheduler: Run replications and alternatives on a Dask cluster that you trust, like tcp://host:8786. In
+                Python also a client or an executor.
             max_population: Stop with an error when the system holds more jobs.
             require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
                 all.
-            per: Give the figures for each period too, with the worst and a bound for the next.
+            per: Give the metrics for each period too, with the worst and a bound for the next.
         """
     def calibrate(
         self,
@@ -708,19 +708,19 @@ class Scenario(_Scenario):
             metrics: A metric to judge. Default: the mean and p95 of what was measured.
             fit_on: The share of the jobs to fit on. The rest are held out.
             seed: The seed of all random draws.
-            confidence: How often an interval is to hold the true value.
+            confidence: The confidence level of the intervals.
             warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
             initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
-            antithetic: Run the replications in mirrored pairs.
-            budget: The most jobs that a precision or a selection may take.
+            antithetic: Run the replications in antithetic pairs, to reduce the variance.
+            budget: The most jobs to simulate in order to reach a precision or select the best.
             closed: Let each client's next request wait for the answer to its last, and then for the recorded think
                 time. In a capture, the TCP connections react to the links.
             fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
             fills: How many times the gaps are filled.
             fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
             cores: How many cores run replications and alternatives. Default: all.
-            scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
-                executor.
+            scheduler: Run replications and alternatives on a Dask cluster that you trust, like tcp://host:8786. In
+                Python also a client or an executor.
             max_population: Stop with an error when the system holds more jobs.
         """
     def verify(
@@ -750,18 +750,18 @@ class Scenario(_Scenario):
         """Check its model, as `tracesim.verify` does.
 
         Keyword Args:
-            metrics: A further metric, like response.p99.9 or 'P(response > 200ms)'.
-            trajectory: Give the mean over replications step by step, of a state like server.queue or a time like
-                wait.
+            metrics: Report a further metric, like response.p99.9 or 'P(response > 200ms)'.
+            trajectory: Show how a state like server.queue, or a time like wait, develops during the run, averaged
+                over replications.
             seed: The seed of all random draws.
-            confidence: How often an interval is to hold the true value.
+            confidence: The confidence level of the intervals.
             until: End at a time, like 10min, or after a count, like 5000jobs.
             warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
             cooldown: Leave out the end: a time or a count; auto leaves out what follows the last arrival.
             initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
             replications: How many independent runs to make of a random model.
-            antithetic: Run the replications in mirrored pairs.
-            budget: The most jobs that a precision or a selection may take.
+            antithetic: Run the replications in antithetic pairs, to reduce the variance.
+            budget: The most jobs to simulate in order to reach a precision or select the best.
             batch_size: Use batch means of so many jobs, in place of the automatic size.
             regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
                 like cpu=2,disk=1.
@@ -831,7 +831,7 @@ class Source(_Source):
         size: The distribution of the sizes, in bytes.
         dscp: The DiffServ code point of its packets.
         model: A workload model or its file, in place of arrivals.
-        load: Let the jobs of a workload model come so many times as often.
+        load: Multiply a workload model's arrival rate by this factor.
         key: So many equally likely keys, or like zipf(count=1000, exponent=0.9), or weights like {1: 70, 8: 30}.
         flow: The flows, in any of the forms of key.
         width: The processors that a job takes: a number, a distribution, or weights.
@@ -882,13 +882,13 @@ class Station(_Station):
             waits.
         contention: Under ps, how much each further job slows all: n jobs take 1 + (n - 1) times this as long.
         buffer: How many jobs may wait. A job that finds no place is dropped. Default: no limit.
-        speed: Serve so many times as fast.
+        speed: Make the servers this many times as fast.
         overhead: A time that is added to every job's service.
         service: In place of the job's own service time: a duration, a distribution, or arithmetic over its
             columns.
         patience: How long a job waits before it gives up, or forever. By default the job's own patience, if it
             has one.
-        timeout: A job gives up after so long at the station, served or not.
+        timeout: A job gives up after this long at the station, served or not.
         next: The name of the component that jobs go on to. With None they leave.
         count: So many stations like this one, for a router to choose from.
         schedule: The servers over time: a table's file, or steps like 08:00=10,18:00=2.
@@ -1054,8 +1054,8 @@ def analyze(
         column: The series: a name, a position or arithmetic. A table of one column needs none.
 
     Keyword Args:
-        metrics: A further metric, like p99.9 or 'P(x > 200)'.
-        confidence: How often an interval is to hold the true value.
+        metrics: Report a further metric, like p99.9 or 'P(x > 200)'.
+        confidence: The confidence level of the intervals.
         warmup: Leave out the start: a time, a count, auto or a method.
         cooldown: Leave out the end: a time or a count.
         batch_size: Use batch means of so many values, in place of the automatic size.
@@ -1063,18 +1063,19 @@ def analyze(
         long_memory: Allow for a level that wanders on any scale of time, as that of a real system does.
         time: When each job arrived.
         gap: The time since the arrival before, in place of a time.
-        service: The work that a job brings, without any queueing. For a model or a source, also a distribution.
-        size: Its size in bytes.
-        key: The object that it asks for. For a source, like 1000 or 'zipf(count=1000, exponent=0.9)'.
+        service: The work that a job brings, without any queueing. It may also be a distribution.
+        size: Each job's size in bytes.
+        key: The object that each job asks for. For a synthetic source, give a distribution, like 1000 or
+            'zipf(count=1000, exponent=0.9)'.
         job_class: A label to break results down by.
-        priority: The lower number goes first.
-        client: Who sent it.
-        patience: How long it waits for service before it gives up.
-        deadline: When it is due, or the time allowed from its arrival.
-        width: How many processors it takes.
-        estimate: The run time that its owner asked for.
-        measured_wait: How long the real system made it wait.
-        measured_response: How long the real system took in all.
+        priority: Each job's priority; the lower number goes first.
+        client: The client that sent each job.
+        patience: How long each job waits for service before it gives up.
+        deadline: When each job is due, or the time allowed from its arrival.
+        width: How many processors each job takes.
+        estimate: The run time that each job's owner asked for.
+        measured_wait: How long each job waited in the real system.
+        measured_response: Each job's latency in the real system, queueing included.
         synthetic: Whether the row was invented.
         synthetic_cells: The roles whose values were filled in, in a row that was recorded.
         protocol: A packet's IP protocol number.
@@ -1084,20 +1085,20 @@ def analyze(
         dst_port: A packet's destination port.
         dscp: A packet's DiffServ code point.
         flow: The flow that a packet belongs to.
-        backend: Which server answered it.
+        backend: The server that answered each job.
         count: How many requests the row stands for, in a table of totals.
-        prompt_tokens: The tokens of its prompt.
-        output_tokens: The tokens that were generated for it.
-        cached_tokens: How many of its prompt's first tokens were in the prefix cache.
-        block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
+        prompt_tokens: The number of tokens in each request's prompt.
+        output_tokens: The number of tokens generated for each request.
+        cached_tokens: How many of each prompt's first tokens were in the prefix cache.
+        block_hashes: A list of the hashes of each prompt's blocks, like [0, 14, 15].
         measured_ttft: How long the real server took to its first token.
-        operation: For a cache: whether it is a read, a write or a delete. It is never guessed.
+        operation: For a cache: whether each row is a read, a write or a delete. It is never guessed.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
         pattern: A regular expression for each line, whose named groups are the columns.
         records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
-        spans: Of distributed traces, the requests that this service received. Default: the roots.
+        spans: In distributed traces, read the requests that this service received. Default: the roots.
         requests: Read a capture as its DNS and TCP requests, each with its response time.
         mtu: Split a capture's frames that offloading has joined into packets of this size, like 1500.
         drop_duplicates: Count a packet that was captured on two interfaces once.
@@ -1109,15 +1110,17 @@ def analyze(
         seed: The seed of all random draws.
         recover_service: Work the service times out from the responses, for a FIFO pool of so many servers in each
             back end.
-        recover_cpu_share: The servers are shared cores, which this share of the work needs.
-        recover_contention: The servers are shared, with this contention.
-        recover_delay: So much of each response is spent outside the pool.
+        recover_cpu_share: When service times are recovered: the servers are shared cores, and this share of the
+            work needs one.
+        recover_contention: When service times are recovered: the servers are shared, and each further job slows
+            all by this much.
+        recover_delay: When service times are recovered: this much of each response is spent outside the pool.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
-        speedup: Let jobs arrive so many times as fast.
-        gaps: Declare a stretch that was not recorded, like 10min..25min; none looks for no others.
-        period: The length of the load's cycle, like 1d, or none. Default: detected.
+        speedup: Multiply the arrival rate by this factor.
+        gaps: Declare a stretch that was not recorded, like 10min..25min; none turns off the search for gaps.
+        period: The duration of the load's cycle, like 1d, or none. Default: detected.
         bad_rows: Stop at a bad row, or count it and go on.
         separator: What separates columns; also tab or space. Default: detected.
         decimal: The decimal mark. Default: detected.
@@ -1163,19 +1166,19 @@ def calibrate(
         metrics: A metric to judge. Default: the mean and p95 of what was measured.
         fit_on: The share of the jobs to fit on. The rest are held out.
         seed: The seed of all random draws.
-        confidence: How often an interval is to hold the true value.
+        confidence: The confidence level of the intervals.
         warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
         initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
-        antithetic: Run the replications in mirrored pairs.
-        budget: The most jobs that a precision or a selection may take.
+        antithetic: Run the replications in antithetic pairs, to reduce the variance.
+        budget: The most jobs to simulate in order to reach a precision or select the best.
         closed: Let each client's next request wait for the answer to its last, and then for the recorded think
             time. In a capture, the TCP connections react to the links.
         fill_gaps: Fill the trace's gaps and missing cells several times, and widen the intervals to match.
         fills: How many times the gaps are filled.
         fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
         cores: How many cores run replications and alternatives. Default: all.
-        scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
-            executor.
+        scheduler: Run replications and alternatives on a Dask cluster that you trust, like tcp://host:8786. In
+            Python also a client or an executor.
         max_population: Stop with an error when the system holds more jobs.
 
     Example:
@@ -1231,16 +1234,16 @@ def compare(
         higher_is_better: Which way the ranking goes. By default the metric's name tells.
         indifference: Replicate until the best is selected, to within this much, like 5ms or 2%.
         out: Keep finished runs in this folder, so that an interrupted study resumes.
-        metrics: A further metric, like response.p99.9 or 'P(response > 200ms)'.
+        metrics: Report a further metric, like response.p99.9 or 'P(response > 200ms)'.
         seed: The seed of all random draws.
-        confidence: How often an interval is to hold the true value.
+        confidence: The confidence level of the intervals.
         until: End at a time, like 10min, or after a count, like 5000jobs.
         warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
         cooldown: Leave out the end: a time or a count; auto leaves out what follows the last arrival.
         initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
         replications: How many independent runs to make of a random model.
-        antithetic: Run the replications in mirrored pairs.
-        budget: The most jobs that a precision or a selection may take.
+        antithetic: Run the replications in antithetic pairs, to reduce the variance.
+        budget: The most jobs to simulate in order to reach a precision or select the best.
         batch_size: Use batch means of so many jobs, in place of the automatic size.
         closed: Let each client's next request wait for the answer to its last, and then for the recorded think
             time. In a capture, the TCP connections react to the links.
@@ -1249,12 +1252,12 @@ def compare(
         fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
         start_from: Start from a checkpoint's state, perhaps with other settings, and measure from there.
         cores: How many cores run replications and alternatives. Default: all.
-        scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
-            executor.
+        scheduler: Run replications and alternatives on a Dask cluster that you trust, like tcp://host:8786. In
+            Python also a client or an executor.
         max_population: Stop with an error when the system holds more jobs.
         require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
             all.
-        per: Give the figures for each period too, with the worst and a bound for the next.
+        per: Give the metrics for each period too, with the worst and a bound for the next.
 
     Example:
         >>> jobs = {"time": [0, 1, 2], "service": [2, 2, 2]}
@@ -1270,8 +1273,8 @@ def fit(trace: Any, *, families: str | Sequence[str] = (), seed: int = 1, cores:
         trace: A trace, or whatever `read_trace` takes.
 
     Keyword Args:
-        families: Try only this: poisson, renewal, varying_poisson, mmpp, on_off or blocks; parametric is all but
-            blocks.
+        families: Try only this family of models: poisson, renewal, varying_poisson, mmpp, on_off or blocks;
+            parametric is all but blocks.
         seed: The seed of all random draws.
         cores: How many cores fit the families. Default: all.
 
@@ -1355,18 +1358,19 @@ def inspect(
     Keyword Args:
         time: When each job arrived.
         gap: The time since the arrival before, in place of a time.
-        service: The work that a job brings, without any queueing. For a model or a source, also a distribution.
-        size: Its size in bytes.
-        key: The object that it asks for. For a source, like 1000 or 'zipf(count=1000, exponent=0.9)'.
+        service: The work that a job brings, without any queueing. It may also be a distribution.
+        size: Each job's size in bytes.
+        key: The object that each job asks for. For a synthetic source, give a distribution, like 1000 or
+            'zipf(count=1000, exponent=0.9)'.
         job_class: A label to break results down by.
-        priority: The lower number goes first.
-        client: Who sent it.
-        patience: How long it waits for service before it gives up.
-        deadline: When it is due, or the time allowed from its arrival.
-        width: How many processors it takes.
-        estimate: The run time that its owner asked for.
-        measured_wait: How long the real system made it wait.
-        measured_response: How long the real system took in all.
+        priority: Each job's priority; the lower number goes first.
+        client: The client that sent each job.
+        patience: How long each job waits for service before it gives up.
+        deadline: When each job is due, or the time allowed from its arrival.
+        width: How many processors each job takes.
+        estimate: The run time that each job's owner asked for.
+        measured_wait: How long each job waited in the real system.
+        measured_response: Each job's latency in the real system, queueing included.
         synthetic: Whether the row was invented.
         synthetic_cells: The roles whose values were filled in, in a row that was recorded.
         protocol: A packet's IP protocol number.
@@ -1376,20 +1380,20 @@ def inspect(
         dst_port: A packet's destination port.
         dscp: A packet's DiffServ code point.
         flow: The flow that a packet belongs to.
-        backend: Which server answered it.
+        backend: The server that answered each job.
         count: How many requests the row stands for, in a table of totals.
-        prompt_tokens: The tokens of its prompt.
-        output_tokens: The tokens that were generated for it.
-        cached_tokens: How many of its prompt's first tokens were in the prefix cache.
-        block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
+        prompt_tokens: The number of tokens in each request's prompt.
+        output_tokens: The number of tokens generated for each request.
+        cached_tokens: How many of each prompt's first tokens were in the prefix cache.
+        block_hashes: A list of the hashes of each prompt's blocks, like [0, 14, 15].
         measured_ttft: How long the real server took to its first token.
-        operation: For a cache: whether it is a read, a write or a delete. It is never guessed.
+        operation: For a cache: whether each row is a read, a write or a delete. It is never guessed.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
         pattern: A regular expression for each line, whose named groups are the columns.
         records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
-        spans: Of distributed traces, the requests that this service received. Default: the roots.
+        spans: In distributed traces, read the requests that this service received. Default: the roots.
         requests: Read a capture as its DNS and TCP requests, each with its response time.
         mtu: Split a capture's frames that offloading has joined into packets of this size, like 1500.
         drop_duplicates: Count a packet that was captured on two interfaces once.
@@ -1401,15 +1405,17 @@ def inspect(
         seed: The seed of all random draws.
         recover_service: Work the service times out from the responses, for a FIFO pool of so many servers in each
             back end.
-        recover_cpu_share: The servers are shared cores, which this share of the work needs.
-        recover_contention: The servers are shared, with this contention.
-        recover_delay: So much of each response is spent outside the pool.
+        recover_cpu_share: When service times are recovered: the servers are shared cores, and this share of the
+            work needs one.
+        recover_contention: When service times are recovered: the servers are shared, and each further job slows
+            all by this much.
+        recover_delay: When service times are recovered: this much of each response is spent outside the pool.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
-        speedup: Let jobs arrive so many times as fast.
-        gaps: Declare a stretch that was not recorded, like 10min..25min; none looks for no others.
-        period: The length of the load's cycle, like 1d, or none. Default: detected.
+        speedup: Multiply the arrival rate by this factor.
+        gaps: Declare a stretch that was not recorded, like 10min..25min; none turns off the search for gaps.
+        period: The duration of the load's cycle, like 1d, or none. Default: detected.
         bad_rows: Stop at a bad row, or count it and go on.
         separator: What separates columns; also tab or space. Default: detected.
         decimal: The decimal mark. Default: detected.
@@ -1519,18 +1525,19 @@ def read_trace(
     Keyword Args:
         time: When each job arrived.
         gap: The time since the arrival before, in place of a time.
-        service: The work that a job brings, without any queueing. For a model or a source, also a distribution.
-        size: Its size in bytes.
-        key: The object that it asks for. For a source, like 1000 or 'zipf(count=1000, exponent=0.9)'.
+        service: The work that a job brings, without any queueing. It may also be a distribution.
+        size: Each job's size in bytes.
+        key: The object that each job asks for. For a synthetic source, give a distribution, like 1000 or
+            'zipf(count=1000, exponent=0.9)'.
         job_class: A label to break results down by.
-        priority: The lower number goes first.
-        client: Who sent it.
-        patience: How long it waits for service before it gives up.
-        deadline: When it is due, or the time allowed from its arrival.
-        width: How many processors it takes.
-        estimate: The run time that its owner asked for.
-        measured_wait: How long the real system made it wait.
-        measured_response: How long the real system took in all.
+        priority: Each job's priority; the lower number goes first.
+        client: The client that sent each job.
+        patience: How long each job waits for service before it gives up.
+        deadline: When each job is due, or the time allowed from its arrival.
+        width: How many processors each job takes.
+        estimate: The run time that each job's owner asked for.
+        measured_wait: How long each job waited in the real system.
+        measured_response: Each job's latency in the real system, queueing included.
         synthetic: Whether the row was invented.
         synthetic_cells: The roles whose values were filled in, in a row that was recorded.
         protocol: A packet's IP protocol number.
@@ -1540,20 +1547,20 @@ def read_trace(
         dst_port: A packet's destination port.
         dscp: A packet's DiffServ code point.
         flow: The flow that a packet belongs to.
-        backend: Which server answered it.
+        backend: The server that answered each job.
         count: How many requests the row stands for, in a table of totals.
-        prompt_tokens: The tokens of its prompt.
-        output_tokens: The tokens that were generated for it.
-        cached_tokens: How many of its prompt's first tokens were in the prefix cache.
-        block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
+        prompt_tokens: The number of tokens in each request's prompt.
+        output_tokens: The number of tokens generated for each request.
+        cached_tokens: How many of each prompt's first tokens were in the prefix cache.
+        block_hashes: A list of the hashes of each prompt's blocks, like [0, 14, 15].
         measured_ttft: How long the real server took to its first token.
-        operation: For a cache: whether it is a read, a write or a delete. It is never guessed.
+        operation: For a cache: whether each row is a read, a write or a delete. It is never guessed.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
         pattern: A regular expression for each line, whose named groups are the columns.
         records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
-        spans: Of distributed traces, the requests that this service received. Default: the roots.
+        spans: In distributed traces, read the requests that this service received. Default: the roots.
         requests: Read a capture as its DNS and TCP requests, each with its response time.
         mtu: Split a capture's frames that offloading has joined into packets of this size, like 1500.
         drop_duplicates: Count a packet that was captured on two interfaces once.
@@ -1565,15 +1572,17 @@ def read_trace(
         seed: The seed of all random draws.
         recover_service: Work the service times out from the responses, for a FIFO pool of so many servers in each
             back end.
-        recover_cpu_share: The servers are shared cores, which this share of the work needs.
-        recover_contention: The servers are shared, with this contention.
-        recover_delay: So much of each response is spent outside the pool.
+        recover_cpu_share: When service times are recovered: the servers are shared cores, and this share of the
+            work needs one.
+        recover_contention: When service times are recovered: the servers are shared, and each further job slows
+            all by this much.
+        recover_delay: When service times are recovered: this much of each response is spent outside the pool.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
-        speedup: Let jobs arrive so many times as fast.
-        gaps: Declare a stretch that was not recorded, like 10min..25min; none looks for no others.
-        period: The length of the load's cycle, like 1d, or none. Default: detected.
+        speedup: Multiply the arrival rate by this factor.
+        gaps: Declare a stretch that was not recorded, like 10min..25min; none turns off the search for gaps.
+        period: The duration of the load's cycle, like 1d, or none. Default: detected.
         bad_rows: Stop at a bad row, or count it and go on.
         separator: What separates columns; also tab or space. Default: detected.
         decimal: The decimal mark. Default: detected.
@@ -1634,19 +1643,19 @@ def run(
         packets: A .pcap file to write the packets that got through to.
 
     Keyword Args:
-        metrics: A further metric, like response.p99.9 or 'P(response > 200ms)'.
-        trajectory: Give the mean over replications step by step, of a state like server.queue or a time like
-            wait.
+        metrics: Report a further metric, like response.p99.9 or 'P(response > 200ms)'.
+        trajectory: Show how a state like server.queue, or a time like wait, develops during the run, averaged
+            over replications.
         seed: The seed of all random draws.
-        confidence: How often an interval is to hold the true value.
+        confidence: The confidence level of the intervals.
         until: End at a time, like 10min, or after a count, like 5000jobs.
         warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
         cooldown: Leave out the end: a time or a count; auto leaves out what follows the last arrival.
         initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
         replications: How many independent runs to make of a random model.
-        antithetic: Run the replications in mirrored pairs.
+        antithetic: Run the replications in antithetic pairs, to reduce the variance.
         precision: Go on until the intervals are reliable and this tight, like 2%.
-        budget: The most jobs that a precision or a selection may take.
+        budget: The most jobs to simulate in order to reach a precision or select the best.
         batch_size: Use batch means of so many jobs, in place of the automatic size.
         regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
             like cpu=2,disk=1.
@@ -1657,16 +1666,16 @@ def run(
         fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
         start_from: Start from a checkpoint's state, perhaps with other settings, and measure from there.
         cores: How many cores run replications and alternatives. Default: all.
-        scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
-            executor.
+        scheduler: Run replications and alternatives on a Dask cluster that you trust, like tcp://host:8786. In
+            Python also a client or an executor.
         max_population: Stop with an error when the system holds more jobs.
         require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
             all.
-        per: Give the figures for each period too, with the worst and a bound for the next.
-        pace: Follow the wall clock, so many times as fast.
+        per: Give the metrics for each period too, with the worst and a bound for the next.
+        pace: Run in step with the wall clock, this many times as fast.
         max_lateness: Fail if the run falls further behind the wall clock.
         checkpoint: Save the run's state here, at the end of the arrivals or on Ctrl-C.
-        checkpoint_at: Save it at this time, or after this count of jobs.
+        checkpoint_at: Save the checkpoint at this time, or after this count of jobs.
         resume: Go on from a checkpoint, as if the run had never stopped.
 
     Example:
@@ -1774,24 +1783,25 @@ def size(
         max_num_seqs: The most requests that it runs at once. Default: 256.
         balancing: How requests get to the back ends: round_robin, random, shortest_queue, best_of, sticky or
             one_queue. Default: recognised.
-        metrics: A further metric, like response.p99.9.
-        confidence: How often an interval is to hold the true value.
+        metrics: Report a further metric, like response.p99.9.
+        confidence: The confidence level of the intervals.
         cores: How many of this machine's cores to use. Default: all.
         out: Write today's system and the log as a scenario.
         time: When each job arrived.
         gap: The time since the arrival before, in place of a time.
-        service: The work that a job brings, without any queueing. For a model or a source, also a distribution.
-        size: Its size in bytes.
-        key: The object that it asks for. For a source, like 1000 or 'zipf(count=1000, exponent=0.9)'.
+        service: The work that a job brings, without any queueing. It may also be a distribution.
+        size: Each job's size in bytes.
+        key: The object that each job asks for. For a synthetic source, give a distribution, like 1000 or
+            'zipf(count=1000, exponent=0.9)'.
         job_class: A label to break results down by.
-        priority: The lower number goes first.
-        client: Who sent it.
-        patience: How long it waits for service before it gives up.
-        deadline: When it is due, or the time allowed from its arrival.
-        width: How many processors it takes.
-        estimate: The run time that its owner asked for.
-        measured_wait: How long the real system made it wait.
-        measured_response: How long the real system took in all.
+        priority: Each job's priority; the lower number goes first.
+        client: The client that sent each job.
+        patience: How long each job waits for service before it gives up.
+        deadline: When each job is due, or the time allowed from its arrival.
+        width: How many processors each job takes.
+        estimate: The run time that each job's owner asked for.
+        measured_wait: How long each job waited in the real system.
+        measured_response: Each job's latency in the real system, queueing included.
         synthetic: Whether the row was invented.
         synthetic_cells: The roles whose values were filled in, in a row that was recorded.
         protocol: A packet's IP protocol number.
@@ -1801,20 +1811,20 @@ def size(
         dst_port: A packet's destination port.
         dscp: A packet's DiffServ code point.
         flow: The flow that a packet belongs to.
-        backend: Which server answered it.
+        backend: The server that answered each job.
         count: How many requests the row stands for, in a table of totals.
-        prompt_tokens: The tokens of its prompt.
-        output_tokens: The tokens that were generated for it.
-        cached_tokens: How many of its prompt's first tokens were in the prefix cache.
-        block_hashes: A list of the hashes of its prompt's blocks, like [0, 14, 15].
+        prompt_tokens: The number of tokens in each request's prompt.
+        output_tokens: The number of tokens generated for each request.
+        cached_tokens: How many of each prompt's first tokens were in the prefix cache.
+        block_hashes: A list of the hashes of each prompt's blocks, like [0, 14, 15].
         measured_ttft: How long the real server took to its first token.
-        operation: For a cache: whether it is a read, a write or a delete. It is never guessed.
+        operation: For a cache: whether each row is a read, a write or a delete. It is never guessed.
         units: A role's unit, like service=ms or time=filetime; or just ms, for all durations.
         format: The format, like haproxy, or csv for a plain table. Default: detected.
         log_format: The server's own log_format (nginx) or LogFormat (Apache) line.
         pattern: A regular expression for each line, whose named groups are the columns.
         records: Where the rows are in a JSON document, like log.entries; or a workbook's sheet.
-        spans: Of distributed traces, the requests that this service received. Default: the roots.
+        spans: In distributed traces, read the requests that this service received. Default: the roots.
         requests: Read a capture as its DNS and TCP requests, each with its response time.
         mtu: Split a capture's frames that offloading has joined into packets of this size, like 1500.
         drop_duplicates: Count a packet that was captured on two interfaces once.
@@ -1826,15 +1836,17 @@ def size(
         seed: The seed of all random draws.
         recover_service: Work the service times out from the responses, for a FIFO pool of so many servers in each
             back end.
-        recover_cpu_share: The servers are shared cores, which this share of the work needs.
-        recover_contention: The servers are shared, with this contention.
-        recover_delay: So much of each response is spent outside the pool.
+        recover_cpu_share: When service times are recovered: the servers are shared cores, and this share of the
+            work needs one.
+        recover_contention: When service times are recovered: the servers are shared, and each further job slows
+            all by this much.
+        recover_delay: When service times are recovered: this much of each response is spent outside the pool.
         where: Keep only the rows that meet a condition, like 'status == 200'.
         from_time: Start at a date and time, or so long after the first arrival.
         to_time: End before this date and time, or duration.
-        speedup: Let jobs arrive so many times as fast.
-        gaps: Declare a stretch that was not recorded, like 10min..25min; none looks for no others.
-        period: The length of the load's cycle, like 1d, or none. Default: detected.
+        speedup: Multiply the arrival rate by this factor.
+        gaps: Declare a stretch that was not recorded, like 10min..25min; none turns off the search for gaps.
+        period: The duration of the load's cycle, like 1d, or none. Default: detected.
         bad_rows: Stop at a bad row, or count it and go on.
         separator: What separates columns; also tab or space. Default: detected.
         decimal: The decimal mark. Default: detected.
@@ -1892,18 +1904,18 @@ def validate(
         metrics: A metric to judge. Default: the mean and p95 of what was measured.
         measured: Measurements in place of the trace's own: another log, or figures like response.p95 in a .csv or
             .toml file. In Python also a dict of figures.
-        trajectory: Give the mean over replications step by step, of a state like server.queue or a time like
-            wait.
+        trajectory: Show how a state like server.queue, or a time like wait, develops during the run, averaged
+            over replications.
         seed: The seed of all random draws.
-        confidence: How often an interval is to hold the true value.
+        confidence: The confidence level of the intervals.
         until: End at a time, like 10min, or after a count, like 5000jobs.
         warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
         cooldown: Leave out the end: a time or a count; auto leaves out what follows the last arrival.
         initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
         replications: How many independent runs to make of a random model.
-        antithetic: Run the replications in mirrored pairs.
+        antithetic: Run the replications in antithetic pairs, to reduce the variance.
         precision: Go on until the intervals are reliable and this tight, like 2%.
-        budget: The most jobs that a precision or a selection may take.
+        budget: The most jobs to simulate in order to reach a precision or select the best.
         batch_size: Use batch means of so many jobs, in place of the automatic size.
         regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
             like cpu=2,disk=1.
@@ -1914,12 +1926,12 @@ def validate(
         fill_model: Fill the gaps from this workload model, and not from the trace's own rows.
         start_from: Start from a checkpoint's state, perhaps with other settings, and measure from there.
         cores: How many cores run replications and alternatives. Default: all.
-        scheduler: Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an
-            executor.
+        scheduler: Run replications and alternatives on a Dask cluster that you trust, like tcp://host:8786. In
+            Python also a client or an executor.
         max_population: Stop with an error when the system holds more jobs.
         require: An objective, like 'response.p99<250ms'. A comparison names the smallest alternative that meets
             all.
-        per: Give the figures for each period too, with the worst and a bound for the next.
+        per: Give the metrics for each period too, with the worst and a bound for the next.
 
     Example:
         After `tracesim demo --copy traces`, which writes the samples:
@@ -1960,18 +1972,18 @@ def verify(
         workload: As for `run`.
 
     Keyword Args:
-        metrics: A further metric, like response.p99.9 or 'P(response > 200ms)'.
-        trajectory: Give the mean over replications step by step, of a state like server.queue or a time like
-            wait.
+        metrics: Report a further metric, like response.p99.9 or 'P(response > 200ms)'.
+        trajectory: Show how a state like server.queue, or a time like wait, develops during the run, averaged
+            over replications.
         seed: The seed of all random draws.
-        confidence: How often an interval is to hold the true value.
+        confidence: The confidence level of the intervals.
         until: End at a time, like 10min, or after a count, like 5000jobs.
         warmup: Leave out the start: a time, a count, or auto. It also takes the name of a method.
         cooldown: Leave out the end: a time or a count; auto leaves out what follows the last arrival.
         initial: The jobs in the system at the start: how many, or their service times, like 5ms,9ms.
         replications: How many independent runs to make of a random model.
-        antithetic: Run the replications in mirrored pairs.
-        budget: The most jobs that a precision or a selection may take.
+        antithetic: Run the replications in antithetic pairs, to reduce the variance.
+        budget: The most jobs to simulate in order to reach a precision or select the best.
         batch_size: Use batch means of so many jobs, in place of the automatic size.
         regenerate_at: Use the regenerative method: a cycle starts when the system is empty, at a population, or
             like cpu=2,disk=1.

@@ -28,7 +28,7 @@ class Option:
     value: str | None = None  # what the help calls its flag's value; with None it has no flag
     flag: str = ""  # where that is not the keyword with hyphens
     repeats: bool = False  # whether the flag may be given several times
-    is_hidden: bool = False  # from the help
+    is_hidden: bool = False  # from the signatures of functions
     group: str = ""  # the help's heading, where that is not the one of its class
     commands: tuple[str, ...] = ()  # those that have the flag, where not all that take its class do
     choices: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the names that it takes

@@ -35,4 +35,4 @@ def _page(path: str | None) -> str | None:
 Report = Annotated[
     str | None, typer.Option(metavar="FILE.html", help="Write one self-contained page with pictures.", callback=_page)
 ]
-All = Annotated[bool, typer.Option("--all", help="Print all figures, and not only those that fit on a screen.")]
+All = Annotated[bool, typer.Option("--all", help="Print all metrics, not only those that fit on a screen.")]

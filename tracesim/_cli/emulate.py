@@ -22,13 +22,18 @@ app = typer.Typer(no_args_is_help=True, help="Send a trace to a real system, or 
 _TARGET = Group(
     "The target",
     (
-        Flag("url", "URL", "Like 'http://127.0.0.1:8000/job?s={service}', where {column} is the row's value."),
+        Flag(
+            "url",
+            "URL",
+            "The URL to send each row to, like 'http://127.0.0.1:8000/job?s={service}', where {column} is the row's "
+            "value.",
+        ),
         Flag("udp", "[HOST:]PORT", "Send a datagram of each row's size there, and time its echo."),
         Flag("function", "MODULE:NAME", "Call this function of yours with each row."),
     ),
 )
 _DRIVING = declared_flags(DriveOptions, "Requests")
-_FOR = Flag("duration", "DURATION", "End after so long. Default: at Ctrl-C.", "--for")
+_FOR = Flag("duration", "DURATION", "Stop after this long. Default: at Ctrl-C.", "--for")
 _SERVING = declared_flags(ServeOptions, "Serving").adding(_FOR)
 _RELAYING = (
     declared_flags(RelayOptions, "Relaying")

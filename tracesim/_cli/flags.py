@@ -10,7 +10,7 @@ import typer
 from .._base.declarations import Option
 from .._base.errors import TracesimError, quoted
 from .._base.settings import Settings, options_of
-from .._base.units import DURATION_UNITS
+from .._base.units import DURATION_UNITS, SECOND, show_duration
 from .._components.component import component_types
 from .._plan.options import Live, RunOptions
 from .._plan.sources import Clients, Source
@@ -36,7 +36,6 @@ class Flag:
     help: str
     name: str = ""  # if it is not the setting's
     repeats: bool = False
-    hidden: bool = False
     group: str = ""  # its heading, if that is not its group's
 
 
@@ -92,7 +91,6 @@ def with_flags(*groups: Group) -> Callable[[Command], Command]:
                     help=flag.help,
                     metavar=flag.value or None,
                     rich_help_panel=flag.group or group.title,
-                    hidden=flag.hidden,
                     show_default=False,
                 )
                 kind = bool if not flag.value else list[str] | None if flag.repeats else str | None
@@ -125,8 +123,14 @@ def declared_flags(kind: type[Settings], title: str, command: str | None = None)
 def _flag(name: str, declared: Option, default: Any) -> Flag:
     text = declared.meaning + (f" One of {', '.join(declared.choices)}." if declared.choices else "")
     if isinstance(default, int | float | str) and default and "Default:" not in text:
-        text += f" Default: {default if isinstance(default, str) else f'{default:,.9g}'}."
-    return Flag(name, declared.value or "", text, declared.flag, declared.repeats, declared.is_hidden, declared.group)
+        text += f" Default: {default if isinstance(default, str) else _number(default, declared.value)}."
+    return Flag(name, declared.value or "", text, declared.flag, declared.repeats, declared.group)
+
+
+def _number(value: float, kind: str | None) -> str:
+    if kind == "DURATION":
+        return show_duration(value * SECOND)
+    return f"{value:.0%}" if kind in ("SHARE", "AMOUNT") else f"{value:,.9g}"
 
 
 def reading(command: str) -> Group:
@@ -174,7 +178,11 @@ COMPARING = declared_flags(CompareOptions, "Comparing").adding(
         "Several make a grid; the first value is the baseline.",
         repeats=True,
     ),
-    Flag("better", "lower|higher", "Which way the first --metric is ranked. By default its name tells."),
+    Flag(
+        "better",
+        "lower|higher",
+        "Whether lower or higher values of the first --metric are better. By default its name decides.",
+    ),
     _EACH,
 )
 VALIDATING = declared_flags(ValidateOptions, "Validating").adding(_EACH)
@@ -187,6 +195,11 @@ GENERATING = declared_flags(GenerateOptions, "Generating").without("seed")
 ANALYSING = declared_flags(AnalysisOptions, "Statistics")
 LIVE = declared_flags(Live, "Checkpoints, the log of events, and the wall clock").adding(
     Flag("events", "FILE", "Write what happened to each job, as .parquet or .csv."),
-    Flag("events_only", "FILTER", "Narrow that, like start=2s, end=3s, component=web or job=17,18.", repeats=True),
+    Flag(
+        "events_only",
+        "FILTER",
+        "Keep only some of the events, like start=2s, end=3s, component=web or job=17,18.",
+        repeats=True,
+    ),
 )
 OUTPUT = Group("Output", (Flag("force", "", "Write a file even if it is an input, or looks like a recording."),))

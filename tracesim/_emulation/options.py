@@ -52,7 +52,7 @@ class Listening(Settings):
 
 
 class ServeOptions(Listening):
-    max_time: _Patience = option(60.0, "After so many seconds a request gets 504.", "DURATION")
+    max_time: _Patience = option(60.0, "A request that takes longer than this gets the status 504.", "DURATION")
     max_body: Size = _max_body()
 
 

@@ -116,7 +116,7 @@ class RunOptions(Settings):
 
     metrics: Texts = option(
         (),
-        "A further metric, like response.p99.9 or 'P(response > 200ms)'.",
+        "Report a further metric, like response.p99.9 or 'P(response > 200ms)'.",
         "NAME",
         flag="--metric",
         repeats=True,
@@ -125,7 +125,7 @@ class RunOptions(Settings):
     )
     trajectory: Texts = option(
         (),
-        "Give the mean over replications step by step, of a state like server.queue or a time like wait.",
+        "Show how a state like server.queue, or a time like wait, develops during the run, averaged over replications.",
         "NAME",
         repeats=True,
         commands=("run",),
@@ -134,7 +134,7 @@ class RunOptions(Settings):
     )
     seed: Whole = option(DEFAULT_SEED, "The seed of all random draws.", "N", decides="jobs")
     confidence: Share = option(
-        0.95, "How often an interval is to hold the true value.", "SHARE", commands=(*_VALIDATING, "calibrate")
+        0.95, "The confidence level of the intervals.", "SHARE", commands=(*_VALIDATING, "calibrate")
     )
     until: Where | None = option(
         None,
@@ -173,7 +173,11 @@ class RunOptions(Settings):
         not_with=(SAVED, PACED, PAIRED),
     )
     antithetic: bool = option(
-        False, "Run the replications in mirrored pairs.", SWITCH, commands=_ESTIMATING, not_with=(SELECTED,)
+        False,
+        "Run the replications in antithetic pairs, to reduce the variance.",
+        SWITCH,
+        commands=_ESTIMATING,
+        not_with=(SELECTED,),
     )
     precision: Share | None = option(
         None,
@@ -183,7 +187,10 @@ class RunOptions(Settings):
         not_with=(SAVED, PACED, PAIRED, COMPARED, VERIFIED),
     )
     budget: Annotated[Count, Takes("int | str")] = option(
-        100_000_000, "The most jobs that a precision or a selection may take.", "N", commands=_ESTIMATING
+        100_000_000,
+        "The most jobs to simulate in order to reach a precision or select the best.",
+        "N",
+        commands=_ESTIMATING,
     )
     batch_size: Count | None = option(
         None,
@@ -247,7 +254,8 @@ class RunOptions(Settings):
     )
     scheduler: Any = option(
         None,
-        "Run them on a Dask cluster that you trust, like tcp://host:8786. In Python also a client or an executor.",
+        "Run replications and alternatives on a Dask cluster that you trust, like tcp://host:8786. In Python also a "
+        "client or an executor.",
         "ADDRESS",
         group=_WORKERS,
         commands=_ESTIMATING,
@@ -267,7 +275,7 @@ class RunOptions(Settings):
     )
     per: Period | None = option(
         None,
-        "Give the figures for each period too, with the worst and a bound for the next.",
+        "Give the metrics for each period too, with the worst and a bound for the next.",
         "hour|day|week|TIME",
         commands=_ESTIMATING,
         not_with=(PAIRED, CALIBRATED, VERIFIED, NO_WORKLOAD),
@@ -316,7 +324,9 @@ class Live(Pace):
     checkpoint: File | None = option(
         None, "Save the run's state here, at the end of the arrivals or on Ctrl-C.", "FILE"
     )
-    checkpoint_at: Where | None = option(None, "Save it at this time, or after this count of jobs.", "TIME|Njobs")
+    checkpoint_at: Where | None = option(
+        None, "Save the checkpoint at this time, or after this count of jobs.", "TIME|Njobs"
+    )
     resume: Saved | None = option(None, "Go on from a checkpoint, as if the run had never stopped.", "FILE")
 
     @model_validator(mode="after")

@@ -52,7 +52,7 @@ class Source(Synthetic):
     dscp: Annotated[Whole, Field(le=63)] | None = option(None, "The DiffServ code point of its packets.")
     model: Modelled | None = option(None, "A workload model or its file, in place of arrivals.", names_file=always)
     load: Annotated[Positive, Field(ge=1e-6, le=1e6)] = option(
-        1.0, "Let the jobs of a workload model come so many times as often.", "FACTOR"
+        1.0, "Multiply a workload model's arrival rate by this factor.", "FACTOR"
     )
     key: Popular | None = option(
         None, "So many equally likely keys, or like zipf(count=1000, exponent=0.9), or weights like {1: 70, 8: 30}."
@@ -97,7 +97,9 @@ class Clients(Synthetic):
 
     __module__ = "tracesim"
 
-    population: Annotated[Count, Field(le=1_000_000)] = option(..., "So many clients in a closed loop.", "N")
+    population: Annotated[Count, Field(le=1_000_000)] = option(
+        ..., "Run a closed loop with this many clients, in place of a trace.", "N"
+    )
     think: Drawn = option(
         "0s",
         "The distribution of a client's time between an answer and its next request.",

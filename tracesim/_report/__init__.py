@@ -6,6 +6,7 @@ from typing import Any
 from .._base.errors import printable
 from .._study.finding import Findings
 from .._study.run import RunFinding
+from .._study.sizing.finding import SizeFinding
 from .answers import analysis_answer, calibration_answer, inspection_answer, run_answer
 from .comparison import comparison_briefs, comparison_sections
 from .emulation import drive_sections, listener_sections
@@ -13,8 +14,8 @@ from .fit import fit_sections, generation_sections
 from .inspection import inspection_sections
 from .markup import html_of
 from .run import analysis_sections, run_briefs, run_sections
-from .sizing import sizing_sections
-from .tables import Section
+from .sizing import sizing_answer, sizing_sections
+from .tables import Section, footnotes
 from .text import height, text_of
 from .validation import calibration_sections, validation_sections, verification_sections
 
@@ -49,6 +50,8 @@ def answer_of(result: Findings) -> list[str]:
     """The first line is the answer, and any others add to it."""
     if isinstance(result, RunFinding):
         return run_answer(result)
+    if isinstance(result, SizeFinding):
+        return sizing_answer(result)
     return [_ANSWERS[result.kind](result)] if result.kind in _ANSWERS else list(sections_of(result)[0].lines)
 
 
@@ -66,8 +69,7 @@ def as_brief(result: Findings, room: int) -> str:
 
 
 def as_html(result: Findings) -> str:
-    return "\n".join(map(html_of, sections_of(result) + _warnings(result)))
-
-
-def _warnings(result: Findings) -> list[Section]:
-    return [Section([f"warning: {warning}" for warning in result.warnings])] if result.warnings else []
+    sections = sections_of(result)
+    marks = footnotes(sections)
+    closing = [f"{mark} {text}" for text, mark in marks.items()] + [f"warning: {each}" for each in result.warnings]
+    return "\n".join(html_of(each, marks) for each in (*sections, Section(closing)))

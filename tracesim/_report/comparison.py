@@ -143,7 +143,8 @@ def _table(result: ComparisonFinding, metric: str, label: str | None) -> Section
         changes[0] = "baseline" if name == result.baseline else changes[0]
         remarks[len(rows)] = said
         rows.append([name, *cells(own, unit), *changes, *(each[name] for each in verdicts.values())])
-    return Section(rows=rows, numeric=[1, 3] if is_judged else [1, 3, 5], remarks=remarks)
+    judged = range(len(rows[0]) - len(verdicts), len(rows[0]))
+    return Section(rows=rows, numeric=[1, 3] if is_judged else [1, 3, 5], remarks=remarks, verdicts=judged)
 
 
 def _remark_on(subject: str, estimate: Estimate) -> Remark:

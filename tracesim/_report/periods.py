@@ -6,17 +6,26 @@ from collections.abc import Mapping, Sequence
 from .._base.errors import counted
 from .._base.units import DAY, SECOND, show_duration
 from .._estimation.summary import Period
+from .._plan.metrics import headline_names
 from .._plan.options import PERIODS
 from .._study.periods import Periods
+from .._study.run import RunFinding
 from .._trace.cells.zones import named_zone
 from .tables import Section, label_of, plain
 
 _UNITS = {"d": DAY, "h": 3600 * SECOND, "min": 60 * SECOND, "s": SECOND, "ms": 10**6, "us": 1000, "ns": 1}
 
 
+def period_metrics(result: RunFinding) -> list[str]:
+    plan = result.plan
+    usual = headline_names(plan.model) if plan.model.is_instant else ["response.p99", "response.mean", "wait.mean"]
+    names = dict.fromkeys([*(each.metric for each in result.requirements), *plan.options.metrics, *usual])
+    return [name for name in names if name in result.periods.periods[0].metrics][:4] or ["throughput"]
+
+
 def period_table(found: Periods, metrics: Sequence[str], units: Mapping[str, str], most: int | None) -> Section:
     """The first metric decides which are the worst. Those are shown, if `most` has no room for all."""
-    ranked, name, shown = found.ranked(metrics[0]), _name(found), found.periods
+    ranked, name, shown = found.ranked(metrics[0]), period_name(found), found.periods
     line = f"{counted(len(found.periods), name)}{f' of {show_duration(found.length)}' * (name == 'period')}"
     line += f", in {found.zone}." if found.zone else "."
     line += f" {_misses(found)} missed an objective." if found.has_objectives else ""
@@ -34,14 +43,14 @@ def period_table(found: Periods, metrics: Sequence[str], units: Mapping[str, str
         rows.append([_start(found, each), f"{each.jobs:,}", *values, ", ".join(marks)])
     if bound := found.next_period(metrics[0]):
         bounds = (plain((found.next_period(metric) or {}).get("bound"), units[metric]) for metric in metrics)
-        rows.append([f"the next {name}", "", *bounds, f"passes each with a chance of {100 * bound['chance']:.2g}%"])
-    return Section([line], rows, range(1, len(metrics) + 2))
+        rows.append([f"the next {name}", "", *bounds, f"exceeds each with a chance of {100 * bound['chance']:.2g}%"])
+    return Section([line], rows, range(1, len(metrics) + 2), verdicts=[len(metrics) + 2])
 
 
 def periods_by_policy(by_name: Mapping[str, Periods], metric: str, unit: str) -> Section:
     first = next(iter(by_name.values()))
-    name, zone = _name(first), f" ({first.zone})" if first.zone else ""
-    rows = [[f"{metric} by {name}", "the worst", f"from{zone}", "bound for the next", "chance to pass", "missed"]]
+    name, zone = period_name(first), f" ({first.zone})" if first.zone else ""
+    rows = [[f"{metric} by {name}", "the worst", f"from{zone}", "bound for the next", "chance to exceed", "missed"]]
     for policy, found in by_name.items():
         ranked, bound = found.ranked(metric), found.next_period(metric)
         worst = [plain(ranked[0][0], unit), _start(found, ranked[0][1])] if ranked else ["-", ""]
@@ -54,7 +63,7 @@ def _misses(found: Periods) -> str:
     return f"{sum(map(bool, found.missed.values())):,}"
 
 
-def _name(found: Periods) -> str:
+def period_name(found: Periods) -> str:
     return next((name for name, length in PERIODS.items() if length == found.length), "period")
 
 

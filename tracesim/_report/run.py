@@ -10,7 +10,7 @@ from .._plan.metrics import default_names, headline_names
 from .._study.analysis import AnalysisFinding
 from .._study.run import RunFinding
 from .answers import run_answer
-from .periods import period_table
+from .periods import period_metrics, period_table
 from .tables import Remark, Section, cells, estimate_table, label_of, outcomes, plain, synthetic_lines
 
 _CHIEF = ("response.mean", "response.p99", "wait.mean")
@@ -57,7 +57,7 @@ def _sections(result: RunFinding, names: list[str], most: int | None) -> list[Se
     table = estimate_table(shown, options.confidence, is_of_trace=plan.workload.trace is not None)
     sections = [Section([*run_answer(result), *_counts(result)]), table]
     if result.periods.periods:
-        sections.append(period_table(result.periods, _by_period(result), result.units, most))
+        sections.append(period_table(result.periods, period_metrics(result), result.units, most))
     if most is None or (most and not result.periods.periods):
         if result.flows is not None and len(result.flows) > 1:
             sections.append(_by_flow(result, min(most or _SHOWN_FLOWS, _SHOWN_FLOWS)))
@@ -106,13 +106,6 @@ def _counts(result: RunFinding) -> list[str]:
         if summary := plan.model.nodes[name].summary(own):
             lines.append(f"{name}: {summary}")
     return lines + (synthetic_lines(result) if plan.model.is_instant else [])
-
-
-def _by_period(result: RunFinding) -> list[str]:
-    plan = result.plan
-    usual = headline_names(plan.model) if plan.model.is_instant else ["response.p99", "response.mean", "wait.mean"]
-    names = dict.fromkeys([*(each.metric for each in result.requirements), *plan.options.metrics, *usual])
-    return [name for name in names if name in result.periods.periods[0].metrics][:4] or ["throughput"]
 
 
 def _by_class(result: RunFinding, most: int | None) -> Section:

@@ -14,12 +14,12 @@ from .tables import Section, cells, label_of, plain, remark
 
 
 def sizing_sections(result: SizeFinding) -> list[Section]:
-    sections = [Section(_answer(result) + _assumptions(result)), _table(result)]
+    sections = [Section(sizing_answer(result) + system_assumed(result)), _table(result)]
     if result.options.per:
         by_size = {counted(count, result.noun): each.periods for count, each in result.sizes.items()}
         sections.append(periods_by_policy(by_size, result.metric, _unit(result)))
     sections += [] if result.requirements else [_by_load(result)]
-    doubt = ", with the doubt about the system" if result.has_rivals else ""
+    doubt = ", and allow for the uncertainty about the system" if result.has_rivals else ""
     limit = "it fails" if result.requirements else "it is full"
     closing = f"Intervals are for the long run{doubt}. Headroom is the further growth at which {limit}."
     return [*sections, Section([closing], is_closing=True)]
@@ -29,7 +29,7 @@ def _unit(result: SizeFinding) -> str:
     return next(iter(result.sizes.values())).summary.units[result.metric]
 
 
-def _answer(result: SizeFinding) -> list[str]:
+def sizing_answer(result: SizeFinding) -> list[str]:
     growth, noun = result.options.growth, result.noun
     load = "At the recorded load" if growth == 1 else f"At {growth:g} times the load"
     lines = _on_objectives(result, load) if result.requirements else []
@@ -82,7 +82,7 @@ def _of_llm(result: LlmSizing) -> list[str]:
     ]
 
 
-def _assumptions(result: SizeFinding) -> list[str]:
+def system_assumed(result: SizeFinding) -> list[str]:
     if isinstance(result, LlmSizing):
         return _of_llm(result)
     assert isinstance(result, ServiceSizing)
@@ -90,7 +90,7 @@ def _assumptions(result: SizeFinding) -> list[str]:
     if found.source == "assumed":
         return ["Nothing was measured of a server, so the model is one pool that serves in the order of arrival."]
     if found.kind == "unknown":
-        what = "with no sign of contention. The figures are for the weakest system that it allows"
+        what = "with no sign of contention. The results are for the weakest system that it allows"
     elif system.kind == "pool":
         sizes = Counter(each.servers for each in fleet.systems)
         what = f"a pool of {' or '.join(map(str, sorted(sizes)))} worker{'s' * (max(sizes) > 1)}"
@@ -111,8 +111,9 @@ def _assumptions(result: SizeFinding) -> list[str]:
         tail, rise = result.test["p95"], result.test["rise"]
         lines[0] += f" {source}".rstrip()
         lines.append(
-            f"On shuffled work the model has a p95 of {plain(tail['shuffled'])}, and busy moments are "
-            f"{rise['shuffled']:.2f} times as slow. The log has {plain(tail['measured'])} and {rise['measured']:.2f}."
+            f"A check with the service times shuffled: the p95 is {plain(tail['shuffled'])} (in the log "
+            f"{plain(tail['measured'])}), and busy moments are {rise['shuffled']:.2f} times as slow as quiet ones (in "
+            f"the log {rise['measured']:.2f})."
         )
     if count == 1 and fleet.unit == "backends":
         lines.append(
@@ -154,7 +155,9 @@ def _table(result: SizeFinding) -> Section:
                 f"{result.headrooms[count]:.2f}x",
             ]
         )
-    return Section(rows=rows, numeric=[1, *range(2, 2 + 2 * len(metrics), 2), len(rows[0]) - 1], remarks=remarks)
+    last = len(rows[0]) - 1
+    numeric = [1, *range(2, 2 + 2 * len(metrics), 2), last]
+    return Section(rows=rows, numeric=numeric, remarks=remarks, verdicts=range(last - len(verdicts), last))
 
 
 def _by_load(result: SizeFinding) -> Section:

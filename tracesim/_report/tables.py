@@ -30,7 +30,14 @@ class Section:
     rows: Sequence[Sequence[str]] = ()
     numeric: Sequence[int] = ()  # the columns that are set flush right
     remarks: Mapping[int, Remark] = field(default_factory=dict)  # by row
+    verdicts: Sequence[int] = ()  # the columns that hold verdicts
     is_closing: bool = False  # whether it goes with the remarks, below the tables
+
+
+def footnotes(sections: Sequence[Section]) -> dict[str, str]:
+    """Each different remark, with the letter that marks its rows."""
+    texts = dict.fromkeys(said.text for each in sections for _, said in sorted(each.remarks.items()) if said.text)
+    return {text: f"({chr(ord('a') + at) if at < 26 else at + 1})" for at, text in enumerate(texts)}
 
 
 def label_of(metric: str) -> str:

@@ -4,14 +4,13 @@ import textwrap
 from collections.abc import Sequence
 
 from .._base.errors import printable
-from .tables import Section
+from .tables import Section, footnotes
 
 SCREEN_LINES, SCREEN_COLUMNS = 24, 120
 
 
 def text_of(sections: Sequence[Section]) -> str:
-    texts = dict.fromkeys(said.text for each in sections for _, said in sorted(each.remarks.items()) if said.text)
-    marks = {text: f"({chr(ord('a') + at) if at < 26 else at + 1})" for at, text in enumerate(texts)}
+    marks = footnotes(sections)
     closing = [f"{mark} {text}" for text, mark in marks.items()]
     closing += [line for each in sections if each.is_closing for line in each.lines]
     shown = [each for each in (*sections, Section(closing)) if not each.is_closing and (each.lines or each.rows)]

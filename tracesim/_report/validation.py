@@ -22,13 +22,13 @@ _VERDICTS = {
 
 
 def validation_sections(result: ValidationFinding) -> list[Section]:
-    rows = [["", "simulated", "measured", "error", f"{100 * result.confidence:g}% interval", "tolerance", ""]]
+    rows = [["", "simulated", "measured", "error", f"{100 * result.confidence:g}% interval", "tolerance", "verdict"]]
     remarks, matches = {}, []
 
     def add(label: str, match: Match) -> None:
         said, verdict = remark(match.error), match.verdict
         if verdict != "inconclusive" and not match.is_decided_by_interval:
-            said = Remark("", f"it {verdict} throughout the log, or by far more than the interval's doubt")
+            said = Remark("", f"it {verdict} throughout the log, or by a wide margin, so the interval is not needed")
         remarks[len(rows)] = said
         rows.append([*_row(label, match), verdict])
         matches.append(match)
@@ -49,8 +49,8 @@ def validation_sections(result: ValidationFinding) -> list[Section]:
     if result.tests_capacity is False and result.verdict != "differs":
         lines[0] += " But they do not test its capacity."
     if result.verdict == "inconclusive" and any(match.verdict == "differs" for match in matches):
-        lines[0] += " One figure differs by itself, but too narrowly for one among several."
-    sections = [Section(lines), Section(rows=rows, numeric=[1, 2, 3, 5], remarks=remarks)]
+        lines[0] += " One metric differs by itself, but too narrowly for one among several."
+    sections = [Section(lines), Section(rows=rows, numeric=[1, 2, 3, 5], remarks=remarks, verdicts=[6])]
     return sections + (_diagnosis(result.diagnosis) if result.diagnosis else [])
 
 
@@ -122,4 +122,4 @@ def verification_sections(result: VerificationFinding) -> list[Section]:
         [name.replace("_", " "), check.outcome.upper() if check.outcome == "failed" else check.outcome, check.detail]
         for name, check in result.checks.items()
     ]
-    return [Section([f"Of {len(outcomes)} checks, {counts}."]), Section(rows=rows)]
+    return [Section([f"Of {len(outcomes)} checks, {counts}."]), Section(rows=rows, verdicts=[1])]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 class Pace(Settings):
     pace: Annotated[Positive, Field(ge=1e-6)] | None = option(
-        None, "Follow the wall clock, so many times as fast.", "FACTOR"
+        None, "Run in step with the wall clock, this many times as fast.", "FACTOR"
     )
     max_lateness: Seconds | None = option(None, "Fail if the run falls further behind the wall clock.", "DURATION")
 

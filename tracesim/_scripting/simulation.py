@@ -148,7 +148,7 @@ class Simulation:
 
         Args:
             until: A time, whose own events still happen; or a function that says when to end.
-            pace: Follow the wall clock, so many times as fast. `lateness` then says how well that went.
+            pace: Run in step with the wall clock, this many times as fast. `lateness` then says how well that went.
             max_lateness: Raise TooLate on falling further behind than this.
         """
         self._engine.pacer = pacer = Pace(pace=pace, max_lateness=max_lateness).pacer(self._callbacks.alarm)

@@ -52,7 +52,8 @@ class CalibrateOptions(JudgeOptions):
 class FitOptions(Settings):
     families: Texts = option(
         (),
-        "Try only this: poisson, renewal, varying_poisson, mmpp, on_off or blocks; parametric is all but blocks.",
+        "Try only this family of models: poisson, renewal, varying_poisson, mmpp, on_off or blocks; parametric is all "
+        "but blocks.",
         "NAME",
         flag="--family",
         repeats=True,
@@ -69,8 +70,10 @@ class GenerateOptions(Settings):
 
 
 class AnalysisOptions(Settings):
-    metrics: Texts = option((), "A further metric, like p99.9 or 'P(x > 200)'.", "NAME", flag="--metric", repeats=True)
-    confidence: Share = option(0.95, "How often an interval is to hold the true value.", "SHARE")
+    metrics: Texts = option(
+        (), "Report a further metric, like p99.9 or 'P(x > 200)'.", "NAME", flag="--metric", repeats=True
+    )
+    confidence: Share = option(0.95, "The confidence level of the intervals.", "SHARE")
     warmup: Warmup | None = option(None, "Leave out the start: a time, a count, auto or a method.", "auto|TIME|Njobs")
     cooldown: Where | None = option(None, "Leave out the end: a time or a count.", "TIME|Njobs")
     batch_size: Count | None = option(None, "Use batch means of so many values, in place of the automatic size.", "N")
@@ -110,8 +113,8 @@ class SizeOptions(Settings):
         "Default: recognised.",
         "NAME",
     )
-    metrics: Texts = option((), "A further metric, like response.p99.9.", "NAME", flag="--metric", repeats=True)
-    confidence: Share = option(0.95, "How often an interval is to hold the true value.", "SHARE")
+    metrics: Texts = option((), "Report a further metric, like response.p99.9.", "NAME", flag="--metric", repeats=True)
+    confidence: Share = option(0.95, "The confidence level of the intervals.", "SHARE")
     cores: Annotated[Count, Field(le=4096)] | None = option(
         None, "How many of this machine's cores to use. Default: all.", "N"
     )

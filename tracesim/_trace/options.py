@@ -82,7 +82,7 @@ class ReadOptions(_Roles):
         None, "Where the rows are in a JSON document, like log.entries; or a workbook's sheet.", "PATH"
     )
     spans: str | None = option(
-        None, "Of distributed traces, the requests that this service received. Default: the roots.", "SERVICE"
+        None, "In distributed traces, read the requests that this service received. Default: the roots.", "SERVICE"
     )
     requests: bool = option(False, "Read a capture as its DNS and TCP requests, each with its response time.", SWITCH)
     mtu: Annotated[int, Field(ge=256)] | None = option(
@@ -109,32 +109,43 @@ class ReadOptions(_Roles):
     )
     recover_cpu_share: ShareUpToAll | None = option(
         None,
-        "The servers are shared cores, which this share of the work needs.",
+        "When service times are recovered: the servers are shared cores, and this share of the work needs one.",
         "SHARE",
         commands=_RECOVERING,
         is_hidden=True,
     )
     recover_contention: Annotated[float, Field(ge=0, le=1)] = option(
-        0.0, "The servers are shared, with this contention.", "FACTOR", commands=_RECOVERING, is_hidden=True
+        0.0,
+        "When service times are recovered: the servers are shared, and each further job slows all by this much.",
+        "FACTOR",
+        commands=_RECOVERING,
+        is_hidden=True,
     )
     recover_delay: Seconds = option(
-        0.0, "So much of each response is spent outside the pool.", "DURATION", commands=_RECOVERING, is_hidden=True
+        0.0,
+        "When service times are recovered: this much of each response is spent outside the pool.",
+        "DURATION",
+        commands=_RECOVERING,
+        is_hidden=True,
     )
     where: str | None = option(None, "Keep only the rows that meet a condition, like 'status == 200'.", "CONDITION")
     from_time: _TimeText | None = option(
         None, "Start at a date and time, or so long after the first arrival.", "TIME", flag="--from"
     )
     to_time: _TimeText | None = option(None, "End before this date and time, or duration.", "TIME", flag="--to")
-    speedup: Positive = option(1.0, "Let jobs arrive so many times as fast.", "FACTOR", commands=_RECOVERING)
+    speedup: Positive = option(1.0, "Multiply the arrival rate by this factor.", "FACTOR", commands=_RECOVERING)
     gaps: Annotated[tuple[str, ...], BeforeValidator(_stretches), Takes("str | Sequence[Any]")] = option(
         (),
-        "Declare a stretch that was not recorded, like 10min..25min; none looks for no others.",
+        "Declare a stretch that was not recorded, like 10min..25min; none turns off the search for gaps.",
         "FROM..TO|none",
         repeats=True,
         commands=OF_JOBS,
     )
     period: Annotated[Seconds | None, BeforeValidator(_period)] = option(  # 0 for none
-        None, "The length of the load's cycle, like 1d, or none. Default: detected.", "DURATION|none", commands=OF_JOBS
+        None,
+        "The duration of the load's cycle, like 1d, or none. Default: detected.",
+        "DURATION|none",
+        commands=OF_JOBS,
     )
     bad_rows: Literal["error", "skip"] = option("error", "Stop at a bad row, or count it and go on.", "error|skip")
     separator: str | None = option(None, "What separates columns; also tab or space. Default: detected.", "CHARACTER")

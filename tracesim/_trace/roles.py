@@ -45,40 +45,45 @@ ROLES = {
     "service": Role(
         "duration",
         "job",
-        "The work that a job brings, without any queueing. For a model or a source, also a distribution.",
+        "The work that a job brings, without any queueing. It may also be a distribution.",
         "servicetime serviceduration duration work runtime processingtime exectime executiontime",
         is_common=True,
     ),
     "size": Role(
-        "whole", "job", "Its size in bytes.", "bytes length len packetsize objectsize objsize", is_common=True
+        "whole", "job", "Each job's size in bytes.", "bytes length len packetsize objectsize objsize", is_common=True
     ),
     "key": Role(
         "label",
         "job",
-        "The object that it asks for. For a source, like 1000 or 'zipf(count=1000, exponent=0.9)'.",
+        "The object that each job asks for. For a synthetic source, give a distribution, like 1000 or "
+        "'zipf(count=1000, exponent=0.9)'.",
         "url uri object objectid objid",
         is_common=True,
     ),
     "job_class": Role(
         "label", "job", "A label to break results down by.", "class type label endpoint op operation", is_common=True
     ),
-    "priority": Role("whole", "job", "The lower number goes first.", "prio", is_signed=True, is_common=True),
-    "client": Role("label", "job", "Who sent it.", "clientid user userid"),
-    "patience": Role("duration", "job", "How long it waits for service before it gives up.", is_common=True),
-    "deadline": Role("duration", "job", "When it is due, or the time allowed from its arrival.", "due", is_signed=True),
-    "width": Role("whole", "job", "How many processors it takes.", "processors procs cpus ncpus cores"),
-    "estimate": Role("duration", "job", "The run time that its owner asked for.", "timelimit requestedtime"),
+    "priority": Role(
+        "whole", "job", "Each job's priority; the lower number goes first.", "prio", is_signed=True, is_common=True
+    ),
+    "client": Role("label", "job", "The client that sent each job.", "clientid user userid"),
+    "patience": Role("duration", "job", "How long each job waits for service before it gives up.", is_common=True),
+    "deadline": Role(
+        "duration", "job", "When each job is due, or the time allowed from its arrival.", "due", is_signed=True
+    ),
+    "width": Role("whole", "job", "How many processors each job takes.", "processors procs cpus ncpus cores"),
+    "estimate": Role("duration", "job", "The run time that each job's owner asked for.", "timelimit requestedtime"),
     "measured_wait": Role(
         "duration",
         "measured",
-        "How long the real system made it wait.",
+        "How long each job waited in the real system.",
         "wait waittime waiting waitingtime queuetime queuedelay queuewait",
         is_common=True,
     ),
     "measured_response": Role(
         "duration",
         "measured",
-        "How long the real system took in all.",
+        "Each job's latency in the real system, queueing included.",
         "response responsetime latency elapsed elapsedtime requesttime timetaken",
         is_common=True,
     ),
@@ -94,7 +99,7 @@ ROLES = {
     "backend": Role(
         "label",
         "measured",
-        "Which server answered it.",
+        "The server that answered each job.",
         "upstream upstreamaddr upstreamhost server instance pod",
         is_common=True,
     ),
@@ -102,23 +107,25 @@ ROLES = {
     "prompt_tokens": Role(
         "whole",
         "job",
-        "The tokens of its prompt.",
+        "The number of tokens in each request's prompt.",
         "inputtokens contexttokens inputlength inputlen promptlen inputtoks requesttokens",
     ),
     "output_tokens": Role(
         "whole",
         "job",
-        "The tokens that were generated for it.",
+        "The number of tokens generated for each request.",
         "completiontokens generatedtokens outputlength outputlen outputtoks responsetokens",
     ),
     "cached_tokens": Role(
-        "whole", "job", "How many of its prompt's first tokens were in the prefix cache.", "cachedprompttokens"
+        "whole", "job", "How many of each prompt's first tokens were in the prefix cache.", "cachedprompttokens"
     ),
-    "block_hashes": Role("label", "job", "A list of the hashes of its prompt's blocks, like [0, 14, 15].", "hashids"),
+    "block_hashes": Role("label", "job", "A list of the hashes of each prompt's blocks, like [0, 14, 15].", "hashids"),
     "measured_ttft": Role(
         "duration", "measured", "How long the real server took to its first token.", "ttft timetofirsttoken"
     ),
-    "operation": Role("label", "job", "For a cache: whether it is a read, a write or a delete. It is never guessed."),
+    "operation": Role(
+        "label", "job", "For a cache: whether each row is a read, a write or a delete. It is never guessed."
+    ),
     "value": Role("number", "internal", "The series that analyze reads, or a column for a policy.", is_signed=True),
     "span": Role("duration", "internal", "A duration that a component works out.", is_signed=True),
 }

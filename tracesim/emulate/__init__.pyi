@@ -94,6 +94,6 @@ def serve(
         port: The port of 127.0.0.1 to listen on; 0 takes a free one.
         seed: The seed of all random draws.
         connections: The most clients at once.
-        max_time: After so many seconds a request gets 504.
+        max_time: A request that takes longer than this gets the status 504.
         max_body: The most bytes in the body of a request or an answer.
     """

@@ -71,7 +71,7 @@ class Cache(Component):
         choices=POLICIES,
     )
     ttl: _Lifetime | None = option(
-        None, "An object expires so long after it was stored: a duration, or the name of a column.", "DURATION"
+        None, "An object expires this long after it was stored: a duration, or the name of a column.", "DURATION"
     )
     coalesce: bool = option(False, "A request for an object that is still being fetched waits for that fetch.", SWITCH)
     resize: bool = option(False, "A request for an object with another size is a miss, and stores it anew.", SWITCH)

@@ -82,7 +82,7 @@ class Station(Component):
     buffer: Whole | None = option(
         None, "How many jobs may wait. A job that finds no place is dropped. Default: no limit.", "N"
     )
-    speed: Positive = option(1.0, "Serve so many times as fast.", "FACTOR")
+    speed: Positive = option(1.0, "Make the servers this many times as fast.", "FACTOR")
     overhead: Seconds = option(0.0, "A time that is added to every job's service.", "DURATION")
     service: JobDuration | None = option(
         None, "In place of the job's own service time: a duration, a distribution, or arithmetic over its columns."
@@ -91,7 +91,7 @@ class Station(Component):
         None, "How long a job waits before it gives up, or forever. By default the job's own patience, if it has one."
     )
     timeout: JobDuration | None = option(
-        None, "A job gives up after so long at the station, served or not.", "DURATION"
+        None, "A job gives up after this long at the station, served or not.", "DURATION"
     )
     next: str | None = next_component()
     count: Annotated[Count, Field(le=100_000)] = option(

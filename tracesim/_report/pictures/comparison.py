@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._study.comparing.comparison import ComparisonFinding
+from .capacity import Tried, sizing_curve
 from .data import load_pictures
 from .drawing import (
     INK,
@@ -30,10 +31,11 @@ def comparison_pictures(result: ComparisonFinding) -> Iterator[Picture]:
     if len(names) > MOST_ROWS:
         names = list(dict.fromkeys([result.baseline, *result.ranking]))[:MOST_ROWS]
         about += f" Only the baseline and the best of the {len(summaries):,} are drawn."
+    yield from _sizing(result)
     better = "higher" if question.higher_is_better else "lower"
     if changes := {name: result[name].difference[metric] for name in names if name != result.baseline}:
         figure = intervals(f"Difference from {result.baseline}", metric, units[metric], {"": changes})[0]
-        caption = f"{about} They hold together. {better.capitalize()} is better."
+        caption = f"{about} They hold for all alternatives at once. {better.capitalize()} is better."
         if result.workloads:
             caption += " They are of the mean over the workloads; the table has each by itself."
         elif not all(each.reliable for each in changes.values()):
@@ -76,6 +78,23 @@ def comparison_pictures(result: ComparisonFinding) -> Iterator[Picture]:
     yield from load_pictures(result)
 
 
+def _sizing(result: ComparisonFinding) -> Iterator[Picture]:
+    """Where an objective is to be met, and the alternatives are the values of one quantity."""
+    settings = [name.partition("=") for name in result.summaries]
+    is_line = all(key == settings[0][0] and value[:1].isdigit() and "=" not in value for key, _, value in settings)
+    if not (result.question.requirements and is_line and len(settings) > 1):
+        return
+    metric, sizes = result.question.requirements[0].metric, {}
+    for (_, _, value), summary in zip(settings, result.summaries.values(), strict=True):
+        loads = [each.value or 0 for name, each in summary.metrics.items() if name.endswith(".utilization")]
+        sizes[value] = Tried(summary.metrics[metric], max(loads, default=None), summary.grows(metric))
+    if all(value.isdigit() for value in sizes):
+        sizes = dict(sorted(sizes.items(), key=lambda each: int(each[0])))
+    unit = result.summaries[result.baseline].units[metric]
+    limits = [each.bound(unit) for each in result.question.requirements if each.metric == metric]
+    yield sizing_curve(sizes, settings[0][0], metric, unit, limits, result.question.confidence)
+
+
 def _curves(result: ComparisonFinding) -> Iterator[Picture]:
     """Along the setting of a grid that has the most values, if those are quantities: a miss-ratio curve, say."""
     settings = {name: dict(part.partition("=")[::2] for part in name.split(", ")) for name in result.summaries}
@@ -87,8 +106,10 @@ def _curves(result: ComparisonFinding) -> Iterator[Picture]:
     for name, own in settings.items():
         others = ", ".join(f"{key}={value}".rstrip("=") for key, value in own.items() if key != along)
         curve = curves.setdefault(others, np.full(len(steps[along]), np.nan))
-        curve[steps[along].index(own.get(along, ""))] = float(result.ranked_by(name))
-    values = np.nan_to_num(np.array([*curves.values()]))
+        if not result.summaries[name].grows(metric):  # else it would flatten the others
+            curve[steps[along].index(own.get(along, ""))] = float(result.ranked_by(name))
+    values = np.array([*curves.values()])
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     if len(steps[along]) < 4 or len(curves) > len(STYLES) or not all(step[:1].isdigit() for step in steps[along]):
         return
     figure, (axes,) = canvas(f"{metric} by {along}", 3.4)
@@ -106,4 +127,4 @@ def _curves(result: ComparisonFinding) -> Iterator[Picture]:
     if is_wide:
         logarithmic(axes, "y", unit)
     legend(figure)
-    yield Picture("curve", figure, "The values that were tried are evenly spaced. Their intervals are in the table.")
+    yield Picture("curve", figure, "The values that were tried are evenly spaced, and overloaded ones left out.")

@@ -53,10 +53,10 @@ def stacked(name: str) -> str:
     return "\n".join(map(label, name.split(", ", 2)))
 
 
-def canvas(title: str, height: float = 3.2, panels: int = 1) -> tuple[Figure, list[Axes]]:
+def canvas(title: str, height: float = 3.2, panels: int = 1, shares: Sequence[float] = ()) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(_WIDTH, height), layout="constrained")
     figure.suptitle(label(title, 52), x=0.01, ha="left", fontsize=11, fontweight="bold")
-    all_axes = list(figure.subplots(panels, sharex=True, squeeze=False)[:, 0])
+    all_axes = list(figure.subplots(panels, sharex=True, squeeze=False, height_ratios=shares[:panels] or None)[:, 0])
     for axes in all_axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#e8e8e8", linewidth=0.6)

@@ -8,9 +8,25 @@ from ..._base.units import SECOND
 from ..._replication.time_series import Course
 from ..._study.run import RunFinding
 from ..._workload.gaps import survey
-from .drawing import BLUE, MOST_ROWS, Picture, about_intervals, canvas, intervals, label, over_time, tails, titled
+from ..periods import period_metrics, period_name
+from .drawing import (
+    BLUE,
+    INK,
+    MOST_ROWS,
+    STYLES,
+    Picture,
+    about_intervals,
+    canvas,
+    intervals,
+    label,
+    legend,
+    logarithmic,
+    over_time,
+    tails,
+    titled,
+)
 
-_MOST_SERIES = 4
+_MOST_SERIES, _MOST_POINTS = 4, 1500
 
 
 def run_pictures(result: RunFinding) -> Iterator[Picture]:
@@ -19,6 +35,12 @@ def run_pictures(result: RunFinding) -> Iterator[Picture]:
         {name: tail for name, tail in result.summary.tails.items() if tail[0]},
     )
     yield _course(result)
+    if result.periods.periods:
+        yield _periods(result)
+    if "ttft.mean" in result.metrics:
+        yield from _tokens(result)
+    if result.plan.model.has_senders and result.flows is not None:
+        yield _transfers(result)
     if "response" in curves:
         figure, axes = tails("The tail of the latency", "time", "duration", curves)
         for percent in (50, 90, 99):
@@ -54,6 +76,69 @@ def run_pictures(result: RunFinding) -> Iterator[Picture]:
         )
 
 
+def _periods(result: RunFinding) -> Picture:
+    found, metric = result.periods, period_metrics(result)[0]
+    values = np.array([each.metrics.get(metric) if each.jobs else None for each in found.periods], np.float64)
+    missed = np.array([bool(found.missed[each.start_ns]) for each in found.periods])
+    unit, name = result.units[metric], period_name(found)
+    limits = [each.bound(unit) for each in result.requirements if each.metric == metric]
+    figure, (axes,) = canvas(f"{metric} by {name}")
+    text, size = titled(metric, unit, max([np.nan_to_num(values).max(), *limits]))
+    places = np.arange(1, len(values) + 1)
+    worst = np.isin(places - 1, np.argsort(-np.nan_to_num(values))[:_MOST_POINTS])
+    axes.plot(places[worst & ~missed], values[worst & ~missed] / size, ".", color=BLUE)
+    if missed.any():
+        axes.plot(places[worst & missed], values[worst & missed] / size, "x", color=STYLES[1]["color"], label="missed")
+    for limit in limits:
+        axes.axhline(limit / size, color=INK, linewidth=1, linestyle="--", label="the objective")
+    if bound := found.next_period(metric):
+        axes.axhline(bound["bound"] / size, color=INK, linewidth=1, linestyle=":", label=f"bound for the next {name}")
+    axes.locator_params("x", integer=True)
+    axes.set(
+        xlabel=f"{name}s from the start",
+        ylabel=label(text, 36),
+        ylim=(min(np.nan_to_num(values).min() / size, 0), None),
+    )
+    legend(figure)
+    cut = "" if worst.all() else f" Only the {_MOST_POINTS:,} highest are drawn."
+    return Picture("periods", figure, f"Each mark is what happened in one {name}.{cut}")
+
+
+def _tokens(result: RunFinding) -> Iterator[Picture]:
+    for value, title in (("ttft", "Time to first token"), ("tpot", "Time per output token")):
+        named = {each: result.metrics[f"{value}.{each}"] for each in ("p50", "mean", "p90", "p95", "p99")}
+        figure, axes, size = intervals(title, value, "duration", {"": named})
+        for each in result.requirements:
+            if each.metric.startswith(f"{value}."):
+                axes.axvline(
+                    each.bound("duration") / size, color=INK, linewidth=1, linestyle="--", label=label(each.text)
+                )
+        legend(figure)
+        yield Picture(value, figure, about_intervals(result.plan.options.confidence))
+
+
+def _transfers(result: RunFinding) -> Picture:
+    assert result.flows is not None
+    flows = result.flows[(result.flows["done"] > 0) & (result.flows["offered"] > 0) & (result.flows["delay"] > 0)]
+    if len(flows) < 2:
+        rates = {f"flow {place}": each for place, each in enumerate(8 * result.flows["bytes"][:MOST_ROWS], 1)}
+        figure, (axes,) = canvas("The goodput of each flow")
+        seconds = result.window["length"] or 1
+        text, size = titled("goodput", "bit_rate", max(rates.values(), default=0) / seconds)
+        axes.bar(range(1, len(rates) + 1), np.array([*rates.values()]) / seconds / size, 0.6, color=BLUE)
+        axes.locator_params("x", integer=True)
+        axes.set(xlabel="flow", ylabel=text)
+        return Picture("transfers", figure, "What each flow delivered in the measured time.")
+    flows = flows[:: -(-len(flows) // _MOST_POINTS)]
+    figure, (axes,) = canvas("Completion time against size")
+    sizes, times = flows["offered"] / flows["packets"], flows["delay"] / flows["done"] / SECOND
+    axes.plot(sizes, times, ".", color=BLUE, alpha=0.5, markersize=4)
+    axes.set(xscale="log", yscale="log", xlabel="bytes", ylabel="completion time")
+    logarithmic(axes, "x")
+    logarithmic(axes, "y", "duration")
+    return Picture("transfers", figure, "Each point is a flow, with the mean size and time of its jobs.")
+
+
 def _course(result: RunFinding) -> Picture:
     plan, (start, end) = result.plan, result.span
     workload, metrics = plan.workload, plan.model.metrics()
@@ -68,8 +153,9 @@ def _course(result: RunFinding) -> Picture:
             by_panel.setdefault(own.panel, {})[component] = name
     for title, names in by_panel.items():
         largest = sorted(names.items(), key=lambda each: -(result.metrics[each[1]].value or 0))[:_MOST_SERIES]
-        series = {component: course.of_component(name) for component, name in largest}
-        panels.append((title, result.units[largest[0][1]], series))
+        unit = result.units[largest[0][1]]
+        series = {each: course.of_component(name) / (SECOND if unit == "duration" else 1) for each, name in largest}
+        panels.append((title, unit, series))
     for metric, (_, own) in [each for each in metrics.items() if each[1][1].count][:_MOST_SERIES]:
         panels.append((metric, own.unit, {"": course.of_component(metric) / (SECOND if own.unit == "duration" else 1)}))
     panels = panels or [("arrivals in each step", "number", {"": course.arrivals})]

@@ -8,14 +8,29 @@ from matplotlib.ticker import MaxNLocator
 from ..._base.errors import counted
 from ..._study.sizing.finding import SizeFinding
 from ..._study.sizing.web import ServiceSizing
+from .capacity import Tried, sizing_curve
 from .drawing import BLUE, INK, STYLES, Picture, canvas, label, legend, titled
 
 
 def sizing_pictures(result: SizeFinding) -> Iterator[Picture]:
+    if len(result.sizes) > 1:
+        yield _against_size(result)
     if any(result.by_load.values()):
         yield _against_load(result)
     if isinstance(result, ServiceSizing) and result.curve:
         yield _throughput(result)
+
+
+def _against_size(result: SizeFinding) -> Picture:
+    metric, unit = result.metric, next(iter(result.sizes.values())).summary.units[result.metric]
+    sizes = {
+        f"{count:,}{' (today)' if count == result.today else ''}": Tried(
+            each.summary.metrics[metric], each.load, each.summary.is_overloaded
+        )
+        for count, each in result.sizes.items()
+    }
+    limits = [each.bound(unit) for each in result.requirements if each.metric == metric]
+    return sizing_curve(sizes, f"{result.noun}s", metric, unit, limits, result.options.confidence)
 
 
 def _against_load(result: SizeFinding) -> Picture:

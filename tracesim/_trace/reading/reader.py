@@ -21,6 +21,7 @@ from ..formats.format import Chunk, Format
 from ..options import ReadOptions
 from ..roles import LATER_ROLES, ROLES, TRACE_ROLES, flag
 from . import totals
+from .advice import advice_without_time
 from .columns import Columns
 from .faults import Faults
 from .fields import MEASURED, Field
@@ -86,7 +87,7 @@ class Reader:
             raise TraceError(
                 f"{self.source.name} has no column that is plainly the time of arrival. Name one with --time, or with "
                 f"--gap if it holds the gaps between arrivals. The columns are: {listed(self.source.columns)}."
-                + _hints_without_time(self.source.columns)
+                + advice_without_time(self.source)
             )
         self._columns.learn_units(roles)
         self.fields: dict[str, Field] = {}
@@ -375,17 +376,6 @@ class Reader:
         return described | (
             {"time": f"{self.fields['time'].text}, s since the header's UnixStartTime"} if self.epoch else {}
         )
-
-
-def _hints_without_time(columns: list[str]) -> str:
-    hints = ""
-    if len(columns) <= 2:
-        hints += " For a cache, keys alone will do: name them with --key."
-    if columns[:1] == ["#1"]:
-        hints += " If the file has a header, give its line with --header."
-    elif len(columns) == 1:
-        hints += " If the first line is a key too, pass --header 0."
-    return hints
 
 
 def _follow(deadlines: Ints, times: Ints) -> bool:
