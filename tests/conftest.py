@@ -16,7 +16,12 @@ ROOT = Path(__file__).parents[1]
 
 @pytest.fixture
 def public():
-    """The folder of public traces, which is not part of the project."""
+    """The folder of public traces, which is not part of the project. docs/contributing.md lists its files."""
+    if named := os.environ.get("TRACESIM_PUBLIC_DATA"):
+        folder = ROOT / Path(named).expanduser()  # absolute, since tests change the working folder
+        if not folder.is_dir():
+            pytest.fail(f"TRACESIM_PUBLIC_DATA names {folder}, which is not a folder")
+        return folder
     folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the public traces are not here")
