@@ -26,6 +26,7 @@ HOSTILE = [
     "日本語",
     'url(#a) id="b"',
 ]
+TCP = ts.Model(tcp=ts.Tcp(to="link"), link=ts.Link(rate="10Mbit/s", buffer=20, delay="5ms"))
 WEB = ts.Model(web=ts.Station(servers=3))
 SOURCE = ts.Source(arrivals="exponential(mean=1s)", service="exponential(mean=2s)")
 
@@ -91,6 +92,33 @@ def test_a_headline_does_not_hide_what_decides_it(log, tmp_path):
         assert re.search(f"<h1>[^<]*{words}", (tmp_path / "page.html").read_text())
 
 
+def test_a_page_has_its_answer_then_its_assumptions_and_each_caveat_once(log, tmp_path):
+    result = ts.compare(WEB, log, vary={"servers": [1, 2, 3, 6]}, require="response.p95<1h")
+    result.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    order = [
+        page.index(each) for each in ("<h1>The smallest", "The recorded load is", "✓ meets", "<svg", "<h2>Caveats")
+    ]
+    assert order == sorted(order) and 'class="bad">✗ fails' in page
+    assert page.count("there is no steady state") == 1
+
+
+def test_an_overloaded_size_does_not_flatten_the_sizing_curve():
+    log = {"time": np.arange(4000) * 0.4, "service": np.random.default_rng(1).exponential(1, 4000)}
+    result = ts.compare(WEB, log, vary={"servers": [1, 3, 4]}, require="response.mean<1.2s")
+    curve, loads = result.figures()["sizes"].axes
+    assert result["servers=1"].metrics["response.mean"].value > 100 * curve.get_ylim()[1]
+    assert {"overloaded", "the objective"} == set(curve.get_legend_handles_labels()[1])
+    assert [bar.get_height() for bar in loads.patches] == pytest.approx([100, 250 / 3, 250 / 4], rel=0.03)
+
+
+def test_the_goodput_over_time_adds_up_to_the_whole():
+    result = ts.run(TCP, ts.Source(arrivals="100ms", size=10_000), until="100s")
+    panel = next(axes for axes in result.figures()["over time"].axes if "goodput" in axes.get_title("left"))
+    assert panel.get_title("left") == "goodput (kbit/s)"
+    assert panel.lines[0].get_ydata().mean() == pytest.approx(800, rel=0.03)
+
+
 def monitored(sim):
     level = sim.monitor("level")
     sim.at(3, level.set, -2)
@@ -112,6 +140,9 @@ ODD = {
     "replications": lambda: ts.run(WEB, SOURCE, until=50, replications=20, trajectory="web.queue"),
     "clients": lambda: ts.run(WEB, ts.Clients(population=5, service="1s"), until="500jobs", cooldown="20jobs"),
     "a script": lambda: ts.run(ts.Model(own=ts.Script(monitored)), until=9),
+    "periods": lambda: ts.run(WEB, TRACES / "api.csv", per="20s", require="wait.mean<8ms"),
+    "long flows": lambda: ts.run(TCP, {"time": [0, 0], "size": [10**9] * 2}, until="5s"),
+    "tokens": lambda: ts.run(ts.Model(llm=ts.LLM(kv_tokens=60_000, step="base=9ms")), TRACES / "llm.csv.gz"),
     "packets": lambda: ts.read_scenario(TRACES / "uplink.toml").run(),
     "figures": lambda: ts.validate(
         WEB, SOURCE, measured={"response.mean": "3s", "loss": "1%"}, tolerance={"loss": "1pp"}, until=999

@@ -49,7 +49,9 @@ def _stub(module: ModuleType) -> str:
             definitions.append(_definition(member))
         else:
             imports.append(f"from {_home(module, name)} import {name} as {name}")
-    return "\n".join([*imports, f"__all__ = {list(module.__all__)}", *definitions])
+    return "\n".join(
+        [*imports, f"__all__ = {sorted(module.__all__, key=lambda name: (not name.isupper(), name))}", *definitions]
+    )
 
 
 def _home(module: ModuleType, name: str) -> str:

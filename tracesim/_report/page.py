@@ -46,7 +46,8 @@ ul { margin: .3rem 0; padding-left: 1.3rem }
 .pictures > figure { grid-column: 1 / -1 }
 figure { margin: 0 auto 1.4rem; width: 100%; max-width: 32rem; break-inside: avoid }
 svg { width: 100%; display: block }
-.table { overflow-x: auto; margin: .8rem 0 }
+.table { display: inline-block; vertical-align: top; max-width: 100%; overflow-x: auto; margin: .6rem 0 }
+@media (min-width: 48rem) { .table { margin-right: 2.5rem } }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums }
 td, th { padding: .15rem .5rem; border-bottom: 1px solid #ddd; white-space: nowrap; vertical-align: top }
 td.long { white-space: normal; min-width: 14rem }
@@ -101,7 +102,7 @@ def _about(result: Findings, number: int) -> str:
         level = 100 * result.content()["confidence"]
         parts.append(f'<p class="question">Brackets hold {level:g}% confidence intervals.</p>')
     if result.warnings:
-        count = counted(len(result.warnings), "warning")
+        count = counted(len(result.warnings), "warning").removeprefix("1 ")
         parts.append(f'<p class="alert">Before you rely on this, read the {count} under Caveats.</p>')
     if assumed := [line for line in assumed if line not in " ".join(answer)]:
         parts += ["<h2>It assumes</h2>", _items(assumed, "assumptions")]

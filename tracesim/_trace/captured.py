@@ -19,7 +19,7 @@ def has_only_packets(trace: TraceData) -> bool:
 
 
 def has_turns(trace: TraceData | None) -> bool:
-    return trace is not None and set(TURN_COLUMNS) <= trace.other_columns.keys()
+    return trace is not None and set(TURN_COLUMNS) <= set(trace.columns)
 
 
 def requests_of(trace: TraceData) -> TraceData:

@@ -15,6 +15,7 @@ OPERATIONS = {
     WRITE: "set put write w add replace cas append prepend incr decr update insert post patch",
     DELETE: "delete del remove purge invalidate",
 }
+_DEEPEST = 4  # copies of copies. The chain of an orphan, or of a job from Python, need not end
 WORD = layout("cell kind")
 _word, _fetch = element_at(WORD), element_at(FETCH)
 
@@ -131,8 +132,8 @@ def _miss(sim: Record, cache: Record, slot: int, size: int) -> None:
     count(sim, cache.missed_bytes, max(size, 0))
     if cache.fetches_length and cache.entry:
         fetch, root = _fetch(cache.fetches, cache.fetches_length, cache.entry), slot
-        while not cache.coalesces and visit_of(sim, root).parent != NOBODY:  # a copy is never unfinished
-            root = visit_of(sim, root).parent
+        for _ in range(0 if cache.coalesces else _DEEPEST):  # only the job behind a copy shows that it is unfinished
+            root = root if visit_of(sim, root).parent == NOBODY else visit_of(sim, root).parent
         fetch.slot, fetch.number = root, job_of(sim, slot).number + 1
     if cache.coalesces:
         _send_copy(sim, cache, slot)

@@ -1,8 +1,10 @@
 """Save a replay as a whole, and set one up from what was saved."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..._base.errors import ModelError
 from ..._components.job_columns import Rows
@@ -40,8 +42,22 @@ def restore_engine(replication: "Replication", saved: Checkpoint, keeps_window: 
 def restore_observers(replication: "Replication", saved: Checkpoint, keeps_window: bool) -> None:
     with _refusing(saved):
         for name, observer in replication.observers.items() if keeps_window else ():
-            observer.restore(saved.under(name))
+            observer.restore(
+                _by_own_gauges(saved.under(name), saved, replication) if name == "recorder" else saved.under(name)
+            )
         replication.observers["recorder"].restore({"counts": saved.arrays["recorder/counts"]})
+
+
+def _by_own_gauges(state: Mapping[str, Any], saved: Checkpoint, replication: "Replication") -> dict[str, Any]:
+    """A later release may have further gauges, which were 0 so far."""
+    names = saved.header["gauges"]
+    places = [names.index(name) if name in names else -1 for name in replication.engine.gauge_names]
+    areas = {
+        key: np.insert(state[key], len(names), 0, axis=-1)[..., places]
+        for key in ("areas", "suspended_areas")
+        if key in state and state[key].shape[-1] == len(names)
+    }
+    return {**state, **areas}
 
 
 @contextlib.contextmanager

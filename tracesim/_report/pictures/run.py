@@ -27,6 +27,7 @@ from .drawing import (
 )
 
 _MOST_SERIES, _MOST_POINTS = 4, 1500
+_FROM_NANOSECONDS = {"duration": 1 / SECOND, "bit_rate": SECOND}
 
 
 def run_pictures(result: RunFinding) -> Iterator[Picture]:
@@ -154,7 +155,7 @@ def _course(result: RunFinding) -> Picture:
     for title, names in by_panel.items():
         largest = sorted(names.items(), key=lambda each: -(result.metrics[each[1]].value or 0))[:_MOST_SERIES]
         unit = result.units[largest[0][1]]
-        series = {each: course.of_component(name) / (SECOND if unit == "duration" else 1) for each, name in largest}
+        series = {each: course.of_component(name) * _FROM_NANOSECONDS.get(unit, 1) for each, name in largest}
         panels.append((title, unit, series))
     for metric, (_, own) in [each for each in metrics.items() if each[1][1].count][:_MOST_SERIES]:
         panels.append((metric, own.unit, {"": course.of_component(metric) / (SECOND if own.unit == "duration" else 1)}))

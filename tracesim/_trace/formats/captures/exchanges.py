@@ -34,7 +34,7 @@ _FAR = 0.2  # of the measured responses, as the share that is the way to the ser
 Cells = dict[str, pa.Array]
 
 
-class Derived(Format):
+class Reassembled(Format):
     place_word = "row"
     typed = True
     is_unordered = True
@@ -65,7 +65,7 @@ class Derived(Format):
             self.warn_once(warning)
 
 
-class CapturedRequests(Derived):
+class CapturedRequests(Reassembled):
     def __init__(self, capture: Capture) -> None:
         super().__init__(capture, ["backend"], ["request_size", "round_trip_s", "transfer_s"])
         text = "a request's time is that of its last byte, and its measured_response lasts until the answer's first"
@@ -119,7 +119,7 @@ class CapturedRequests(Derived):
             self.warn_once(Message("captured_far_away", text))
 
 
-class CapturedTurns(Derived):
+class CapturedTurns(Reassembled):
     """Times are as the client saw them. Packets that are not TCP stay as they are, and have no client."""
 
     def __init__(self, capture: Capture) -> None:
