@@ -119,7 +119,10 @@ def test_what_ifs_are_compared_from_one_warm_state(tmp_path):
 
 def test_a_stored_checkpoint_still_resumes():
     resumed = ts.run(NETWORK, STORED / "network.csv", resume=STORED / "network.checkpoint")
-    assert whole(resumed) == whole(ts.run(NETWORK, STORED / "network.csv"))
+    found, expected = whole(resumed), whole(ts.run(NETWORK, STORED / "network.csv"))
+    # That release did not count these yet, so only those after the checkpoint are known.
+    assert found["components"]["edge"].pop("early_hits") <= expected["components"]["edge"].pop("early_hits")
+    assert found == expected
 
 
 @pytest.mark.parametrize(

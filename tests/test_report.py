@@ -100,7 +100,8 @@ def test_a_page_has_its_answer_then_its_assumptions_and_each_caveat_once(log, tm
         page.index(each) for each in ("<h1>The smallest", "The recorded load is", "✓ meets", "<svg", "<h2>Caveats")
     ]
     assert order == sorted(order) and 'class="bad">✗ fails' in page
-    assert page.count("there is no steady state") == 1
+    items = re.findall("<li>(.*?)</li>", page)
+    assert len(items) == len(set(items)) and "steady state" not in page[order[2] : order[-1]]
 
 
 def test_an_overloaded_size_does_not_flatten_the_sizing_curve():

@@ -61,8 +61,8 @@ def copy_samples(folder: str) -> str:
 
 
 def _step(command: str, result: Findings, tables: int) -> Findings:
-    shown = [text_of(sections_of(result)[1 : 1 + tables])] if tables else []
-    print(f"\n$ {command}", *answer_of(result), *shown, sep="\n", flush=True)
+    shown = [text_of(sections_of(result)[: 1 + tables])] if tables else answer_of(result)
+    print(f"\n$ {command}", *shown, sep="\n", flush=True)
     return result
 
 

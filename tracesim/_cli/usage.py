@@ -12,7 +12,7 @@ _ALL = "--help-all"
 _WIDEST, _FLAG_COLUMN = 120, 30
 
 
-class _Command(TyperCommand):
+class _PlainCommand(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.meta[_ALL] = _ALL in args
         return super().parse_args(ctx, ["--help"] if ctx.meta[_ALL] else args)
@@ -36,7 +36,7 @@ class _Command(TyperCommand):
             formatter.write(f"\n{_ALL} lists all {len(options)} options.\n")
 
 
-class _Group(TyperGroup):
+class _PlainGroup(TyperGroup):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _begin(self, ctx, formatter)
         _section(formatter, "Commands", [(name, each.help or "") for name, each in self.commands.items()])
@@ -64,6 +64,6 @@ def _section(formatter: Any, title: str, rows: list[tuple[str, str]]) -> None:
 
 def tidy_help(app: typer.Typer) -> None:
     """Call it once the app has all its commands."""
-    app.info.cls = _Group
+    app.info.cls = _PlainGroup
     for command in app.registered_commands:
-        command.cls = _Command
+        command.cls = _PlainCommand
