@@ -182,3 +182,28 @@ def test_a_full_frame_takes_one_chance_of_a_mahimahi_trace(write):
     for packets in (CASES / "eth.pcap.gz", {"time": np.arange(200) / 1000, "size": [1514] * 200}):
         result = ts.run(model, packets)
         assert (result.counts["dropped"], result["response.mean"].value) == (0, 0.001)
+
+
+OFFICE, SLOW = Path(__file__).parents[1] / "traces/office.pcap.gz", ts.Model(link=ts.Link(rate="3Mbit/s", buffer=100))
+
+
+def test_a_synthetic_call_runs_beside_a_closed_capture():
+    result = ts.run(SLOW, {"office": ts.read_trace(OFFICE), "voice": ts.Source(arrivals="21ms", size=200)}, closed=True)
+    jobs = result.jobs().groupby("job_class", observed=True).response_ns
+    assert jobs.min()["voice"] == pytest.approx(8 * 200 / 3e-3, abs=1)  # one packet, and no handshake
+    assert jobs.mean()["voice"] == pytest.approx(jobs.mean()["udp"], rel=0.1)
+
+
+def test_a_closed_replay_follows_the_mtu_and_needs_a_link():
+    sent = [
+        ts.run(SLOW, ts.read_trace(OFFICE, mtu=mtu), closed=True).to_dict()["components"]["tcp"] for mtu in (None, 776)
+    ]
+    whole, halves = (each["packets"] - each["retransmissions"] for each in sent)
+    assert 1.9 < halves / whole < 2
+    with pytest.raises(ts.ModelError, match="needs a link"):
+        ts.run(ts.Model(web=ts.Station()), OFFICE, closed=True)
+
+
+def test_size_selects_among_the_requests_of_a_capture(cli):
+    outcome = cli("size", OFFICE, "--where", 'job_class == "tcp/443"', "--json")
+    assert '"captured_requests"' in outcome.out

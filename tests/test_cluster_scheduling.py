@@ -151,3 +151,9 @@ def test_a_cluster_goes_on_from_a_checkpoint(tmp_path):
         assert (
             ts.run(model, jobs, resume=tmp_path / "half")["wait.mean"].value == ts.run(model, jobs)["wait.mean"].value
         )
+
+
+def test_demands_that_nothing_uses_are_named():
+    jobs = table([(0, 4, 9, 9)])
+    assert [each.code for each in ts.run(ts.Model(web=ts.Station()), jobs).warnings] == ["width_unused"]
+    assert "demand_unused" in {each.code for each in on_nodes([(0, 1, 1, 0, 1)], "processors=1").warnings}

@@ -69,10 +69,12 @@ def size(files: Files, report: Report = None, as_json: AsJson = False, **flags: 
     """How many back ends or workers do I need? From a log with latencies."""
     from .._random.distributions import looks_like_distribution
     from .._study.sizing.size import size
+    from .._trace.captured import is_capture
 
     options = SIZING.given(flags)
     protect(files, flags, report=report, scenario=options.get("out"))
     options |= {"service": flags.pop("service")} if looks_like_distribution(flags.get("service") or "") else {}
+    flags["requests"] |= is_capture(files[0]) and not flags["measured_response"]  # so that --where sees their columns
     result = size(trace_from(files, flags), **options)
     terminal.show(result, as_json, report, is_brief=True)
     is_impossible = result.smallest_on_trace is None and not result.doubts

@@ -11,7 +11,7 @@ from .._engine.engine import Engine
 from .._engine.tally import JOB_TIMES
 from .component import EXIT_NAME, Component, type_of
 from .node import ComponentMetric, Node, Pool, ValueUnit, node_of
-from .tcp.settings import Tcp
+from .tcp.settings import HEADER, Tcp
 from .wiring import Offer, Wiring, reach
 
 MAX_COMPONENTS = 200
@@ -68,12 +68,12 @@ class Network:
     def has_senders(self) -> bool:
         return any(each.sends_packets for each in self.nodes.values())
 
-    def behind_tcp(self) -> "Network":
+    def behind_tcp(self, mtu: int | None) -> "Network":
         """The same, as the path of a sender."""
         name = next(
             each for each in ("tcp", *(f"tcp_{n}" for n in range(MAX_COMPONENTS))) if each not in self.components
         )
-        return Network({name: Tcp(to=self.entry)} | self.components)
+        return Network({name: Tcp(to=self.entry, segment=min(mtu or 1500, 65_535) - HEADER)} | self.components)
 
     @property
     def is_instant(self) -> bool:

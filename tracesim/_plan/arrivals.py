@@ -20,26 +20,27 @@ from .._engine.engine import SLICE, Column
 from .._engine.recorder import MAX_CLASSES
 from .._random.streams import Streams
 from .._trace.arrays import arrow, as_text, filled, matches, texts, values_of
-from .._trace.captured import has_only_packets, has_turns, turns_of
+from .._trace.captured import TURN_COLUMNS, has_only_packets, has_turns, turns_of
 from .._trace.cells.hashes import as_integers
 from .._trace.classes import Labels
-from .._trace.data import TraceData, is_trace, open_trace
+from .._trace.data import TraceData, open_trace
 from .._trace.ordering import merged
 from .._trace.reading.reader import MEND
 from .._trace.roles import TOKEN_ROLES, flag
 from .._workload.cycles import Cycle
 from .._workload.filling.filler import filler_of
 from .._workload.gaps import Stretch, as_plain, gap_warning, hidden_cycle, survey
-from .._workload.generator import is_model_file
-from .._workload.model import WorkloadModel, generator_of
+from .._workload.model import generator_of
 from .loops import closed_replay, first_rows, population
 from .options import Point, RunOptions
+from .parts import named_parts
 from .source_rows import classes_of, labels_of, last_flow, roles_of, rows_of
 from .sources import Clients, Source, Synthetic
 
 NO_CLASS, OTHER_CLASSES = "(none)", "(other)"
 INVENTED = "invented"  # a column of jobs: 1 for a trace's synthetic row, and 2 for a row with a synthetic cell
 _PAST_RECORDED_FLOWS = 10**15  # a recorded flow may be named by a small number too
+_OF_CONNECTIONS = {f"@{column}" for column in TURN_COLUMNS}  # synthetic jobs can do without these
 _MOST_KEPT = 300_000  # rows
 
 
@@ -51,7 +52,7 @@ class Workload:
     """
 
     def __init__(self, given: Any, closed: bool = False) -> None:
-        parts = _named_parts(given)
+        parts = named_parts(given)
         self.synthetic = {name: part for name, part in parts.items() if isinstance(part, Synthetic)}
         self.sources = {name: part for name, part in parts.items() if isinstance(part, Source)}
         self.clients = {name: part for name, part in parts.items() if isinstance(part, Clients)}
@@ -159,10 +160,10 @@ class Workload:
             sorted({role for roles in behind.values() for role in roles or ()} - {"label", "job_class"}),
         )
         if own := [need for need, roles in behind.items() if roles is None]:
-            if self.recorded is None or self.synthetic:
+            if self.recorded is None or (self.synthetic and not _OF_CONNECTIONS.issuperset(own)):
                 raise ModelError(
                     f"{needs[own[0]]}: {quoted(own[0][1:])} needs a column that synthetic jobs lack. They have: "
-                    f"{listed(self.offer.roles)}."
+                    f"{listed(dict.fromkeys(self.offer.roles))}."
                 )
             served.recorded = self.recorded.with_columns({need: needs[need] for need in own})
         recorded = served.recorded
@@ -300,6 +301,8 @@ class Workload:
             unused = self._why_unused(role)
             if trace:
                 cure = f"Name its column with {flag(role)}"
+                if self.closed and {"protocol", "flow"} <= trace.roles.keys():
+                    cure += ". For TCP to react, give the capture itself, which has the headers"
             elif self.sources and role in Source.model_fields:
                 cure = f"Set the source's {role}, or pass {flag(role)}"
             else:
@@ -327,7 +330,9 @@ class Workload:
             if "flow" in rows:  # one that has none, as of a synthetic source, goes with its class
                 rows["flow"] = np.where(rows["flow"] == MISSING, ~rows["label"], rows["flow"])
         for need, setting in self.needs.items():
-            if need[0] in "=@":
+            if need in _OF_CONNECTIONS and need not in given:
+                rows[need] = constant(0)
+            elif need[0] in "=@":
                 rows[need] = given[need] if need in given else derive(need, setting, rows, self.labels)
             if need[0] == "=":
                 check_durations(rows[need], need, setting, rows)
@@ -389,26 +394,3 @@ class Workload:
             groups.append(population(name, clients, rows))
             first += clients.population
         return groups
-
-
-def _is_part(given: object) -> bool:
-    return isinstance(given, Synthetic) or is_trace(given)
-
-
-def _named_parts(given: Any) -> Mapping[str, Any]:
-    if given is None or (isinstance(given, dict) and not given):
-        return {}
-
-    def as_source(part: Any) -> Any:
-        return Source(model=part) if isinstance(part, WorkloadModel) or is_model_file(part) else part
-
-    if isinstance(given, Mapping):
-        given = {name: as_source(part) for name, part in given.items()}
-    given = list(map(as_source, given)) if isinstance(given, list | tuple) else as_source(given)
-    if isinstance(given, Mapping) and any(map(_is_part, given.values())):
-        return given
-    if isinstance(given, list | tuple) and any(map(_is_part, given)):
-        sources = [part for part in given if isinstance(part, Synthetic)]
-        named = {f"source {place}": part for place, part in enumerate(sources, 1)}
-        return named | {f"trace {place}": part for place, part in enumerate(given) if not isinstance(part, Synthetic)}
-    return {"source 1": given}

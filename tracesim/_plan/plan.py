@@ -136,8 +136,12 @@ class Plan:
 def make_plan(
     model: Network, workload: Workload, options: RunOptions, note: Callable[[Message], None], live: Live | None = None
 ) -> Plan:
-    if has_turns(workload.trace) and not model.has_senders:
-        model = model.behind_tcp()
+    if workload.trace and has_turns(workload.trace) and not model.has_senders:
+        if not model.has_packets:
+            raise ModelError(
+                "A closed replay of a capture needs a link that queues packets. Pass one, like --rate 10Mbit/s."
+            )
+        model = model.behind_tcp(workload.trace.options.mtu)
     if model.has_senders and "flow" not in workload.offer.roles:  # they give each connection its own
         workload = workload.offering(dataclasses.replace(workload.offer, roles=[*workload.offer.roles, "flow"]))
     if options.start_from or (live and (live.checkpoint or live.resume)):
@@ -161,6 +165,9 @@ def make_plan(
     rehearsal = model.wire(Engine(options.max_population), dataclasses.replace(workload.offer, is_rehearsal=True))
     workload = _studied(model, workload.serving(rehearsal.needs, options, note), options, note)
     workload.warnings += rehearsal.warnings
+    if model.only_pool and workload.trace and "width" in workload.trace.roles and "@width" not in rehearsal.needs:
+        text = f"Each job takes one server of {model.entry}, whatever its width. For a cluster, pass --processors."
+        workload.warnings.append(Message("width_unused", text, model.entry))
     for message in rehearsal.notes:
         note(message)
     plan = Plan(model, workload, options, tuple(metrics), (), rehearsal.is_random, not rehearsal.engine.has_visits)

@@ -2,8 +2,9 @@
 
 from .._base.errors import TraceError
 from .data import TraceData
-from .formats.captures.capture import Capture
+from .formats.captures.capture import Capture, recognise
 from .formats.captures.exchanges import CapturedRequests, CapturedTurns
+from .inputs import find_inputs
 
 TURN_COLUMNS = ("request_size", "round_trip_s", "server_time_s", "connection")
 
@@ -11,6 +12,10 @@ TURN_COLUMNS = ("request_size", "round_trip_s", "server_time_s", "connection")
 def _captures(trace: TraceData) -> list[Capture]:
     found = [each for each in trace.formats if isinstance(each, Capture)]
     return found if len(found) == len(trace.formats) else []
+
+
+def is_capture(path: str) -> bool:
+    return any(recognise(origin, origin.head(64)) for origin in find_inputs(path)[:1]) if path != "-" else False
 
 
 def has_only_packets(trace: TraceData) -> bool:

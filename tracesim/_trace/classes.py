@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .arrays import Ints, arrow, filled, texts, values_of
+from .arrays import Ints, arrow, as_text, composed, filled, texts, values_of
 from .cells.hashes import hashed
 
 _FEW = 10_000  # Arrow's own look-up builds its table anew at each call
@@ -71,3 +71,12 @@ class Labels(Sequence[str]):
         hashes = hashed(self.array)
         order = np.argsort(hashes)
         return hashes[order], order
+
+
+def as_classes(labels: pa.Array) -> pa.Array:
+    """Dictionary-encoded, with one form for each accent, and an empty label as none."""
+    encoded = as_text(labels).dictionary_encode()
+    names = composed(encoded.dictionary)
+    names = pc.if_else(pc.cast(pc.binary_length(names), pa.bool_()), names, pa.nulls(len(names), pa.string()))
+    again = names.dictionary_encode()
+    return pa.DictionaryArray.from_arrays(again.indices.take(encoded.indices), again.dictionary, safe=False)

@@ -4,26 +4,25 @@ import copy
 import functools
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .._base.errors import TraceError, counted, listed, quoted
+from .._base.errors import counted, listed
 from .._base.messages import Message, worded
 from .._base.units import show_duration
 from . import ordering, steps
 from .arrays import Ints, as_text, values_of
 from .cells.zones import phase_of_week
 from .flows import flows_of
-from .formats import REGISTERED, open_source
-from .formats.arrow_stream import is_arrow_stream
+from .formats import REGISTERED
 from .formats.format import Format, Preset
 from .formats.memory import InMemory
-from .inputs import find_inputs
 from .lateness import LATENESS, OUTCOME, RECEIVED, lateness_warnings
+from .opening import sources_of
 from .options import ReadOptions
 from .ordering import Ordered
 from .reading.reader import Reader, Unusable
@@ -70,7 +69,7 @@ class TraceData:
         self.recovered_backends = 0
         self.declared: list[tuple[int, int]] = []
         self._extended: dict[tuple[str, ...], TraceData] = {}
-        self.readers = [Reader(each, options, series, extras) for each in _open(source, options, empty)]
+        self.readers = [Reader(each, options, series, extras) for each in sources_of(source, options, empty)]
         self.name = listed([reader.source.name for reader in self.readers], 3)
         self.added: dict[str, str] = {}  # the roles that are worked out, and from what
         self._zone = None if options.timezone else self.readers[0].source.zone
@@ -376,23 +375,6 @@ def from_table(table: pa.Table | InMemory, name: str, layout: export.Layout, opt
     source.name, source.preset = name, Preset({role: role for role in layout.roles})
     source.is_recovered, source.gaps = layout.is_recovered, list(layout.gaps)
     return TraceData([source], options)
-
-
-def _open(source: Any, options: ReadOptions, empty: list[str]) -> list[Format]:
-    """Among several files, those with nothing in them are named in `empty`."""
-    names = source if isinstance(source, list | tuple) else [source]
-    if names and all(isinstance(name, Format) for name in names):
-        return list(names)
-    if names and all(isinstance(name, str | os.PathLike) for name in names):
-        origins = [origin for name in names for origin in find_inputs(name)]
-        filled = [origin for origin in origins if origin.head(1)] or origins
-        empty += [origin.name for origin in origins if origin not in filled]
-        return [open_source(origin, options) for origin in filled]
-    if isinstance(source, Sequence | int | float | None) or (hasattr(source, "read") and not is_arrow_stream(source)):
-        raise TraceError(
-            f"{quoted(source)} is not a trace. Pass a path, a list of paths, a DataFrame or an Arrow table."
-        )
-    return [InMemory(source)]
 
 
 def _conformed(batch: pa.RecordBatch, name: str, kind: pa.DataType) -> pa.Array:

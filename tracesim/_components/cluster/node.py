@@ -217,6 +217,11 @@ class ClusterNode(Node[Cluster], settings=Cluster):
         """The column of a job's demand, or -1 where the nodes have none of that."""
         text, offer = (self.settings.demands or {}).get(resource), wiring.offer
         if text is None and not self._total(resource):
+            if resource in offer.columns:
+                said = (
+                    f"The nodes of {name} have no {resource}, so that demand of the jobs is ignored. Add it to --nodes."
+                )
+                wiring.warnings.append(Message("demand_unused", said, name))
             return -1
         text = text or ("width" if resource == "processors" and "width" in offer.roles else resource)
         if text == resource and resource not in offer.columns:

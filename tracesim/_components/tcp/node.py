@@ -17,10 +17,9 @@ from ..link.flow_sums import DELIVERED
 from ..node import TIME, ComponentMetric, Node
 from ..wiring import Wiring
 from . import sender, state
-from .settings import Tcp
+from .settings import HEADER, Tcp
 from .state import COUNTERS
 
-_HEADER = 52  # bytes, of IPv4 and of TCP with timestamps
 _OWN_COLUMNS = {
     "request_size": "request_size",
     "round_trip": "round_trip_s",
@@ -82,14 +81,17 @@ class TcpNode(Node[Tcp], settings=Tcp):
     def wire(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
         engine, own, offer = wiring.engine, self.settings, wiring.offer
         states["is_cubic"], states["segment"] = own.congestion == "cubic", own.segment
-        states["header"], states["initial_window"] = _HEADER + offer.framing, own.initial_window
-        states["receive_window"] = max(own.receive_window // own.segment, 1)
+        states["header"], states["initial_window"] = HEADER + offer.framing, own.initial_window
+        states["receive_window"] = own.receive_window // own.segment
         states["return_delay"], states["min_timeout"] = (
             round(own.return_delay * SECOND),
             round(own.min_timeout * SECOND),
         )
         states["size"], states["flow"] = wiring.need("size", name), wiring.need("flow", name)
         states["protocol"] = wiring.need("protocol", name) if "protocol" in offer.roles else state.NO_COLUMN
+        if "protocol" in offer.columns:
+            text = f"{name} sends every job over TCP. To tell others apart, give the protocol as its number: UDP is 17."
+            wiring.warnings.append(Message("protocol_unused", text, name))
         states["delivered"] = engine.add_column(DELIVERED)
         states["record"], states["seq"] = (engine.add_column(f"{name}'s {each}") for each in ("segment", "sequence"))
         has_turns = set(_OWN_COLUMNS.values()) <= set(offer.columns)

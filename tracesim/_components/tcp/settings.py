@@ -2,13 +2,14 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..._base import units
 from ..._base.declarations import Takes, option
 from ..._base.settings import Count, Seconds
 from ..component import Component, next_component
 
+HEADER = 52  # bytes, of IPv4 and of TCP with timestamps
 _Bytes = Annotated[Count, Field(le=2**40), BeforeValidator(units.size), Takes("int | str")]
 
 
@@ -38,3 +39,9 @@ class Tcp(Component):
     receive_window: _Bytes = option(4 << 20, "The most bytes that may be on their way.")
     min_timeout: Annotated[Seconds, Field(ge=0.001, le=60)] = option(0.2, "The shortest retransmission time-out.")
     next: str | None = next_component()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Tcp":
+        if self.receive_window < self.segment:
+            raise ValueError("receive_window must hold at least one segment")
+        return self

@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..._base import expression
 from ..._base.errors import TraceError, listed
 from ..._base.expression import Call, Node
 from ..._base.messages import Message
 from ..._base.units import DAY, MISSING, SECOND
-from ..arrays import Ints, Mask, arrow, as_text, composed, values_of
+from ..arrays import Ints, Mask, arrow, values_of
 from ..cells.instants import EARLIEST_EPOCH
+from ..classes import as_classes
 from ..formats.format import Chunk, Format
 from ..options import ReadOptions
 from ..roles import LATER_ROLES, ROLES, TRACE_ROLES, flag
@@ -338,7 +338,7 @@ class Reader:
         if "deadline" in columns:
             columns["deadline"] = self._after_arrival(columns["deadline"], columns["time"])
         if "job_class" in columns:
-            columns["job_class"] = _classes(columns["job_class"])
+            columns["job_class"] = as_classes(columns["job_class"])
 
     def _after_arrival(self, deadlines: Ints, times: Ints) -> Ints:
         """A deadline is an instant on the trace's clock; one that cannot be is the time allowed from arrival."""
@@ -381,15 +381,6 @@ class Reader:
 def _follow(deadlines: Ints, times: Ints) -> bool:
     """Whether deadlines in a trace with no dates are instants. One value for all is an allowance."""
     return bool((deadlines >= times).mean() > 0.9 and (deadlines.min() < deadlines.max() or len(times) == 1))
-
-
-def _classes(labels: pa.Array) -> pa.Array:
-    """Dictionary-encoded, with one form for each accent, and an empty label as none."""
-    encoded = as_text(labels).dictionary_encode()
-    names = composed(encoded.dictionary)
-    names = pc.if_else(pc.cast(pc.binary_length(names), pa.bool_()), names, pa.nulls(len(names), pa.string()))
-    again = names.dictionary_encode()
-    return pa.DictionaryArray.from_arrays(again.indices.take(encoded.indices), again.dictionary, safe=False)
 
 
 def _ahead(items: Iterator[T]) -> Iterator[T]:
