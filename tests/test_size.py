@@ -86,7 +86,7 @@ def test_the_command_its_page_and_its_scenario(cli, write, log, tmp_path):
     assert outcome.status == 0
     assert "3 back ends behind round robin, each a pool of 2 workers, 5" in outcome.out
     assert len((outcome.out + outcome.err).splitlines()) <= 24
-    assert (tmp_path / "s.html").read_text().count("<svg") == 2
+    assert (tmp_path / "s.html").read_text().count("<svg") == 3
     replayed = cli("run", "m.toml", "--json").json["metrics"]["response.mean"]["value"]
     assert replayed == pytest.approx(log.latency_s.mean(), rel=0.002)
     compared = cli("compare", "m.toml", "--speedup", 1.5, "--vary", "count=3,4", "--json").json["policies"]["count=4"]
