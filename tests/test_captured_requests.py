@@ -1,5 +1,6 @@
 """What a capture's connections carry, and frames that are not one packet on the wire."""
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -207,3 +208,29 @@ def test_a_closed_replay_follows_the_mtu_and_needs_a_link():
 def test_size_selects_among_the_requests_of_a_capture(cli):
     outcome = cli("size", OFFICE, "--where", 'job_class == "tcp/443"', "--json")
     assert '"captured_requests"' in outcome.out
+
+
+def test_a_jump_in_the_sequence_numbers_is_no_transfer(tmp_path):
+    steps = [(0, CLIENT, 1, 1, 5), (1, SERVER, 1, 6, 7)]
+    packets = [segment(ms + 9 * turn, *rest, first=turn * 10**9) for turn in (0, 1) for ms, *rest in steps]
+    assert found(saved(tmp_path, packets)) == [(0, 1, 5, 7), (9, 1, 5, 7)]
+
+
+def test_damaged_headers_never_crash_or_hang(tmp_path):
+    steps = [
+        *HANDSHAKE,
+        (50, CLIENT, 1, 1, 9),
+        (60, SERVER, 1, 10, 9),
+        (70, CLIENT, 10, 10, 9),
+        (80, SERVER, 10, 19, 9),
+    ]
+    sound, rng, replayed = saved(tmp_path, [segment(*step) for step in steps]).read_bytes(), np.random.default_rng(1), 0
+    for _ in range(60):
+        data = np.frombuffer(sound, np.uint8).copy()
+        data[rng.integers(40, len(data), 8)] = rng.choice([0, 1, 0x12, 0x7F, 0xFF], 8)
+        data.tofile(tmp_path / "b.pcap")
+        with contextlib.suppress(ts.TracesimError):
+            trace = ts.read_trace(tmp_path / "b.pcap", mtu=300)
+            assert (trace.requests().to_pandas()["size"] > 0).all()
+            replayed += ts.run(ts.Model(link=ts.Link(rate="1Gbit/s")), trace, closed=True).counts["done"] > 0
+    assert replayed > 15

@@ -13,6 +13,7 @@ TCP, UDP = 6, 17
 FIN, SYN, RESET, ACK = 1, 2, 4, 16
 QUERY, ANSWER = 1, 2  # as the flags of DNS
 _DNS_PORT = 53
+_LARGEST = 1 << 19  # bytes that Linux joins into one frame
 # `framing` counts the bytes before the IP header, and `header` those of IP and of TCP or UDP; it is 0 for all else.
 # `connection` is the same in both directions, which `side` tells apart. Each DNS id is a connection of its own.
 SEGMENT = np.dtype(
@@ -66,7 +67,7 @@ def describe(data: Bytes, packets: Packets, protocols: Ints, dscps: Ints, seen: 
         else:
             continue
         length = read16(data, network + (2 if is_v4 else 4), True)  # offloading may leave it at 0
-        length = length + (0 if is_v4 else 40) if length else packet.size - own.framing
+        length = length + (0 if is_v4 else 40) if length else min(packet.size - own.framing, _LARGEST)
         own.payload = max(length - own.header, 0)
         source_port, target_port = read16(data, at, True), read16(data, at + 2, True)
         source, target = mixed_up(source + _u(source_port)), mixed_up(target + _u(target_port))

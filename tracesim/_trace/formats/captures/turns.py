@@ -16,6 +16,7 @@ from .segments import ACK, ANSWER, FIN, RESET, SYN, TCP, Segments
 NOT_YET = -NEVER  # in place of a time
 CLIENT, SERVER = range(2)
 _PAUSE = 20_000_000  # nanoseconds for which a sender that could send does not, after which its application was idle
+_FAR_OFF = 1 << 26  # bytes, beyond any window: the ports were used again, and the handshake was not captured
 _SILENCE = 1_000_000_000  # the same, where its acknowledgements were not captured
 
 _SIDE = np.dtype(
@@ -132,8 +133,8 @@ def _data(
     connections: _Turns, turn: Record, own: Record, segment: Record, is_replay: bool, out: _Turns, count: int
 ) -> int:
     start, now, is_client = segment.seq + (segment.flags & SYN > 0), segment.time, segment.side == turn.client_side
-    if not own.is_seen:
-        own.is_seen, own.high = 1, start
+    if not own.is_seen or abs(_ahead(start, own.high)) > _FAR_OFF:
+        own.is_seen, own.high, own.probed = 1, start, NOT_YET
     new = _ahead(start + segment.payload, own.high)
     if new <= 0:
         own.probed = NOT_YET
