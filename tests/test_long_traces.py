@@ -149,7 +149,10 @@ def test_after_ctrl_c_no_thread_of_a_fit_takes_another_step(family, owner, step,
             threads.append(threading.get_ident())
             if first.acquire(blocking=False):
                 waiting.wait(60)
-                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                for _ in range(12):  # a signal that comes just before a thread blocks on a lock does not wake it
+                    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                    if closing.wait(5):
+                        break
             closing.wait(60)
         return work(*arguments, **keywords)
 
