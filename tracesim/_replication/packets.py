@@ -18,6 +18,7 @@ from .._engine.engine import Column, Engine, Observer
 from .._engine.state import DONE
 from .._plan.plan import Plan, make_plan
 from .._trace.arrays import arrow, as_text, texts
+from .._trace.captured import captures_of
 from .._trace.cells.hashes import as_integers
 from .._trace.data import TraceData
 from .._trace.formats.captures.capture import Capture
@@ -60,9 +61,8 @@ def write_packets(plan: Plan, path: str | os.PathLike[str]) -> list[Message]:
 
 
 def _captures(plan: Plan) -> list[Capture]:
-    sources = plan.workload.trace.formats if plan.workload.trace else []
-    captures = [source for source in sources if isinstance(source, Capture)]
-    return captures if len(captures) == len(sources) and not any(each.mtu for each in captures) else []
+    captures = captures_of(plan.workload.trace) if plan.workload.trace else []
+    return [] if any(each.mtu for each in captures) else captures
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ from ..._base.errors import counted
 from ..._base.messages import Message
 from ..._base.units import SECOND
 from ..._engine.memory import Memory, grown
+from ..._trace.captured import TURN_COLUMNS
 from ..._trace.data import TraceData
 from ..._trace.formats.captures.capture import Capture
 from ..link.flow_sums import DELIVERED
@@ -19,13 +20,6 @@ from ..wiring import Wiring
 from . import sender, state
 from .settings import HEADER, Tcp
 from .state import COUNTERS
-
-_OWN_COLUMNS = {
-    "request_size": "request_size",
-    "round_trip": "round_trip_s",
-    "server_time": "server_time_s",
-    "connection": "connection",
-}
 
 
 class TcpNode(Node[Tcp], settings=Tcp):
@@ -94,10 +88,10 @@ class TcpNode(Node[Tcp], settings=Tcp):
             wiring.warnings.append(Message("protocol_unused", text, name))
         states["delivered"] = engine.add_column(DELIVERED)
         states["record"], states["seq"] = (engine.add_column(f"{name}'s {each}") for each in ("segment", "sequence"))
-        has_turns = set(_OWN_COLUMNS.values()) <= set(offer.columns)
-        for field, column in _OWN_COLUMNS.items():
-            is_used = has_turns or (field != "connection" and column in offer.columns)
-            states[field] = wiring.need(f"@{column}", name) if is_used else state.NO_COLUMN
+        has_turns = set(TURN_COLUMNS) <= set(offer.columns)
+        for column in TURN_COLUMNS:
+            is_used = has_turns or (column != "connection" and column in offer.columns)
+            states[column.removesuffix("_s")] = wiring.need(f"@{column}", name) if is_used else state.NO_COLUMN
         rows = offer.studied.get(name, (0, False))[0] if has_turns else 0
         memories = np.zeros(2 * (rows + 1), state.MEMORY)
         states["memories"], states["memories_length"] = engine.keep(memories), len(memories)

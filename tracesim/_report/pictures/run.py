@@ -122,11 +122,10 @@ def _transfers(result: RunFinding) -> Picture:
     assert result.flows is not None
     flows = result.flows[(result.flows["done"] > 0) & (result.flows["offered"] > 0) & (result.flows["delay"] > 0)]
     if len(flows) < 2:
-        rates = {f"flow {place}": each for place, each in enumerate(8 * result.flows["bytes"][:MOST_ROWS], 1)}
+        rates = 8 * result.flows["bytes"][:MOST_ROWS] / (result.window["length"] or 1)
         figure, (axes,) = canvas("The goodput of each flow")
-        seconds = result.window["length"] or 1
-        text, size = titled("goodput", "bit_rate", max(rates.values(), default=0) / seconds)
-        axes.bar(range(1, len(rates) + 1), np.array([*rates.values()]) / seconds / size, 0.6, color=BLUE)
+        text, size = titled("goodput", "bit_rate", rates.max(initial=0))
+        axes.bar(range(1, len(rates) + 1), rates / size, 0.6, color=BLUE)
         axes.locator_params("x", integer=True)
         axes.set(xlabel="flow", ylabel=text)
         return Picture("transfers", figure, "What each flow delivered in the measured time.")
