@@ -36,7 +36,7 @@ class Memory:
         self.has_visits = False
         self.levels: dict[int, int] = {}  # of the gauges that do not start at 0
         self.growers: list[Callable[[int], None]] = []  # each makes room for so many more of a component's own things
-        self.pool_growers: list[Callable[[int], None]] = []  # each keeps up with a pool of so many jobs
+        self._growing: dict[str, Callable[[int, int], int]] = {}
         self._arrays: dict[str, NDArray[Any]] = {}
         # Ports, and what compiled code knows only by its address, are named for their `owner`, for checkpoints.
         self.owner, self.port_names, self.kept = "", list[str](), dict[str, NDArray[Any]]()
@@ -88,6 +88,13 @@ class Memory:
 
     def bound(self, name: str, owner: str) -> NDArray[Any]:
         return self._arrays[f"{owner}.{name}"]
+
+    def bind_growing(
+        self, name: str, dtype: np.dtype[Any], owner: str, record: Any, needed: Callable[[int, int], int]
+    ) -> None:
+        """Bind an array that always has `needed(slots in the pool, spare entries for the next events)` entries."""
+        self.bind(name, np.zeros(0, dtype), owner, record)
+        self._growing[f"{owner}.{name}"] = needed
 
     def keep(self, array: NDArray[Any]) -> int:
         """Its address, which stays valid."""
@@ -176,8 +183,9 @@ class Memory:
             for name in ("jobs", "free", "columns", "departures", *of_visits):
                 self.bind(name, grown(self._arrays[name], size))
             self.release(np.arange(old, size))
-        for grow in self.pool_growers:
-            grow(len(self.jobs))
+        for path, needed in self._growing.items():
+            if len(self._arrays[path]) < (size := needed(len(self.jobs), spare)):
+                self.rebind(path, grown(self._arrays[path], size + size // 2))
         if self.record["events_length"] - self.record["heaped"] < events + spare:
             live = self._live_events()
             self.bind("events", grown(live, 2 * len(live) + events + 4 * spare + 4096))

@@ -115,11 +115,18 @@ def calibration_sections(result: CalibrationFinding) -> list[Section]:
     return [Section([*lines, f"{held_out} {first.lines[0]}", *first.lines[1:]]), *rest]
 
 
+_CHECK_TITLES = {"monotony": "monotonicity"}  # its key in the JSON is as released
+
+
 def verification_sections(result: VerificationFinding) -> list[Section]:
     outcomes = [check.outcome for check in result.checks.values()]
     counts = ", ".join(f"{outcomes.count(each)} {each}" for each in ("passed", "failed", "skipped") if each in outcomes)
     rows = [
-        [name.replace("_", " "), check.outcome.upper() if check.outcome == "failed" else check.outcome, check.detail]
+        [
+            _CHECK_TITLES.get(name, name.replace("_", " ")),
+            check.outcome.upper() if check.outcome == "failed" else check.outcome,
+            check.detail,
+        ]
         for name, check in result.checks.items()
     ]
     return [Section([f"Of {len(outcomes)} checks, {counts}."]), Section(rows=rows, verdicts=[1])]

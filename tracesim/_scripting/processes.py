@@ -9,8 +9,8 @@ from .._base.errors import ModelError, quoted
 from .dispatcher import Answer, Dispatcher
 
 if TYPE_CHECKING:
+    from .driver import Driver
     from .script import Job
-    from .simulation import Simulation
 
 WAITS = object()  # in place of what a wait gives, while it has not ended
 
@@ -43,19 +43,19 @@ class Process(Waitable):
 
     __slots__ = (
         "_awaited",
+        "_driver",
         "_generator",
         "_job",
         "_name",
         "_number",
         "_on_end",
-        "_sim",
         "_waiters",
         "is_alive",
         "value",
     )
 
-    def __init__(self, sim: "Simulation", generator: Generator[Any, Any, Any], name: str | None, number: int) -> None:
-        self._sim, self._generator, self._name, self._number = sim, generator, name, number
+    def __init__(self, driver: "Driver", generator: Generator[Any, Any, Any], name: str | None, number: int) -> None:
+        self._driver, self._generator, self._name, self._number = driver, generator, name, number
         self._awaited: Any = None  # a Waitable, or the token of its timer
         self._waiters: list[Process] = []
         self._on_end: Callable[[], None] | None = None
@@ -72,7 +72,7 @@ class Process(Waitable):
 
     def interrupt(self, cause: Any = None) -> None:
         """Raise Interrupt with this `cause` inside it, where it waits."""
-        self._sim._ready.append((self._interrupt, (cause,)))
+        self._driver.ready.append((self._interrupt, (cause,)))
 
     def _interrupt(self, cause: Any) -> None:
         if not self.is_alive:
@@ -83,39 +83,41 @@ class Process(Waitable):
         if isinstance(self._awaited, Waitable):
             self._awaited._give_up(self)
         else:
-            self._sim._pending.pop(self._awaited, None)
+            self._driver.pending.pop(self._awaited, None)
         self._resume(Interrupt(cause), self._generator.throw)
 
     def _wake(self, value: Any) -> None:
         self._awaited = None
-        self._sim._ready.append((self._resume, (value,)))
+        self._driver.ready.append((self._resume, (value,)))
 
     def _resume(self, value: Any = None, first: Any = None) -> None:
-        sim, send = self._sim, self._generator.send
-        step, self._awaited, sim._asked, sim._latest = first or send, None, None, self
+        driver, send = self._driver, self._generator.send
+        step, self._awaited, driver.asked, driver.latest = first or send, None, None, self
         try:
             while isinstance(awaited := step(value), Waitable):
-                if sim._asked is not awaited:
+                if driver.asked is not awaited:
                     self._check_yielded()
-                sim._asked = None
+                driver.asked = None
                 if (value := awaited._begin(self)) is WAITS:
                     self._awaited = awaited
                     return
                 step = send
             self._check_yielded()
-            self._awaited = sim._add(sim._time_after(awaited), (self._resume, ()))
+            self._awaited = driver.add(driver.time_after(awaited), (self._resume, ()))
         except StopIteration as end:
             self._check_yielded()
             self.is_alive, self.value = False, end.value
-            sim._processes.pop(self, None)
+            driver.processes.pop(self, None)
             for waiter in self._waiters:
                 waiter._wake(end.value)
             if self._on_end:
                 self._on_end()
 
     def _check_yielded(self) -> None:
-        if self._sim._asked is not None:
-            raise ModelError(f"it asked for {self._sim._asked}, but did not wait for that. Put yield before the call.")
+        if self._driver.asked is not None:
+            raise ModelError(
+                f"it asked for {self._driver.asked}, but did not wait for that. Put yield before the call."
+            )
 
     def _begin(self, process: "Process") -> Any:
         if not self.is_alive:
@@ -133,10 +135,10 @@ class Resource:
     `yield resource.request()` takes one and `release()` gives it back; `with (yield resource.request()):` does both.
     """
 
-    __slots__ = ("_name", "_queue", "_sim", "busy", "capacity")
+    __slots__ = ("_driver", "_name", "_queue", "busy", "capacity")
 
-    def __init__(self, sim: "Simulation", capacity: int, name: str) -> None:
-        self._sim, self._name, self._queue = sim, name, collections.deque[Process]()
+    def __init__(self, driver: "Driver", capacity: int, name: str) -> None:
+        self._driver, self._name, self._queue = driver, name, collections.deque[Process]()
         self.capacity, self.busy = capacity, 0
 
     def __repr__(self) -> str:
@@ -149,7 +151,7 @@ class Resource:
 
     def request(self) -> "_Claim":
         """Ask for a unit. Yield this to wait until it is granted."""
-        self._sim._asked = request = _Claim(self)
+        self._driver.asked = request = _Claim(self)
         return request
 
     def release(self) -> None:
@@ -197,10 +199,10 @@ class _Claim(Waitable):
 class Store(Waitable):
     """`items` in order of coming. `yield store.get()` waits for one, and `yield store.put(item)` for room."""
 
-    __slots__ = ("_getters", "_name", "_putters", "_sim", "capacity", "items")
+    __slots__ = ("_driver", "_getters", "_name", "_putters", "capacity", "items")
 
-    def __init__(self, sim: "Simulation", capacity: int | None, name: str) -> None:
-        self._sim = sim
+    def __init__(self, driver: "Driver", capacity: int | None, name: str) -> None:
+        self._driver = driver
         self.capacity, self._name, self.items = capacity, name, collections.deque[Any]()
         self._getters, self._putters = collections.deque[Process](), collections.deque["_Put"]()
 
@@ -209,7 +211,7 @@ class Store(Waitable):
 
     def get(self) -> Waitable:
         """Ask for the oldest item. Yield this to wait for it."""
-        self._sim._asked = self
+        self._driver.asked = self
         return self
 
     def put(self, item: Any) -> Waitable:

@@ -27,6 +27,7 @@ from .._random.streams import Streams
 from .._trace.data import TraceData
 from .._trace.roles import ROLES
 from .dispatcher import BROUGHT, Dispatcher
+from .driver import Driver
 from .event_log import EventLog
 from .measures import Measure, Tally
 from .rows import cells_by_row
@@ -117,7 +118,7 @@ class Script(Component):
     def _rehearsal(self) -> tuple[dict[str, Measure], bool]:
         """From setting the model up once, on a simulation that never runs."""
         sim = object.__new__(Simulation)
-        sim._attach(*wire_standalone({}, Streams(0)), Streams(0))
+        sim._attach(Driver(*wire_standalone({}, Streams(0))), Streams(0))
         return sim._measures, callable(self.function(sim, **self.model_extra or {}))
 
 
@@ -192,9 +193,10 @@ class Running:
         """Once the engine is sealed."""
         self.trace = trace
         self.sim = sim = object.__new__(Simulation)
-        sim._attach(self.callbacks, self._dispatcher, streams)
+        self._driver = Driver(self.callbacks, self._dispatcher)
+        sim._attach(self._driver, streams)
         if log:
-            sim._keep_log(log)
+            self._driver.keep_log(log)
         self.callbacks.on_job = self._on_job
         self._take, sim._is_measuring = self._script.function(sim, **self._script.model_extra or {}), True
         if sim._measures.keys() != self._script._measures.keys():
@@ -204,10 +206,10 @@ class Running:
                 tally._give = functools.partial(self._give, f"{self._name}.{name}", tally._unit)
 
     def check_deadlock(self) -> None:
-        self.sim._check_deadlock()
+        self._driver.check_deadlock()
 
     def _give(self, name: str, unit: ValueUnit, job: "Job | None", value: float) -> None:
-        if (job := job or self.sim._current_job()) and job._slot >= 0:
+        if (job := job or self._driver.current_job()) and job._slot >= 0:
             self.engine.values(name)[job._slot] = value * SECOND if unit == "duration" else value
 
     def run_out(self, horizon: int = NEVER) -> None:
@@ -222,10 +224,10 @@ class Running:
                 )
 
         self.callbacks.after_event, self.engine.on_progress = (
-            self.sim._after_event,
+            self._driver.after_event,
             watch if horizon == NEVER else listener,
         )
-        self.sim._go_on(horizon)
+        self._driver.go_on(horizon)
 
     def add_to(self, recording: Recording) -> None:
         edges = recording.start + np.append(0, np.cumsum(recording.spans))
@@ -256,11 +258,11 @@ class Running:
         """The callback, under its own name, with its job as the current one."""
 
         def tell(job: Job) -> None:
-            self.sim._arriving = job
+            self._driver.arriving = job
             try:
                 self._take(job)
             finally:
-                self.sim._arriving = None
+                self._driver.arriving = None
 
         tell.__name__ = getattr(self._take, "__name__", "callback")
         return tell

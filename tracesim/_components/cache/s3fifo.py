@@ -38,19 +38,14 @@ def touch(sim_address: int, address: int, slot: int) -> None:
 def admit(sim_address: int, address: int, slot: int) -> None:
     cache = cache_at(address)
     share, was_ghost = cache.capacity // 10, cache.entry > 0
-    if was_ghost:
-        _remove(cache, cache.entry)
-    if cache.by_bytes and cache.weight > share:
-        cache.entry = 0
+    if not _may_enter(cache, share):
         return
     while lacks_room(cache):
         if cache.used - cache.small > cache.capacity - share or oldest(cache, SMALL) == SMALL:
             _evict_from_main(cache)
         else:
             _evict_from_small(cache, cache.capacity - share)
-    create(cache)
-    link(cache, cache.entry, MAIN if was_ghost else SMALL)
-    cache.small += 0 if was_ghost else cache.weight
+    _enter(cache, was_ghost)
 
 
 @Handler
@@ -64,10 +59,7 @@ def touch_2q(sim_address: int, address: int, slot: int) -> None:
 def admit_2q(sim_address: int, address: int, slot: int) -> None:
     cache = cache_at(address)
     share, was_ghost = cache.capacity // 4, cache.entry > 0
-    if was_ghost:
-        _remove(cache, cache.entry)
-    if cache.by_bytes and cache.weight > share:
-        cache.entry = 0
+    if not _may_enter(cache, share):
         return
     while lacks_room(cache):
         if cache.small > share or oldest(cache, MAIN) == MAIN:
@@ -76,15 +68,29 @@ def admit_2q(sim_address: int, address: int, slot: int) -> None:
             _remove(cache, oldest(cache, MAIN))
     while was_ghost and cache.used - cache.small + cache.weight > cache.capacity - share:
         _remove(cache, oldest(cache, MAIN))
-    create(cache)
-    link(cache, cache.entry, MAIN if was_ghost else SMALL)
-    cache.small += 0 if was_ghost else cache.weight
+    _enter(cache, was_ghost)
 
 
 @Handler
 def forget(sim_address: int, address: int, slot: int) -> None:
     cache = cache_at(address)
     _remove(cache, cache.entry)
+
+
+@inline
+def _may_enter(cache: Record, share: int) -> bool:
+    """Its ghost goes either way."""
+    if cache.entry > 0:
+        _remove(cache, cache.entry)
+    cache.entry = 0
+    return not (cache.by_bytes and cache.weight > share)
+
+
+@inline
+def _enter(cache: Record, was_ghost: bool) -> None:
+    create(cache)
+    link(cache, cache.entry, MAIN if was_ghost else SMALL)
+    cache.small += 0 if was_ghost else cache.weight
 
 
 @inline

@@ -1,7 +1,6 @@
 """How a Cluster is put into the engine."""
 
 import math
-import weakref
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,6 @@ from ..._base.errors import ModelError, counted
 from ..._base.jit import Handler
 from ..._base.messages import Message
 from ..._base.units import SECOND
-from ..._engine.memory import Memory, grown
 from ..._engine.state import EXIT, NOBODY
 from .. import user_policies
 from ..node import QUEUE, TIME, UTILIZATION, ComponentMetric, Node, policy_named
@@ -114,9 +112,10 @@ class ClusterNode(Node[Cluster], settings=Cluster):
         states["estimate"] = wiring.need("estimate", name) if "estimate" in wiring.offer.roles else machine.NO_ESTIMATE
         for gauge in ("servers", "queue", "running", "busy", "offered", "lost", *self.counters):
             states[gauge] = wiring.gauge(name, gauge)
-        growing = self._wire_order(wiring, name, states)
+        self._wire_order(wiring, name, states)
         if own.nodes:
-            processors, growing["ends"] = self._wire_nodes(wiring, name, states), machine.END
+            processors = self._wire_nodes(wiring, name, states)
+            engine.bind_growing("ends", machine.END, name, states, lambda slots, _: slots)
         else:
             processors, states["most"] = self._wire_schedule(wiring, name, states, own.processors or 0, machine.shift)
             ends = np.zeros(states["most"][0], machine.END)
@@ -134,13 +133,11 @@ class ClusterNode(Node[Cluster], settings=Cluster):
         states["finish"] = engine.add_ports(placement.finish if own.nodes else machine.finish, states)
         states["next"] = wiring.route(name, own.next)
         if own.policy == "conservative":
-            states["wake"], growing["profile"] = engine.add_ports(conservative.wake, states), conservative.STEP
-        if growing:
-            _Growth(engine, name, states, growing)
+            states["wake"] = engine.add_ports(conservative.wake, states)
+            engine.bind_growing("profile", conservative.STEP, name, states, lambda slots, _: 4 * slots + 2)
         wiring.reserve(8 * machine.BATCH)
 
-    def _wire_order(self, wiring: Wiring, name: str, states: NDArray[Any]) -> dict[str, np.dtype[Any]]:
-        """Returns the arrays that must grow with the jobs."""
+    def _wire_order(self, wiring: Wiring, name: str, states: NDArray[Any]) -> None:
         engine, order, setting = wiring.engine, self.settings.order, f"{name}.order"
         states["rank"] = states["charge"] = EXIT
         if callable(order):
@@ -158,11 +155,12 @@ class ClusterNode(Node[Cluster], settings=Cluster):
                 wiring.need("client", setting),
                 math.log(2) / (self.settings.half_life * SECOND),
             )
-            return {"accounts": orders.ACCOUNT}
+            engine.bind_growing(
+                "accounts", orders.ACCOUNT, name, states, lambda slots, _: int(states["known"][0]) + slots + 1
+            )
         elif "priority" in wiring.offer.roles and not wiring.offer.is_open:
             text = f"{name} takes its jobs in the order of arrival; --order priority would use their priority"
             wiring.notes.append(Message("priority_unused", text, name))
-        return {}
 
     def _wire_schedule(
         self, wiring: Wiring, name: str, states: NDArray[Any], usual: int, shift: Handler
@@ -231,21 +229,3 @@ class ClusterNode(Node[Cluster], settings=Cluster):
                 f"--demands '{resource}=COLUMN'."
             )
         return wiring.need(f"@{text}", f"{name}.demands")
-
-
-class _Growth:
-    """Arrays that keep room for a few entries for each job in the system, and for each account."""
-
-    def __init__(self, memory: Memory, name: str, states: NDArray[Any], dtypes: Mapping[str, np.dtype[Any]]) -> None:
-        self._memory, self._name, self._states, self._fields = weakref.proxy(memory), name, states, list(dtypes)
-        for field, dtype in dtypes.items():
-            memory.bind(field, np.zeros(0, dtype), name, states)
-        memory.pool_growers.append(self._make_room)
-
-    def _make_room(self, slots: int) -> None:
-        for field in self._fields:
-            needed = {"ends": slots, "profile": 4 * slots + 2, "accounts": int(self._states["known"][0]) + slots + 1}[
-                field
-            ]
-            if len(array := self._memory.bound(field, self._name)) < needed:
-                self._memory.bind(field, grown(array, needed + needed // 2), self._name, self._states)

@@ -1,6 +1,5 @@
 """How Tcp is put into the engine."""
 
-import weakref
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,6 @@ from numpy.typing import NDArray
 from ..._base.errors import counted
 from ..._base.messages import Message
 from ..._base.units import SECOND
-from ..._engine.memory import Memory, grown
 from ..._trace.captured import TURN_COLUMNS
 from ..._trace.data import TraceData
 from ..._trace.formats.captures.capture import Capture
@@ -101,19 +99,5 @@ class TcpNode(Node[Tcp], settings=Tcp):
             states[port] = engine.add_ports(getattr(sender, port), states, guarded=port in ("pump", "expire"))
         states["to"], states["next"] = wiring.route(name, own.to), wiring.route(name, own.next)
         engine.has_long_jobs = True
-        _Room(engine, name, states)
-
-
-class _Room:
-    """For a sender in each slot of the pool, and for the segments that the next events may send."""
-
-    def __init__(self, memory: Memory, name: str, states: NDArray[Any]) -> None:
-        self._memory, self._name, self._states = weakref.proxy(memory), name, states
-        for field, dtype in (("senders", state.SENDER), ("segments", state.SEGMENT)):
-            memory.bind(field, np.zeros(0, dtype), name, states)
-        memory.pool_growers.append(lambda slots: self._at_least("senders", slots, 0))
-        memory.growers.append(lambda spare: self._at_least("segments", int(states["used"][0]) + spare, 1))
-
-    def _at_least(self, field: str, needed: int, more: int) -> None:
-        if len(array := self._memory.bound(field, self._name)) < needed:
-            self._memory.bind(field, grown(array, needed * (1 + more)), self._name, self._states)
+        engine.bind_growing("senders", state.SENDER, name, states, lambda slots, _: slots)
+        engine.bind_growing("segments", state.SEGMENT, name, states, lambda _, spare: int(states["used"][0]) + spare)

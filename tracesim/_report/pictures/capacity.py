@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...stats import Estimate
-from .drawing import BLUE, INK, STYLES, Picture, about_intervals, canvas, label, legend, titled
+from .drawing import BLUE, STYLES, Picture, about_intervals, canvas, label, legend, objective, titled
 
 _MOST_TICKS = 8
 
@@ -39,7 +39,7 @@ def sizing_curve(
             axes.plot(*shown[-1], "o", color=BLUE, markerfacecolor=BLUE if estimate.reliable else "white", zorder=3)
     axes.plot([place for place, _ in shown], [value for _, value in shown], color=BLUE, linewidth=0.8)
     for limit in limits:
-        axes.axhline(limit / size, color=INK, linewidth=1, linestyle="--", label="the objective")
+        objective(axes, limit / size)
     axes.set(ylim=(0, top / size), ylabel=label(text, 36))
     for panel in below:
         loads = [100 * (each.utilization or 0) for each in sizes.values()]

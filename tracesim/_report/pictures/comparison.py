@@ -8,7 +8,6 @@ from ..._study.comparing.comparison import ComparisonFinding
 from .capacity import Tried, sizing_curve
 from .data import load_pictures
 from .drawing import (
-    INK,
     MOST_ROWS,
     STYLES,
     Picture,
@@ -18,6 +17,7 @@ from .drawing import (
     label,
     legend,
     logarithmic,
+    objective,
     stacked,
     tails,
     titled,
@@ -49,9 +49,7 @@ def comparison_pictures(result: ComparisonFinding) -> Iterator[Picture]:
         figure, axes, size = intervals(f"{shown} of each", shown, units[shown], {"": values})
         limits = [each for each in question.requirements if each.metric == shown]
         for limit in limits:
-            axes.axvline(
-                limit.bound(units[shown]) / size, color=INK, linestyle="--", linewidth=1, label=label(limit.text)
-            )
+            objective(axes, limit.bound(units[shown]) / size, limit.text, is_upright=True)
         legend(figure)
         overlap = " These may overlap where the paired differences are clear." if changes else ""
         yield Picture(shown, figure, about + overlap)

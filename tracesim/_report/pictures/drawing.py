@@ -74,6 +74,10 @@ def legend(figure: Figure) -> None:
         figure.legend(named.values(), named, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
+def objective(axes: Axes, limit: float, text: str = "the objective", is_upright: bool = False) -> None:
+    (axes.axvline if is_upright else axes.axhline)(limit, color=INK, linewidth=1, linestyle="--", label=label(text))
+
+
 def titled(name: str, unit: str, typical: float) -> tuple[str, float]:
     """An axis's title with its unit, and what to divide the values by."""
     suffix, size = unit_of(unit, typical)

@@ -21,6 +21,7 @@ from .drawing import (
     label,
     legend,
     logarithmic,
+    objective,
     over_time,
     tails,
     titled,
@@ -91,7 +92,7 @@ def _periods(result: RunFinding) -> Picture:
     if missed.any():
         axes.plot(places[worst & missed], values[worst & missed] / size, "x", color=STYLES[1]["color"], label="missed")
     for limit in limits:
-        axes.axhline(limit / size, color=INK, linewidth=1, linestyle="--", label="the objective")
+        objective(axes, limit / size)
     if bound := found.next_period(metric):
         axes.axhline(bound["bound"] / size, color=INK, linewidth=1, linestyle=":", label=f"bound for the next {name}")
     axes.locator_params("x", integer=True)
@@ -111,9 +112,7 @@ def _tokens(result: RunFinding) -> Iterator[Picture]:
         figure, axes, size = intervals(title, value, "duration", {"": named})
         for each in result.requirements:
             if each.metric.startswith(f"{value}."):
-                axes.axvline(
-                    each.bound("duration") / size, color=INK, linewidth=1, linestyle="--", label=label(each.text)
-                )
+                objective(axes, each.bound("duration") / size, each.text, is_upright=True)
         legend(figure)
         yield Picture(value, figure, about_intervals(result.plan.options.confidence))
 

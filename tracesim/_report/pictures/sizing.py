@@ -9,7 +9,7 @@ from ..._base.errors import counted
 from ..._study.sizing.finding import SizeFinding
 from ..._study.sizing.web import ServiceSizing
 from .capacity import Tried, sizing_curve
-from .drawing import BLUE, INK, STYLES, Picture, canvas, label, legend, titled
+from .drawing import BLUE, INK, STYLES, Picture, canvas, label, legend, objective, titled
 
 
 def sizing_pictures(result: SizeFinding) -> Iterator[Picture]:
@@ -57,7 +57,7 @@ def _against_load(result: SizeFinding) -> Picture:
         name = counted(count, result.noun) + (" (today)" if count == result.today else "")
         axes.plot([x for x, _ in points], [y / size for _, y in points], label=name, **style)
     for limit in limits:
-        axes.axhline(limit / size, color=INK, linewidth=1, linestyle="--", label="the objective")
+        objective(axes, limit / size)
     axes.axvline(growth, color=INK, linewidth=1, linestyle=":", label=f"a growth of {growth:g}")
     axes.set(xlim=(0, None), ylim=(0, top / size), xlabel="load, as a multiple of the log's", ylabel=label(text, 40))
     legend(figure)
