@@ -9,6 +9,7 @@ from simulated_logs import Servers
 from sizing_experiment import RECORDINGS
 
 import tracesim as ts
+from tracesim._trace.servers.membership import usual_membership
 
 POOLS = Servers("pool", 2, 1.0, 3, "round_robin", 0.7, False)
 COUNT = 8000
@@ -158,6 +159,29 @@ def test_back_ends_of_different_sizes(write, tmp_path):
     )
 
 
+@pytest.mark.parametrize("replaced", [[0], [0, 1, 2]], ids=["one", "all"])
+def test_back_ends_that_are_replaced_count_once(cli, write, log, replaced):
+    renamed = log.assign(backend=log.backend + 3 * (log.backend.isin(replaced) & (log.index >= 5000)))
+    result, same = (ts.size(each, growth=1.5) for each in (renamed, log))
+    assert (result.today, result.system["backends"], result.system["balancing"]) == (3, 3, "round_robin")
+    assert result[3]["response.p95"].value == pytest.approx(same[3]["response.p95"].value, rel=0.02)
+    assert "backends_change" in {each.code for each in result.notes} and codes(result) == codes(same)
+    again = cli("run", write(renamed.to_csv(index=False)), "--recover-service", 2, "--json").json
+    assert again["metrics"]["response.mean"]["value"] == pytest.approx(log.latency_s.mean(), rel=0.02)
+
+
+def test_the_usual_number_of_back_ends_is_the_median_requests():
+    found = usual_membership(np.array([0, 1] * 3 + [0, 1, 2] * 2 + [0, 2] * 15 + [0, 2, 3, 0, 2]))
+    assert (found.stretch, found.present.tolist(), found.named, found.most) == (slice(11, 44), [0, 2], 4, 3)
+
+
+def test_a_load_that_drifts_is_named(log):
+    ramp = POOLS.log(1, COUNT, 0.3)
+    ramp["time_s"] = (ramp.time_s.max() * (ramp.time_s / ramp.time_s.max()) ** 0.6).round(3)
+    assert "load_drifts" in codes(ts.size(ramp.rename(columns={"latency_s": "service_s"}), workers=2))
+    assert "load_drifts" not in codes(ts.size(log))
+
+
 def test_sticky_sessions():
     rng = np.random.default_rng(1)
     log = pd.DataFrame(
@@ -194,6 +218,15 @@ def closed_loop(think):
     return pd.DataFrame({"time_s": jobs.arrival_ns / 1e9, "latency_s": jobs.response_ns / 1e9}).round(4)
 
 
+def with_weights(log):
+    rng = np.random.default_rng(1)
+    times, work = rng.exponential(0.08, COUNT).cumsum(), rng.gamma(3, 0.2 / 3, COUNT)
+    log = pd.DataFrame({"time": times, "latency": work, "backend": rng.choice(3, COUNT, p=[0.5, 0.25, 0.25])})
+    for _, own in log.groupby("backend"):
+        log.loc[own.index, "latency"] += pooled(own.time.to_numpy(), own.latency.to_numpy(), 2)
+    return log
+
+
 def with_hidden_traffic(log):
     return Servers("pool", 2, 1.0, 1, "random", 0.7, False).log(1, 3 * COUNT, 0.85).sample(frac=0.4, random_state=1)
 
@@ -206,8 +239,9 @@ def with_hidden_traffic(log):
         (lambda log: log.assign(status=np.arange(len(log)) % 5), {"where": "status > 0"}, "traffic_missing"),
         (with_hidden_traffic, {}, "traffic_missing"),
         (lambda log: log[:150], {}, "few_rows"),
+        (with_weights, {}, "uneven_shares"),
     ],
-    ids=["closed", "coarse", "filtered", "hidden", "short"],
+    ids=["closed", "coarse", "filtered", "hidden", "short", "weights"],
 )
 def test_a_log_that_cannot_tell_gets_no_confident_answer(log, spoil, options, code):
     result = ts.size(spoil(log), growth=1.5, require="response.p95<5s", **options)

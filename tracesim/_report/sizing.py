@@ -92,14 +92,14 @@ def system_assumed(result: SizeFinding) -> list[str]:
     if found.kind == "unknown":
         what = "with no sign of contention. The results are for the weakest system that it allows"
     elif system.kind == "pool":
-        sizes = Counter(each.servers for each in fleet.systems)
+        sizes = Counter(each.servers for each in fleet.in_service)
         what = f"a pool of {' or '.join(map(str, sorted(sizes)))} worker{'s' * (max(sizes) > 1)}"
         what += f" with {plain(system.delay / 1e9)} outside it" if system.delay else ""
     else:
         what = f"sharing {counted(system.servers, 'core')}"
         what += f" for {system.cpu_share:.0%} of a request's time" if system.cpu_share < 1 else ""
         what += ", and slower under contention" if system.contention else ""
-    count, each = len(fleet.systems), "" if found.kind == "unknown" else "each "
+    count, each = len(fleet.in_service), "" if found.kind == "unknown" else "each "
     where = f"{count} back ends behind {WORDS[fleet.balancing]}, {each}" if count > 1 else "one back end, "
     busy = f", {result.load:.0%} busy" if found.kind != "unknown" else ""
     lines = [f"{'The model is' if found.source == 'user' else 'The log shows'} {where}{what}{busy}."]

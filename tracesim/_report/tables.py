@@ -79,7 +79,8 @@ def cells(estimate: Estimate, unit: str) -> tuple[str, str]:
     suffix, size = unit_of(unit, (value or high or 0) if unit != "rate" else value)
     if low is None or high is None:
         return show_number(value / size) + suffix, ""
-    digits = min(max(3, math.ceil(math.log10(abs(value) / (high - low))) + 1), 9) if value and high > low else 3
+    is_wide = high - low > 1e-8 * abs(value) > 0  # by more than rounding
+    digits = max(3, math.ceil(math.log10(abs(value) / (high - low))) + 1) if is_wide else 3
     value_text, low_text, high_text = (show_number(x / size, digits) for x in (value, low, high))
     return value_text + suffix, f"[{low_text}, {high_text}]"
 

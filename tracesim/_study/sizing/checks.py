@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pyarrow as pa
 
-from ..._base.errors import counted
+from ..._base.errors import counted, quoted
 from ..._base.messages import Message
 from ..._base.units import show_duration
 from ..._random.streams import Streams
@@ -20,6 +20,8 @@ from .replays import Replays
 from .requests import Served
 
 _TESTED, _SHUFFLES, _STRETCHES = 40_000, 4, 16
+_FEWEST_STEADY = 1000
+_MOST_UNEVEN = 0.1  # of the busiest back end, over an even share
 _MOST_OFF = 0.3  # in logarithms, beside the shuffles' own scatter
 
 
@@ -103,6 +105,19 @@ def doubts_of_work(log: Served, work: Ints) -> list[Message]:
     return []
 
 
+def doubts_of_shares(log: Served, balancing: str) -> list[Message]:
+    """The model gives each back end the same share, where the balancer is blind to their load."""
+    counts, even = np.bincount(log.backends), len(log) / log.backend_count
+    is_blind = balancing in ("round_robin", "random") and log.responses is not None
+    if not is_blind or counts.max() - even <= max(_MOST_UNEVEN * even, 4 * np.sqrt(even)):
+        return []
+    text = (
+        f"The load is not shared evenly: {quoted(log.names[counts.argmax()])} gets {counts.max() / len(log):.0%} of "
+        f"the requests, and not {1 / log.backend_count:.0%}. Select back ends that get equal shares, with --where."
+    )
+    return [Message("uneven_shares", text)]
+
+
 def _within_classes(work: Ints, classes: Ints) -> Floats:
     return work / np.maximum(np.bincount(classes, work) / np.maximum(np.bincount(classes), 1), 1)[classes]
 
@@ -113,6 +128,8 @@ def shuffle_test(log: Served, replays: Replays) -> dict[str, dict[str, float]]:
     So the work is shuffled among like jobs and replayed. The figures are the mean response, its p95, and its `rise`:
     the mean where the traffic is in its highest third over that in its lowest.
     """
+    if len(log.steady) >= _FEWEST_STEADY:  # else all, though the back ends changed
+        log, replays = log.steady, replays.only(log.membership.stretch)
     assert log.responses is not None
     places, sample = stretches(len(log), _TESTED), dataclasses.replace(replays, by="speedup").sample(_TESTED)
     like = log.classes[places] * _STRETCHES + np.arange(len(places)) * _STRETCHES // len(places)

@@ -52,6 +52,7 @@ class SizeFinding(Findings):
         self.sizes: dict[int, Prediction] = {count: self.search.size(count) for count in self._listed()}
         self.headrooms = {count: self.search.headroom(count) for count in self.sizes}
         self.by_load = {count: self.search.by_load(count) for count in self.sizes}
+        self.warnings += [each for each in self.sizes[max(self.sizes)].summary.warnings if each.code == "load_drifts"]
         self.warnings += self._on_growth()
         self.floor = self._floor(replays) if self.requirements and self.smallest_on_trace is None else None
         del self.search  # it holds the jobs

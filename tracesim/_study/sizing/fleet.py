@@ -15,17 +15,22 @@ _POLICIES = {"sticky": "hash"}
 
 @dataclasses.dataclass(frozen=True)
 class Fleet:
-    systems: tuple[System, ...]  # of each back end
+    systems: tuple[System, ...]  # of each back end in the log
     balancing: str
     unit: Literal["backends", "servers"]
+    present: tuple[int, ...] | None = None  # those that were in service together, if not all
+
+    @property
+    def in_service(self) -> tuple[System, ...]:
+        return tuple(self.systems[at] for at in self.present) if self.present else self.systems
 
     @property
     def usual(self) -> System:
-        return Counter(self.systems).most_common(1)[0][0]
+        return Counter(self.in_service).most_common(1)[0][0]
 
     @property
     def today(self) -> int:
-        return len(self.systems) if self.unit == "backends" else self.usual.servers
+        return len(self.in_service) if self.unit == "backends" else self.usual.servers
 
     @property
     def most(self) -> int:
@@ -39,7 +44,7 @@ class Fleet:
         """Where the back ends differ, those that are added or taken away are of the commonest kind."""
         if self.unit == "servers":
             return Counter([System("pool", count)])
-        odd = [each for each in self.systems if each != self.usual]
+        odd = [each for each in self.in_service if each != self.usual]
         return Counter(itertools.islice(itertools.chain(odd[: count - 1], itertools.repeat(self.usual)), count))
 
     def capacity(self, count: int) -> float:

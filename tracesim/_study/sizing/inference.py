@@ -39,15 +39,20 @@ class Inference:
 
 
 def infer(log: Served, options: SizeOptions) -> Inference:
-    way = options.balancing or balancing.recognised(log)
+    way = options.balancing or balancing.recognised(log.steady)
     if way == "sticky" and not log.labels:
         raise ModelError("Sticky balancing goes by each request's client, which the log lacks. Name it with --client.")
     found = _by_waits(log, options, way) if log.services is not None and not options.cpus else None
     if found is None and log.responses is None:
-        return _without_measurements(log, options, way)
-    if way == "one_queue" and found is None:
+        found = _without_measurements(log, options, way)
+    elif way == "one_queue" and found is None:
         raise ModelError("Only measured waits show one queue before the back ends. Name them with --measured-wait.")
-    return found or _by_latencies(log, options, way)
+    found = found or _by_latencies(log, options, way)
+    if found.fleet.unit == "servers":
+        return found
+    present = tuple(log.membership.present.tolist())
+    fleet, *rivals = (dataclasses.replace(each, present=present) for each in (found.fleet, *found.rivals))
+    return dataclasses.replace(found, fleet=fleet, rivals=rivals)
 
 
 def _fleet(log: Served, system: System, way: str, is_sure: bool = True) -> Fleet:

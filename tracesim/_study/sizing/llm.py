@@ -20,6 +20,7 @@ from ..._trace.data import TraceData
 from ..._trace.options import ReadOptions
 from ..._trace.roles import TOKEN_ROLES
 from ..._trace.servers.columns import whole_columns
+from ..._trace.servers.membership import usual_membership
 from ..options import SizeOptions
 from ..requirements import Requirement, checked_metrics
 from ..validating.log import log_of
@@ -51,7 +52,11 @@ class LlmSizing(SizeFinding):
         self.given = {name: value for name in _SETTINGS if (value := getattr(options, name))}
         rows = pa.Table.from_batches(trace.rows.batches(False)).combine_chunks().to_batches()[0]
         backends, names = whole_columns(trace, trace.roles.keys() & {"backend"})
-        self.today = max(len(names.get("backend", ())), 1)
+        self.today = 1
+        if names.get("backend"):
+            membership = usual_membership(backends["backend"][backends["backend"] >= 0])
+            self.today = len(membership.present)
+            self.notes += membership.notes("replica")
         self.fit = _fitted(rows.filter(arrow(backends["backend"] == 0)) if names.get("backend") else rows, self.given)
         settings = self.given | self.fit.settings
         self.fleet = Replicas(settings, self.today, options.balancing or "round_robin")

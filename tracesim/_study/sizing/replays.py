@@ -49,12 +49,15 @@ class Replays:
         places, arrivals = glued(self.arrivals, most)
         return dataclasses.replace(self, arrivals=arrivals, work=self.work[places], roles=self._roles_at(places))
 
-    def _roles_at(self, places: Ints | slice) -> Mapping[str, pa.Array]:
-        return (
-            self.roles
-            if isinstance(places, slice)
-            else {role: each.take(arrow(places)) for role, each in self.roles.items()}
+    def only(self, stretch: slice) -> "Replays":
+        return dataclasses.replace(
+            self, arrivals=self.arrivals[stretch], work=self.work[stretch], roles=self._roles_at(stretch)
         )
+
+    def _roles_at(self, places: Ints | slice) -> Mapping[str, pa.Array]:
+        if isinstance(places, slice):
+            return {role: each[places] for role, each in self.roles.items()}
+        return {role: each.take(arrow(places)) for role, each in self.roles.items()}
 
     def load(self, count: int, growth: float) -> float:
         """The work that arrives, over the capacity."""

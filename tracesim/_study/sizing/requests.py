@@ -1,6 +1,7 @@
 """A log's requests as arrays, without those that say nothing of the capacity."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..._random.streams import Streams
 from ..._trace.arrays import Ints
 from ..._trace.data import TraceData
 from ..._trace.servers.columns import whole_columns
+from ..._trace.servers.membership import Membership, usual_membership
 from ..._trace.servers.stays import resolution, stretches
 from ..._trace.steps.recovery import measured_services, usable
 
@@ -42,6 +44,17 @@ class Served:
     @property
     def backend_count(self) -> int:
         return max(len(self.names), 1)
+
+    @functools.cached_property
+    def membership(self) -> Membership:
+        return usual_membership(self.backends)
+
+    @functools.cached_property
+    def steady(self) -> "Served":
+        """The stretch that today's back ends served, with only those."""
+        present, part = self.membership.present, self.only(self.membership.stretch)
+        names = tuple(self.names[code] for code in present) if self.names else ()
+        return dataclasses.replace(part, backends=np.searchsorted(present, part.backends), names=names)
 
     def only(self, chosen: Any) -> "Served":
         arrays = {name: each[chosen] for name, each in vars(self).items() if isinstance(each, np.ndarray)}

@@ -32,6 +32,7 @@ class ServiceSizing(SizeFinding):
         with progress.task("Identifying the server", None):
             log = served(trace, service, is_coarse, self.notes)
             found = self.inference = infer(log, options)
+        self.notes += log.membership.notes("back end")
         self.fleet, self.requests, self.is_upper_bound = found.fleet, len(log), found.kind == "unknown"
         self.today = None if found.source == "assumed" else found.fleet.today
         self.noun = "back end" if found.fleet.unit == "backends" else "server"
@@ -58,7 +59,7 @@ class ServiceSizing(SizeFinding):
         doubts = checks.doubts_of_log(trace, log) + found.doubts
         doubts = (
             doubts
-            or checks.doubts_of_work(log, replays.work)
+            or checks.doubts_of_work(log, replays.work) + checks.doubts_of_shares(log.steady, found.fleet.balancing)
             or (checks.doubts_of_model(self.test) if self.test else [])
         )
         replaced = {"rows_out_of_order", "coarse_stamps", *(each.code for each in doubts)}
@@ -98,7 +99,7 @@ class ServiceSizing(SizeFinding):
         about = (
             {"kind": found.kind}
             | system.settings()
-            | {"backends": len(self.fleet.systems), "balancing": self.fleet.balancing}
+            | {"backends": len(self.fleet.in_service), "balancing": self.fleet.balancing}
         )
         about |= {
             "delay": system.delay / 1e9,
@@ -106,7 +107,7 @@ class ServiceSizing(SizeFinding):
             "rivals": [each.usual.settings() for each in found.rivals],
             "evidence": evidence,
         }
-        return about | {"servers_by_backend": [each.servers for each in self.fleet.systems]}
+        return about | {"servers_by_backend": [each.servers for each in self.fleet.in_service]}
 
 
 def _lower_bound(arrivals: Ints, growth: float) -> Message:

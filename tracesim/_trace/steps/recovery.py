@@ -14,6 +14,7 @@ from ..ordering import Ordered
 from ..servers.columns import whole_columns
 from ..servers.identify import identify
 from ..servers.likelihood import likelihood_of
+from ..servers.membership import usual_membership
 from ..servers.stays import Stays, System, grouped
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def recover_service(trace: "TraceData") -> None:
     services[known] = np.maximum(work, 0)
     trace.rows = Ordered(lambda others: _with_services(measured.batches(others), services), measured.keep_bytes)
 
-    system, trace.recovered_backends = next(iter(systems.values())), len(systems)
+    system, trace.recovered_backends = next(iter(systems.values())), len(usual_membership(backends).present)
     kind = "a FIFO pool of {}" if system.kind == "pool" else "sharing of {}"
     what = kind.format(counted(system.servers, "server") if len(set(systems.values())) == 1 else "its own size")
     what += f" in each of {len(systems)} back ends" if len(systems) > 1 else ""
