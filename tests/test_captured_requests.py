@@ -157,7 +157,9 @@ def test_a_closed_replay_keeps_round_trips_and_thinking_and_adds_the_link(tmp_pa
 
 def test_web_browsing_through_a_fast_link_takes_about_as_long_as_it_did(public):
     model, path = ts.Model(link=ts.Link(rate="10Gbit/s")), public / "captures/real_tcp_web.pcap"
-    median = ts.validate(model, path, closed=True, metrics=["response.p50"])["response.p50"]
+    validation = ts.validate(model, path, closed=True, metrics=["response.p50"])
+    assert validation.to_dict()["jobs"]["unmeasured"] == 0  # its packets of UDP are no turns
+    median = validation["response.p50"]
     assert median.simulated.value == pytest.approx(median.measured.value, rel=0.25)
     assert "senders_would_react" not in codes(
         ts.run(ts.Model(link=ts.Link(rate="1Mbit/s", buffer=9)), path, closed=True)

@@ -327,6 +327,14 @@ def test_help_leads_with_examples_and_the_rest_is_one_step_away(cli, name):
     assert all(each.help[0].isupper() and each.help.endswith(".") for each in command.params)
 
 
+def test_slips_in_naming_a_role_are_pointed_out(cli, write):
+    path = write("date,entry,took\n" + "".join(f"990201,7:00:{at:02},4\n" for at in range(30)))
+    assert "--time 'date + entry'" in cli("inspect", path).err
+    assert "like '#2'" in cli("inspect", path, "--time", 2).err
+    assert "--set count=2" in cli("inspect", path, "--time", "date + entry", "--count", 2).err
+    assert "warning" not in cli("inspect", path, "--time", "date + entry").err
+
+
 def test_advice_is_for_the_file_at_hand(cli, write):
     log = write("".join(f"web-1 [07:00:{at:02}] GET /a took {at} ms\n" for at in range(30)), "own.log")
     keys = write("a\nb\na\n", "keys.txt")

@@ -2,6 +2,7 @@
 
 import collections
 import json
+import shlex
 import urllib.request
 from types import SimpleNamespace
 
@@ -351,6 +352,43 @@ def test_size_counts_the_replicas_that_the_true_server_needs():
     assert (sizing.today, sizing.system["kind"]) == (1, "llm")
     assert truth(count) < 1 < truth(count - 1)
     assert covers(sizing[count]["ttft.p95"], truth(count))
+
+
+def test_size_takes_a_fitted_server_for_a_trace_with_no_latencies(cli, write):
+    trace = requests(np.arange(400) * 0.02, np.full(400, 50), np.full(400, 2))
+    # A prompt takes 50 ms of a replica's time, and one comes every 20 ms.
+    assert ts.size(trace, model=llm(), require="ttft.p95<100ms").smallest_on_trace == 4
+    assert ts.run(llm(count=3), trace)["ttft.p95"].value > 0.1 > ts.run(llm(count=4), trace)["ttft.p95"].value
+    path = write(pd.DataFrame(trace).to_csv(index=False))
+    model = write(
+        'version = 1\n[model.llm]\ntype = "llm"\nkv_tokens = 9999\nstep = "base=10ms, prefill_token=1ms"', "m.toml"
+    )
+    assert cli("size", model, path, "--require", "ttft.p95<100ms", "--json").json["smallest_on_trace"] == 4
+    assert "calibrate --free step" in cli("size", path).err
+    assert cli(*shlex.split(ts.inspect(path).to_dict()["next"])[1:], "--json").json["jobs"]["done"] == 400
+
+
+def test_replicas_with_no_router_take_turns():
+    assert milliseconds(llm(count=2), requests([0, 0, 0], [10, 20, 30], [1, 1, 1])) == [(50, 50), (30, 30), (50, 50)]
+
+
+def test_a_flag_changes_only_the_terms_that_it_names(cli, write):
+    model = write(
+        'version = 1\n[model.llm]\ntype = "llm"\nkv_tokens = 999\nstep = "base=10ms, prefill_token=1ms"', "m.toml"
+    )
+    found = cli("run", model, write("time,prompt_tokens,output_tokens\n0,90,1\n"), "--step", "base=20ms", "--json").json
+    assert found["metrics"]["ttft.mean"]["value"] == pytest.approx(0.11)
+
+
+def test_an_overloaded_server_gets_no_interval_from_the_doubt_about_its_step():
+    trace = requests(np.arange(400) * 0.01, np.full(400, 50), np.full(400, 2))
+    assert ts.run(llm(step_doubt=0.05), trace)["ttft.p95"].low is None
+
+
+def test_a_ttft_in_the_wrong_unit_is_named():
+    log = measured([1, 4], 30)
+    with pytest.raises(ts.TraceError, match="first token comes after the whole response"):
+        ts.calibrate(llm(), log.assign(ttft=log.ttft * 1000), free="step")
 
 
 def test_the_detailed_output_of_vllms_benchmark(write):

@@ -182,6 +182,62 @@ def test_a_load_that_drifts_is_named(log):
     assert "load_drifts" not in codes(ts.size(log))
 
 
+def test_stamps_of_the_end_give_the_same_answer_once_that_is_said(log):
+    result = ts.size(log.assign(time_s=log.time_s + log.latency_s), time_is="end", growth=1.5)
+    assert (result.system["servers"], codes(result) - {"growths_disagree"}) == (2, set())
+
+
+def test_stray_times_do_not_dilute_the_load(log):
+    stray = log.assign(time_s=log.time_s + np.where(log.index < 2, 0, 5e8))
+    assert ts.size(stray).system["load"] == pytest.approx(ts.size(log).system["load"], rel=0.01)
+
+
+def test_an_overloaded_size_has_no_interval():
+    result = ts.size(Servers("threads", 1, 0.25, 3, "random", 1.0, False).log(1, 3000, 0.55), growth=10)
+    assert result.system["rivals"] and result[3]["response.p95"].low is None
+
+
+@pytest.mark.parametrize(
+    ("objective", "is_doubted"),
+    [("response.p95<2000", True), ("server.utilization<70", True), ("response.p95<2", False), ("wait.mean<60s", False)],
+)
+def test_a_large_limit_with_no_unit_is_doubted(objective, is_doubted):
+    trace, model = {"time": np.arange(300.0), "service": np.full(300, 0.5)}, ts.Model(server=ts.Station())
+    results = [
+        ts.size(trace, require=objective),
+        ts.run(model, trace, require=objective),
+        ts.compare(model, trace, vary={"servers": [1, 2]}, require=objective),
+    ]
+    assert {"limit_doubtful" in codes(each) for each in results} == {is_doubted}
+
+
+def test_a_verdict_on_the_whole_names_the_periods_that_missed():
+    trace = {"time": np.arange(400.0), "service": np.where(np.arange(400) // 5 == 50, 3, 0.5)}
+    model, options = ts.Model(server=ts.Station()), {"require": "response.p90<1s", "per": "100s"}
+    for result in (ts.run(model, trace, **options), ts.compare(model, trace, vary={"buffer": [50, 99]}, **options)):
+        assert "missed it in 1 of 4 periods" in " ".join(str(result).split())
+
+
+def test_measured_waits_give_verify_and_fit_the_service(cli, write, log):
+    rows = pd.DataFrame({"time_s": log.time_s, "latency_s": log.latency_s, "wait_s": log.latency_s / 4})
+    path = write(rows[:2000].to_csv(index=False))
+    assert cli("verify", path, "--servers", 8, "--json").json["checks"]["queueing_theory"]["outcome"] == "passed"
+    made = ts.generate(ts.fit(path, families=["poisson"]).model, until="5000jobs").to_pandas()
+    assert made.service.mean().total_seconds() == pytest.approx(0.75 * log.latency_s[:2000].mean(), rel=0.06)
+
+
+def test_coarse_stamps_are_not_held_against_the_pool(log):
+    trace = ts.read_trace(log.assign(time_s=np.floor(log.time_s)), recover_service=2, spread_ties=True)
+    assert "recovery_coarse" in codes(trace) and "no_such_pool" not in codes(trace)
+
+
+def test_a_model_that_is_no_llm_is_not_passed_over_in_silence(cli, write, log):
+    with pytest.raises(ts.ModelError, match="only if that is an LLM"):
+        ts.size(log, model=station())
+    scenario = write("version = 1\n[model.web]\nservers = 9\n", "own.toml")
+    assert "own.toml is not used" in cli("size", scenario, write(log[:500].to_csv(index=False))).err
+
+
 def test_sticky_sessions():
     rng = np.random.default_rng(1)
     log = pd.DataFrame(
@@ -240,8 +296,11 @@ def with_hidden_traffic(log):
         (with_hidden_traffic, {}, "traffic_missing"),
         (lambda log: log[:150], {}, "few_rows"),
         (with_weights, {}, "uneven_shares"),
+        (lambda log: log.assign(time_s=log.time_s + log.latency_s), {}, "stamps_doubtful"),
+        (lambda log: log, {"workers": 6}, "no_such_pool"),
+        (lambda log: log, {"cpus": 4}, "no_such_pool"),
     ],
-    ids=["closed", "coarse", "filtered", "hidden", "short", "weights"],
+    ids=["closed", "coarse", "filtered", "hidden", "short", "weights", "ends", "workers", "cpus"],
 )
 def test_a_log_that_cannot_tell_gets_no_confident_answer(log, spoil, options, code):
     result = ts.size(spoil(log), growth=1.5, require="response.p95<5s", **options)

@@ -11,6 +11,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import tracesim
+from tracesim._scripting.measures import Monitor, Tally
+from tracesim._scripting.processes import Process, Resource, Store
+from tracesim._scripting.script import Job
+from tracesim._scripting.simulation import Event
 
 MARK = "<!-- On the site, the reference takes the place of what follows. -->"
 GROUPS = ("Functions", "Models and workloads", "Results", "Errors")
@@ -33,6 +37,9 @@ def reference() -> str:
         for path, member in members.items():
             if _group(member) == group:
                 parts += _entry(path, member)
+    parts.append("## What a Simulation hands out")
+    for member in (Event, Process, Resource, Store, Tally, Monitor, Job):
+        parts += _entry(member.__name__, member)
     for path, module in modules.items():
         parts += [f"## {path} {{#{path}}}", *_described(module, {})]
         for name in module.__all__:

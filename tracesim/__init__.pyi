@@ -265,7 +265,7 @@ class LLM(_LLM):
         max_num_seqs: The most requests that an LLM runs at once.
         step: The terms of a step's time, like 'base=7ms, prefill_token=50us'. calibrate --free step fits them.
         objectives: The limits within which a request counts for the goodput, like 'ttft=2s, tpot=50ms'.
-        count: So many replicas like this one, for a router to choose from.
+        count: How many replicas there are. With no router before them, they take turns.
         timeout: A request is abandoned at the end of the first step after so long here.
         block_tokens: The tokens in one block of the KV cache.
         hash_tokens: The tokens that each of a job's block_hashes stands for.
@@ -1687,6 +1687,7 @@ def run(
 def size(
     trace: Any,
     *,
+    model: Model | None = None,
     growth: float = 1.0,
     growth_by: Literal["speedup", "copies"] = "speedup",
     require: str | Sequence[str] = (),
@@ -1770,6 +1771,7 @@ def size(
 
     Args:
         trace: The log: a trace, or whatever `read_trace` takes.
+        model: An LLM server to size, such as one that `calibrate` has fitted. The trace then needs only its tokens.
 
     Keyword Args:
         growth: The load to size for, as a multiple of the log's.

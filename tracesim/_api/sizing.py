@@ -5,6 +5,7 @@ from typing import Any
 
 from .._base.errors import ModelError, listed, quoted
 from .._base.keywords import takes
+from .._components.model import Model, network_of
 from .._study.options import SizeOptions
 from .._study.sizing import size as study
 from .._study.sizing.finding import SizeFinding
@@ -14,7 +15,7 @@ from .result import Result
 
 
 @takes(SizeOptions, ReadOptions)
-def size(trace: Any, **options: Any) -> "Sizing":
+def size(trace: Any, *, model: Model | None = None, **options: Any) -> "Sizing":
     """Identify the server that made a log, and find how many back ends or workers meet the objectives at a higher load.
 
     Latencies are enough. For a table of totals, give the work as a distribution, like
@@ -22,6 +23,7 @@ def size(trace: Any, **options: Any) -> "Sizing":
 
     Args:
         trace: The log: a trace, or whatever `read_trace` takes.
+        model: An LLM server to size, such as one that `calibrate` has fitted. The trace then needs only its tokens.
 
     Example:
         After `tracesim demo --copy traces`, which writes the samples:
@@ -29,7 +31,7 @@ def size(trace: Any, **options: Any) -> "Sizing":
         >>> ts.size("traces/access.log.gz", growth=1.5, require="response.p95<250ms").smallest
         4
     """
-    return Sizing(study.size(trace, **options))
+    return Sizing(study.size(trace, None if model is None else network_of(model), **options))
 
 
 class Sizing(Result[SizeFinding]):

@@ -12,6 +12,8 @@ from .settings import Settings
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_OF_READING = ("speedup", "where", "time", "time_is", "units", "measured_response", "recover_service")  # the commonest
+
 
 def takes(
     *kinds: type[Settings], hiding: Collection[str] = (), also: Collection[str] = ()
@@ -38,6 +40,8 @@ def takes(
                 if not kinds:  # as Python itself would
                     offer = nearest(name, own) or ""
                     raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}. {offer}")
+                if name in _OF_READING:
+                    raise error(f"{quoted(name)} says how to read a trace. Pass it to read_trace, and that to this.")
                 raise error(f"{quoted(name)} is not a setting. {suggest(name, [*shown, *own])}")
             return function(*arguments, **keywords)
 

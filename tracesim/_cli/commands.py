@@ -30,7 +30,7 @@ from .flags import (
     running,
     with_flags,
 )
-from .inputs import measurements_from, scenario_from, trace_from
+from .inputs import measurements_from, scenario_from, server_from, trace_from
 from .outputs import last_as_output, protect, protect_sibling
 from .usage import tidy_help
 
@@ -75,7 +75,7 @@ def size(files: Files, report: Report = None, as_json: AsJson = False, **flags: 
     protect(files, flags, report=report, scenario=options.get("out"))
     options |= {"service": flags.pop("service")} if looks_like_distribution(flags.get("service") or "") else {}
     flags["requests"] |= is_capture(files[0]) and not flags["measured_response"]  # so that --where sees their columns
-    result = size(trace_from(files, flags), **options)
+    result = size(trace_from(files, flags), server_from(files), **options)
     terminal.show(result, as_json, report, is_brief=True)
     is_impossible = result.smallest_on_trace is None and not result.doubts
     raise typer.Exit(0 if result.smallest or not (result.requirements or result.doubts) else 1 if is_impossible else 3)

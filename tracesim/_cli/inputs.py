@@ -17,6 +17,7 @@ from .flags import COMPONENTS, OVERRIDING, READING, RUNNING, SOURCES, STATION_TY
 from .terminal import say
 
 if TYPE_CHECKING:
+    from .._components.network import Network
     from .._study.scenario import Setup
 
 _SENDER = "tcp"
@@ -72,6 +73,20 @@ def trace_from(files: list[str], flags: dict[str, Any]) -> Any:
         raise TracesimError(f"{printable(file)} has no trace. Name a trace's file.")
     workload["(trace)"].warnings += scenario.warnings  # type: ignore[union-attr]
     return workload["(trace)"]
+
+
+def server_from(files: list[str]) -> "Network | None":
+    """The model of a scenario among the files, if size can use it."""
+    from .._study.scenario import read_setup
+    from .._study.sizing.llm import llm_of
+
+    file, other_trace = _scenario_among(files)
+    if not file:
+        return None
+    if llm_of(model := read_setup(file, other_trace).model):
+        return model
+    say("warning", f"size works out the server from the log, so the model in {printable(file)} is not used.")
+    return None
 
 
 def measurements_from(file: str, flags: dict[str, Any]) -> Any:

@@ -10,7 +10,9 @@ from .._base.errors import ModelError, listed, quoted, suggest
 from .._engine.engine import Engine
 from .._engine.tally import JOB_TIMES
 from .component import EXIT_NAME, Component, type_of
+from .llm.settings import LLM
 from .node import ComponentMetric, Node, Pool, ValueUnit, node_of
+from .router.settings import Router
 from .tcp.settings import HEADER, Tcp
 from .wiring import Offer, Wiring, reach
 
@@ -29,7 +31,7 @@ class Network:
                 )
             if not isinstance(component, Component):
                 raise ModelError(f"{name} is {quoted(component)}, not a component. Pass one like Station(servers=4).")
-        self.components = dict(components)
+        self.components = components = _with_balancer(components)
         self.everything: dict[str, Node[Any]] = {name: node_of(each) for name, each in components.items()}
         self.parts = {name: each for name, each in self.everything.items() if each.encloses()}
         self.nodes = {name: each for name, each in self.everything.items() if name not in self.parts}
@@ -138,7 +140,7 @@ class Network:
             if self.nodes[target].members() > 1:
                 raise ModelError(
                     f"{target} is a group of stations, so jobs from {source} need a router to choose one. "
-                    "Put one before it."
+                    f"Put one before it, like Router(to={quoted(target)}). For the size of one pool, set servers."
                 )
 
     def _check_routes(self) -> None:
@@ -176,3 +178,11 @@ class Network:
         each = self.nodes[name]
         instant = None in reach(each.calls(), self._instant_routes) if each.calls() else not each.takes_time()
         return self._used_routes(name) if instant else []
+
+
+def _with_balancer(components: Mapping[str, Component]) -> dict[str, Component]:
+    """Replicas of an LLM that come first get round robin. A station's `count` may be a slip for its `servers`."""
+    name, first = next(iter(components.items()), ("", None))
+    if isinstance(first, LLM) and first.count > 1 and "balancer" not in components:
+        return {"balancer": Router(to=[name], policy="round_robin"), **components}
+    return dict(components)

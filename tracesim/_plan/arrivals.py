@@ -166,10 +166,8 @@ class Workload:
                     f"{listed(dict.fromkeys(self.offer.roles))}."
                 )
             served.recorded = self.recorded.with_columns({need: needs[need] for need in own})
-        recorded = served.recorded
-        lacks_service = recorded is not None and "service" in served._roles and "service" not in recorded.roles
-        if recorded and lacks_service and {"measured_wait", "measured_response"} <= recorded.roles.keys():
-            served.recorded = recorded.with_measured_service()
+        if served.recorded and "service" in served._roles:
+            served.recorded = served.recorded.with_measured_service()
         served.trace, served.warnings = served.recorded, []
         served._see_to_gaps(options, note)
         for need, roles in behind.items():

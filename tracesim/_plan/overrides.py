@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from .._base import units
 from .._base.errors import ModelError, listed, quoted, suggest
 from .._components.component import Component
+from .._components.llm.settings import as_table
 from .._components.network import Network
 from .._components.node import node_of
 from .._trace.data import TraceData
@@ -15,6 +16,7 @@ from .._trace.roles import TOKEN_ROLES
 T = TypeVar("T")
 # Alone, these mean a source's only if nothing else has one.
 SOURCE_LAST = ("key", "flow", "width", "estimate", *TOKEN_ROLES)
+_MERGED = ("units", "step")
 _TRACE_LAST = ("backend", "count", "format", "log_format", "pattern", "records", "spans")  # likewise a trace's
 
 
@@ -46,15 +48,13 @@ def located_once(paths: Sequence[str], resolve: Callable[[str], T]) -> list[T]:
 
 
 def assign(table: dict[str, Any], setting: str, value: Any) -> None:
-    """`none` restores the default."""
+    """`none` restores the default. Of units and of a step, the entries that are not named stay."""
     if value is None or (isinstance(value, str) and value.lower() == "none"):
         table.pop(setting, None)
+    elif setting in _MERGED and isinstance(old := as_table(table.get(setting)), dict):
+        table[setting] = old | new if isinstance(new := as_table(value), dict) else value
     else:
-        table[setting] = (
-            table[setting] | value
-            if setting == "units" and isinstance(table.get(setting), dict) and isinstance(value, dict)
-            else value
-        )
+        table[setting] = value
 
 
 def _names_of(settings: Any) -> Collection[str]:

@@ -10,6 +10,7 @@ from .._study.inspection import InspectionFinding
 from .._study.run import RunFinding
 from .._study.validating.calibrate import CalibrationFinding
 from ..stats import Estimate
+from .periods import of_missed_periods
 from .tables import cells, label_of, plain, synthetic_lines
 from .validation import calibration_sections
 
@@ -74,7 +75,9 @@ def _on_objectives(result: RunFinding) -> str:
     if not result.on_trace:
         return f"The objective is {wanted}, and in the long run {long_run}."
     too = " too" if result.on_trace == result.verdict else ""
-    return f"This trace {'met' if result.on_trace == 'meets' else 'missed'} {wanted}. In the long run {long_run}{too}."
+    if result.on_trace != "meets":
+        return f"This trace missed {wanted}. In the long run {long_run}{too}."
+    return f"This trace met {wanted}. In the long run {long_run}{too}.{of_missed_periods(result.periods, 'the trace')}"
 
 
 def inspection_answer(result: InspectionFinding) -> str:

@@ -7,7 +7,7 @@ from .._base.units import show_number
 from .._study.comparing.comparison import ComparisonFinding
 from ..stats import Estimate
 from ..stats._paired import pairing_gain
-from .periods import periods_by_policy
+from .periods import of_missed_periods, periods_by_policy
 from .tables import Remark, Section, cells, plain, remark, signed, synthetic_lines
 
 _BESIDE = ("wait.mean", "response.mean", "response.p99")
@@ -87,8 +87,11 @@ def _on_sizes(result: ComparisonFinding) -> list[str]:
     lines.append(
         f"The smallest that meets {what}: {result.smallest}." if result.smallest else f"None is shown to meet {what}."
     )
+    if (chosen := result.smallest or result.smallest_on_trace) and chosen in result.periods:
+        lines[-1] += of_missed_periods(result.periods[chosen], chosen)
     undecided = [name for name, verdict in result.verdicts.items() if verdict == "undecided"]
     lines[-1] += f" Undecided: {listed(undecided, 5)}." if undecided else ""
+    lines[-1] += f" Could not be run: {listed(result.failed, 5)}." if result.failed else ""
     return lines
 
 

@@ -33,7 +33,7 @@ def period_table(found: Periods, metrics: Sequence[str], units: Mapping[str, str
         worst = plain(ranked[0][0], units[metrics[0]])
         line += f" The worst {label_of(metrics[0])} was {worst}, from {_start(found, ranked[0][1])}."
     if most is not None and len(shown) > most:
-        shown = sorted((each for _, each in ranked[:most]), key=lambda each: each.start_ns)
+        shown = [each for _, each in ranked[:most]]
     rows = [
         [name if shown is found.periods else f"the worst {name}s" if shown else "", "jobs", *map(label_of, metrics), ""]
     ]
@@ -57,6 +57,14 @@ def periods_by_policy(by_name: Mapping[str, Periods], metric: str, unit: str) ->
         coming = [plain(bound["bound"], unit), f"{100 * bound['chance']:.2g}%"] if bound else ["-", ""]
         rows.append([policy, *worst, *coming, f"{_misses(found)} of {len(found.periods):,}"])
     return Section(rows=rows if first.has_objectives else [row[:-1] for row in rows], numeric=[1, 3, 4, 5])
+
+
+def of_missed_periods(found: Periods, subject: str) -> str:
+    """A verdict is of the whole, so beside one that is met it must be said if a period was not."""
+    if not any(found.missed.values()):
+        return ""
+    periods = counted(len(found.periods), period_name(found))
+    return f" That is over the whole: {subject} missed it in {_misses(found)} of {periods}."
 
 
 def _misses(found: Periods) -> str:

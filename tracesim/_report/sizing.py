@@ -59,6 +59,8 @@ def _on_objectives(result: SizeFinding, load: str) -> list[str]:
     lines = [f"{load}, {wanted} takes {bound}{counted(lasting or exact, noun)}."]
     if lasting is None:
         lines.append("That holds for this log. In the long run it is undecided.")
+    elif lasting > exact and result.sizes[exact].load >= 1:
+        lines.append(f"This log would have met it with {exact}, but only because it ends before the queue has grown.")
     elif lasting > exact:
         lines.append(f"This log would have met it with {exact}, but too narrowly to be sure of the long run.")
     return lines
@@ -74,12 +76,20 @@ def _figure(result: SizeFinding, size: Prediction) -> str:
 def _of_llm(result: LlmSizing) -> list[str]:
     system = result.system()
     assumed = "" if len(result.given) == 3 else ", which are the defaults where not given"
-    return [
+    step = "Its step time is the model's."
+    if result.fit:
+        step = (
+            f"Its step time was fitted on {counted(result.fit.requests, 'request')}, in batches of up to "
+            f"{system['seen']['batch']:,}."
+        )
+    lines = [
         f"The model is an LLM server with {system['kv_tokens']:,} tokens of KV cache, and at most "
         f"{system['max_num_batched_tokens']:,} tokens and {system['max_num_seqs']:,} requests in a step{assumed}.",
-        f"Its step time was fitted on {counted(result.fit.requests, 'request')}, in batches of up to "
-        f"{system['seen']['batch']:,}. Replicas are copies of it, behind {WORDS[result.fleet.balancing]}.",
+        f"{step} Replicas are copies of it, behind {WORDS[result.fleet.balancing]}.",
     ]
+    if result.fit and not result.names_replicas:
+        lines.append("The log is taken as one replica's. If several served it, the size is too small: see --backend.")
+    return lines
 
 
 def system_assumed(result: SizeFinding) -> list[str]:

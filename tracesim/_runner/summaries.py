@@ -26,7 +26,7 @@ def start_summary(plan: Plan, workers: Workers) -> Callable[[], Summary]:
 def with_rivals(plan: Plan, summary: Summary, on_progress: OnProgress, workers: Workers | None) -> Summary:
     """With the doubt about the fitted settings in its intervals, by a run at each end of it."""
     plain = dataclasses.replace(plan, trajectories=()).changed(per=None)
-    if plan.options.start_from or not (models := plan.model.rivals()):
+    if plan.options.start_from or summary.is_overloaded or not (models := plan.model.rivals()):
         return summary
     rivals = [_run_whole(dataclasses.replace(plain, model=each), on_progress, workers) for each in models]
 

@@ -44,6 +44,10 @@ def _next_command(trace: TraceData, found: dict[str, Any]) -> str | None:
     if "width" in roles and "service" in roles:
         widest = max(int(values_of(batch["width"]).max()) for batch in trace.rows.batches(False))
         rest = ["--processors", str(max(widest, 1))]
+    elif {"prompt_tokens", "output_tokens"} <= roles.keys() and "measured_ttft" in roles:
+        verb, rest = "size", ["--kv-tokens", "100000", "--growth", "2", "--require", "ttft.p95<2s"]
+    elif {"prompt_tokens", "output_tokens"} <= roles.keys() and not roles.keys() & {"service", "measured_response"}:
+        rest = ["--kv-tokens", "500000", "--step", "base=7ms, prefill_token=20us"]
     elif found["measured_response"] and trace.options.speedup == 1 and not trace.options.recover_service:
         limit = show_duration(2 * max(found["measured_response"]["p95"], 0.001) * SECOND).replace(" ", "")
         verb, rest = "size", ["--growth", "1.5", "--require", f"response.p95<{limit}"]

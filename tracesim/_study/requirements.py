@@ -3,7 +3,7 @@
 import dataclasses
 import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from .._base import units
@@ -125,6 +125,21 @@ def checked_metrics(requirements: Sequence[Requirement], plan: Plan, *others: st
     for requirement in requirements:
         requirement.bound(metrics[requirement.metric].unit)
     return metrics
+
+
+def doubts_of_limits(requirements: Sequence[Requirement], metrics: Mapping[str, Metric]) -> list[Message]:
+    """A bare number is in seconds, or a share of 1. A large one was more likely meant as milliseconds or percent."""
+    doubts = []
+    for each in (each for each in requirements if re.fullmatch(units.NUMBER, each.limit)):
+        unit, limit = metrics[each.metric].unit, float(each.limit)
+        if unit == "duration" and limit >= 10:
+            meaning = f"{each.limit} seconds. Write its unit, like {each.limit}ms or {each.limit}s"
+        elif unit == "share" and limit > 1:
+            meaning = f"{limit:,.0%}. For a percentage, write {each.limit}%"
+        else:
+            continue
+        doubts.append(Message("limit_doubtful", f"The limit of {quoted(each.text)} is taken as {meaning}."))
+    return doubts
 
 
 def on_trace(requirements: Sequence[Requirement], plan: Plan, summary: Summary, workers: Workers) -> Verdict | None:

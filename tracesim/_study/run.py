@@ -36,7 +36,7 @@ from .._trace.writing.tables import table_writer
 from ..stats import Estimate
 from .finding import Findings, Interrupted
 from .periods import judged_periods
-from .requirements import Requirement, checked_metrics, in_long_run, on_trace
+from .requirements import Requirement, checked_metrics, doubts_of_limits, in_long_run, on_trace
 
 _LISTED_FLOWS = 1000
 
@@ -55,8 +55,8 @@ def run(
     wanted = tuple(dict.fromkeys([*checked.metrics, *(each.metric for each in requirements)]))
     checked = checked.model_copy(update={"metrics": wanted})
     plan = make_plan(model, Workload(workload, checked.closed), checked, notes.append, live)
-    checked_metrics(requirements, plan)
-    trace, warnings = plan.workload.trace, list(plan.workload.warnings)
+    trace = plan.workload.trace
+    warnings = [*plan.workload.warnings, *doubts_of_limits(requirements, checked_metrics(requirements, plan))]
     notes, warnings = ([*trace.notes, *notes], [*trace.warnings, *warnings]) if trace else (notes, warnings)
     if live.checkpoint:
         check_writable(live.checkpoint)

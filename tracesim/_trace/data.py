@@ -309,7 +309,10 @@ class TraceData:
         return kinds
 
     def with_measured_service(self) -> "TraceData":
-        """The same, with the response less the wait as the service. A row that lacks one of them is left out."""
+        """With the response less the wait as the service, if it has those and no service. A row that lacks one of
+        them is left out."""
+        if "service" in self.roles or not {"measured_wait", "measured_response"} <= self.roles.keys():
+            return self
         twin, measured = copy.copy(self), self.rows
         twin.rows = Ordered(lambda others: less_waits(measured.batches(others)), measured.keep_bytes)
         twin.added, twin.as_read = self.added | {"service": MEASURED_SERVICE}, self.as_read

@@ -130,7 +130,7 @@ class Cluster(Component):
             raise ValueError(
                 "processors is missing. Add it, or nodes"
                 if self.nodes is None
-                else "give processors or nodes, not both"
+                else "give processors or nodes, not both. The value none takes one away"
             )
         if not self.nodes and (self.demands or not is_default(self, "placement")):
             raise ValueError("demands and placement are for a cluster with nodes. Give those in place of processors")

@@ -38,12 +38,18 @@ def _tokens(value: Any) -> int:
     return int(value)
 
 
+def as_table(given: Any) -> Any:
+    """Text like 'a=1, b=2' as a dict, and anything else as it is."""
+    if isinstance(given, str) and all("=" in part for part in given.split(",")):
+        return {name.strip(): value for name, _, value in (part.partition("=") for part in given.split(","))}
+    return given
+
+
 def _table(names: tuple[str, ...], example: str, parse: Callable[[Any], Any]) -> Any:
     """A setting that is a table, or text like the example."""
 
     def check(given: Any) -> dict[str, Any]:
-        if isinstance(given, str) and all("=" in part for part in given.split(",")):
-            given = {name.strip(): value for name, _, value in (part.partition("=") for part in given.split(","))}
+        given = as_table(given)
         if not isinstance(given, Mapping) or not given:
             raise ValueError(f"{quoted(given)} is not a table of values. Write it like '{example}'")
         if unknown := [name for name in given if name not in names]:
@@ -94,7 +100,7 @@ class LLM(Component):
         None, "The limits within which a request counts for the goodput, like 'ttft=2s, tpot=50ms'.", "LIMITS"
     )
     count: Annotated[Count, Field(le=10_000)] = option(
-        1, "So many replicas like this one, for a router to choose from."
+        1, "How many replicas there are. With no router before them, they take turns."
     )
     timeout: Seconds | None = option(None, "A request is abandoned at the end of the first step after so long here.")
     block_tokens: Annotated[Count, Field(le=4096)] = option(16, "The tokens in one block of the KV cache.")

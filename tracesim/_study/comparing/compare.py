@@ -21,7 +21,7 @@ from ..._runner.workers import Workers, all_cores, workers
 from ..._trace.data import TraceData
 from ..options import CompareOptions
 from ..periods import judged_periods
-from ..requirements import Requirement, amount, checked_metrics, on_trace
+from ..requirements import Requirement, amount, checked_metrics, doubts_of_limits, on_trace
 from .comparison import ComparisonFinding, Question, across
 from .contest import FIRST_STAGE, Contest
 
@@ -155,6 +155,7 @@ def _on_one_workload(
         )
     result.notes[:0] = dict.fromkeys([*(trace.notes if trace else ()), *notes, *contest.notes])
     result.warnings[:0] = [*(trace.warnings if trace else ()), *contest.warnings]
+    result.warnings += doubts_of_limits(requirements, checked_metrics(requirements, plan))
     if next(iter(alternatives)) in contest.failed:
         result.warnings.append(Message("baseline_changed", f"So the baseline is {result.baseline}."))
     return result

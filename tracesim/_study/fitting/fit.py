@@ -30,7 +30,7 @@ _Scored = tuple[JobGenerator, Score]
 
 
 def fit(trace: Any, **options: Any) -> "FitFinding":
-    checked, recorded = FitOptions(**options), open_trace(trace)
+    checked, recorded = FitOptions(**options), open_trace(trace).with_measured_service()
     known = [*FAMILIES, "parametric"]
     if wrong := [family for family in checked.families if family not in known]:
         raise ModelError(f"{quoted(wrong[0])} is not a family of arrivals. {suggest(wrong[0], known)}")

@@ -11,6 +11,7 @@ WORDS = {
     "round_robin": "round robin",
     "random": "random choice",
     "shortest_queue": "least connections",
+    "least_work": "least work",
     "best_of": "the less busy of two",
     "sticky": "sticky sessions",
     "one_queue": "one queue",

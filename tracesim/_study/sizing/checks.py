@@ -12,7 +12,8 @@ from ..._random.streams import Streams
 from ..._replication import job_table
 from ..._trace.arrays import Ints, values_of
 from ..._trace.data import TraceData
-from ..._trace.servers.likelihood import traffic
+from ..._trace.servers.identify import identify
+from ..._trace.servers.likelihood import likelihood_of, traffic
 from ..._trace.servers.stays import Stays, grouped, resolution, stretches
 from ..._trace.steps.recovery import FEWEST_TO_IDENTIFY
 from ...stats._formulas import Floats, lag_one
@@ -20,7 +21,7 @@ from .replays import Replays
 from .requests import Served
 
 _TESTED, _SHUFFLES, _STRETCHES = 40_000, 4, 16
-_FEWEST_STEADY = 1000
+_FOR_STAMPS, _FEWEST_STEADY = 12_000, 1000
 _MOST_UNEVEN = 0.1  # of the busiest back end, over an even share
 _MOST_OFF = 0.3  # in logarithms, beside the shuffles' own scatter
 
@@ -55,6 +56,30 @@ def doubts_of_log(trace: TraceData, log: Served) -> list[Message]:
         text = f"{counted(lacking, 'request')} are left out by --where or have no latency, but loaded the server too."
         doubts.append(Message("traffic_missing", text))
     return doubts
+
+
+def doubts_of_stamps(trace: TraceData, log: Served) -> list[Message]:
+    """Read the wrong way, a log hides its pool, and still passes the shuffle test. But it is far less likely."""
+    if trace.options.time_is or log.responses is None or log.is_coarse or len(log) < FEWEST_TO_IDENTIFY:
+        return []
+    part, are_ends = log.only(stretches(len(log), _FOR_STAMPS, 4)), trace.readers[0].end_stamps
+    assert part.responses is not None
+
+    def by_block(arrivals: Ints) -> Floats:
+        own = dataclasses.replace(part, arrivals=arrivals).only(np.argsort(arrivals, kind="stable"))
+        assert own.responses is not None
+        likelihood = likelihood_of(own.arrivals, own.responses, own.backends, own.classes)
+        return likelihood.by_block(identify(likelihood).best)
+
+    gains = by_block(part.arrivals + (part.responses if are_ends else -part.responses)) - by_block(part.arrivals)
+    if gains.sum() <= max(20, 3 * gains.std(ddof=1) * len(gains) ** 0.5):
+        return []
+    taken, other = ("end", "start") if are_ends else ("start", "end")
+    text = (
+        f"The times were taken for each request's {taken}, but the latencies fit far better if they mark its {other}. "
+        f"Pass --time-is {other}, or --time-is {taken} if you are sure."
+    )
+    return [Message("stamps_doubtful", text)]
 
 
 def _closed_loop(log: Served, tick: int) -> str | None:

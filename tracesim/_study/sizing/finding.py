@@ -8,10 +8,11 @@ from ..._base.errors import printable
 from ..._base.messages import Message
 from ..._base.units import show_duration
 from ..._plan.options import RunOptions
+from ..._plan.plan import Plan
 from ..._trace.data import TraceData
 from ..finding import Findings
 from ..options import SizeOptions
-from ..requirements import Requirement
+from ..requirements import Requirement, checked_metrics, doubts_of_limits
 from ..scenario import VERSION
 from ..scenario_writing import write_scenario
 from .fleet import Fleet, Replicas
@@ -45,11 +46,17 @@ class SizeFinding(Findings):
     def system(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    def _check_objectives(self, plan: Plan) -> None:
+        self.warnings += doubts_of_limits(self.requirements, checked_metrics(self.requirements, plan))
+
     def _search(self, replays: Replays, rivals: Sequence[Replays]) -> None:
         self.has_rivals, self.load = bool(rivals), None if self.today is None else replays.load(self.today, 1)
         self.search = Sizes(replays, rivals, self.options.growth, self.requirements, self.doubts)
         self.smallest_on_trace, self.smallest = self.search.smallest() if self.requirements else (None, None)
         self.sizes: dict[int, Prediction] = {count: self.search.size(count) for count in self._listed()}
+        # Near the answer, a verdict may waver with the size, and the search may have stepped over one that meets.
+        met = [count for count, each in self.sizes.items() if each.verdict == each.on_trace == "meets"]
+        self.smallest = min(met) if self.smallest else None
         self.headrooms = {count: self.search.headroom(count) for count in self.sizes}
         self.by_load = {count: self.search.by_load(count) for count in self.sizes}
         self.warnings += [each for each in self.sizes[max(self.sizes)].summary.warnings if each.code == "load_drifts"]
@@ -60,9 +67,8 @@ class SizeFinding(Findings):
     def _write(self, trace: TraceData, reading: dict[str, Any], model: dict[str, Any]) -> None:
         sections: dict[str, Any] = {"trace": reading, "model": model, "source": {}, "run": {}, "variant": {}}
         write_scenario(self.options.out, VERSION, sections, [each.origin.path for each in trace.formats if each.origin])
-        self.notes.append(
-            Message("scenario_written", f"wrote today's system as a scenario to {printable(self.options.out)}")
-        )
+        what = "today's system" if self.today else "the smallest size"
+        self.notes.append(Message("scenario_written", f"wrote {what} as a scenario to {printable(self.options.out)}"))
 
     @property
     def metric(self) -> str:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..._base.errors import ModelError
+from ..._base.errors import ModelError, counted
 from ..._base.messages import Message
 from ..._trace.arrays import Ints
 from ..._trace.servers.identify import Identified, identify, pools_to_try
@@ -26,7 +26,6 @@ class Inference:
     source: Literal["latencies", "waits", "user", "assumed"]  # of what is known of it
     fleet: Fleet
     rivals: list[Fleet] = dataclasses.field(default_factory=list)  # the extremes of what the log allows
-    warnings: list[Message] = dataclasses.field(default_factory=list)
     doubts: list[Message] = dataclasses.field(default_factory=list)  # for which no answer is confident
     uses_services: bool = False  # whether the work is as measured, and not recovered
 
@@ -101,9 +100,8 @@ def _by_waits(log: Served, options: SizeOptions, way: str) -> Inference | None:
     fleet = _fleet(log, System("pool", options.workers or sizes[0]), way)
     if options.workers:
         text = f"The measured waits show {sizes[0]} workers, and not the {options.workers} of --workers."
-        return Inference(
-            "pool", "user", fleet, [], [Message("no_such_pool", text)] * (sizes[0] != options.workers), doubts, True
-        )
+        doubts += [Message("no_such_pool", text)] if sizes[0] != options.workers else []
+        return Inference("pool", "user", fleet, doubts=doubts, uses_services=True)
     fleet = dataclasses.replace(fleet, systems=tuple(System("pool", size) for size in sizes))
     return Inference("pool", "waits", fleet, doubts=doubts, uses_services=True)
 
@@ -116,15 +114,9 @@ def _by_latencies(log: Served, options: SizeOptions, way: str) -> Inference:
     )
     if not is_told and (pools := _unequal_pools(log, likelihood)):
         return Inference("pool", "latencies", Fleet(pools, way, "backends"))
-    found, warnings = identify(likelihood, options.workers, options.cpus), []
+    found = identify(likelihood, options.workers, options.cpus)
     found = _blurred(likelihood, found) if log.is_coarse and found.has_contention and not is_told else found
-    if options.workers and found.best.kind == "pool" and len(log) >= FEWEST_TO_IDENTIFY:
-        own = identify(likelihood)
-        if own.has_contention and not likelihood.allows(found.best, own.best):
-            shown = f"one of {own.best.servers}" if own.best.kind == "pool" else "shared cores"
-            warnings.append(
-                Message("no_such_pool", f"The log shows no pool of {options.workers} workers, but {shown}.")
-            )
+    doubts = _contradiction(likelihood, found.best) if is_told and len(log) >= FEWEST_TO_IDENTIFY else []
     kind: Literal["pool", "shared", "unknown"] = found.best.kind if found.has_contention else "unknown"
     allowed = found.allowed
     fleet = _fleet(log, found.best, way, found.has_contention and all(each.kind == "pool" for each in allowed))
@@ -139,7 +131,21 @@ def _by_latencies(log: Served, options: SizeOptions, way: str) -> Inference:
         dataclasses.replace(fleet, systems=(each,) * log.backend_count)
         for each in sorted(ends, key=lambda each: (likelihood.load(each), each.servers, each.delay))
     ]
-    return Inference(kind, "user" if is_told else "latencies", fleet, rivals, warnings)
+    return Inference(kind, "user" if is_told else "latencies", fleet, rivals, doubts)
+
+
+def _contradiction(likelihood: Likelihood, told: System) -> list[Message]:
+    """Shared cores are not held against each other, since a log seldom tells their number."""
+    own = identify(likelihood)
+    if not own.has_contention or likelihood.allows(told, own.best) or told.kind == own.best.kind == "shared":
+        return []
+    given, shown = (
+        f"a pool of {counted(each.servers, 'worker')}" if each.kind == "pool" else "shared cores"
+        for each in (told, own.best)
+    )
+    flag = "--workers" if told.kind == "pool" else "--cpus"
+    text = f"In the log, a back end looks like {shown}, and not like {given}. Check {flag}, or leave it out."
+    return [Message("no_such_pool", text)]
 
 
 def _blurred(likelihood: Likelihood, found: Identified) -> Identified:

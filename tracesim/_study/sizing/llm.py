@@ -11,6 +11,7 @@ from ..._base.errors import ModelError, TraceError
 from ..._base.units import SECOND
 from ..._components.llm.settings import LLM, terms_of
 from ..._components.network import Network
+from ..._components.router.settings import Router, policy_in_use
 from ..._plan.arrivals import Workload
 from ..._plan.options import RunOptions
 from ..._plan.plan import make_plan
@@ -22,7 +23,7 @@ from ..._trace.roles import TOKEN_ROLES
 from ..._trace.servers.columns import whole_columns
 from ..._trace.servers.membership import usual_membership
 from ..options import SizeOptions
-from ..requirements import Requirement, checked_metrics
+from ..requirements import Requirement
 from ..validating.log import log_of
 from ..validating.step_fit import MOST_SCORED, PLACEHOLDER, StepFit, fit_step
 from .finding import SizeFinding
@@ -30,6 +31,8 @@ from .fleet import Replicas
 from .replays import Replays
 
 _SETTINGS = ("kv_tokens", "max_num_batched_tokens", "max_num_seqs")
+_FITTED = ("step", "step_doubt", "seen")
+_BALANCING = {name: name for name in ("round_robin", "random", "shortest_queue", "least_work")} | {"hash": "sticky"}
 _BROUGHT = (*TOKEN_ROLES, "block_hashes", "key")
 _MEASURED = ("measured_ttft", "measured_response")
 
@@ -46,21 +49,29 @@ class LlmSizing(SizeFinding):
     fleet: Replicas
     noun = "replica"
 
-    def __init__(self, trace: TraceData, options: SizeOptions, requirements: list[Requirement]) -> None:
+    def __init__(
+        self, trace: TraceData, model: Network | None, options: SizeOptions, requirements: list[Requirement]
+    ) -> None:
+        """The step time is fitted to the trace, unless the `model` has one."""
         super().__init__(trace, options, requirements)
-        _check(trace, options)
-        self.given = {name: value for name in _SETTINGS if (value := getattr(options, name))}
+        settings, self.today, balancing = _of_model(model) if model else ({}, 1, "round_robin")
+        settings |= {name: value for name in _SETTINGS if (value := getattr(options, name))}
+        self.given = {name: settings[name] for name in _SETTINGS if name in settings}
+        _check(trace, options, settings)
         rows = pa.Table.from_batches(trace.rows.batches(False)).combine_chunks().to_batches()[0]
         backends, names = whole_columns(trace, trace.roles.keys() & {"backend"})
-        self.today = 1
-        if names.get("backend"):
+        self.names_replicas = bool(names.get("backend"))
+        if self.names_replicas:
             membership = usual_membership(backends["backend"][backends["backend"] >= 0])
             self.today = len(membership.present)
             self.notes += membership.notes("replica")
-        self.fit = _fitted(rows.filter(arrow(backends["backend"] == 0)) if names.get("backend") else rows, self.given)
-        settings = self.given | self.fit.settings
-        self.fleet = Replicas(settings, self.today, options.balancing or "round_robin")
-        self.doubts, self.warnings = self.fit.warnings, [*trace.warnings, *self.fit.warnings]
+        self.fit: StepFit | None = None
+        if "step" not in settings:
+            self.fit = _fitted(rows.filter(arrow(backends["backend"] == 0)) if self.names_replicas else rows, settings)
+            settings |= self.fit.settings
+        self.fleet = Replicas(settings, self.today, options.balancing or balancing)
+        self.doubts = self.fit.warnings if self.fit else []
+        self.warnings = [*trace.warnings, *self.doubts]
         roles = {role: rows[role] for role in _BROUGHT if role in trace.roles}
         with workers(options.cores, None) as pool, progress.task("Trying sizes", None):
             replays, *rivals = (
@@ -76,7 +87,7 @@ class LlmSizing(SizeFinding):
                 )
                 for each in _with_rivals(LLM(**settings))
             )
-            checked_metrics(requirements, replays.sample(1000).plan(self.today, 1))
+            self._check_objectives(replays.sample(1000).plan(self.today, 1))
             self._search(replays, rivals)
         chosen = self.sizes[self.smallest or self.smallest_on_trace or self.today].summary
         self.warnings += [each for each in chosen.warnings if each.code.startswith("llm_")]
@@ -85,8 +96,8 @@ class LlmSizing(SizeFinding):
 
     def system(self) -> dict[str, Any]:
         server = LLM(**self.fleet.settings)
-        about = {"kind": "llm"} | {name: getattr(server, name) for name in _SETTINGS} | self.fit.settings
-        evidence = {"source": "ttft", "requests": self.fit.requests}
+        about = {"kind": "llm"} | {name: getattr(server, name) for name in (*_SETTINGS, *_FITTED)}
+        evidence = {"source": "ttft", "requests": self.fit.requests} if self.fit else {"source": "user", "requests": 0}
         return about | {
             "backends": self.today,
             "balancing": self.fleet.balancing,
@@ -95,14 +106,36 @@ class LlmSizing(SizeFinding):
         }
 
 
-def _check(trace: TraceData, options: SizeOptions) -> None:
-    if lacking := [role for role in ("prompt_tokens", "output_tokens", *_MEASURED) if role not in trace.roles]:
+def llm_of(model: Network) -> LLM | None:
+    """If the model is one, alone or behind a router with a policy of ours."""
+    *before, last = model.components.values()
+    is_plain = len(before) <= 1 and all(
+        isinstance(each, Router) and policy_in_use(each) in _BALANCING for each in before
+    )
+    return last if is_plain and isinstance(last, LLM) else None
+
+
+def _of_model(model: Network) -> tuple[dict[str, Any], int, str]:
+    """A replica's settings, their count, and the balancing."""
+    if not (server := llm_of(model)):
+        raise ModelError(
+            "size takes a model only if that is an LLM server, alone or behind a plain router. Leave it out to have "
+            "the server identified from the log, or use compare with --vary and --require."
+        )
+    settings = server.model_dump(exclude_defaults=True, exclude={"count", "next"})
+    router = model.components[model.entry]
+    return settings, server.count, _BALANCING[policy_in_use(router)] if isinstance(router, Router) else "round_robin"
+
+
+def _check(trace: TraceData, options: SizeOptions, settings: dict[str, Any]) -> None:
+    needed = ("prompt_tokens", "output_tokens", *(() if "step" in settings else _MEASURED))
+    if lacking := [role for role in needed if role not in trace.roles]:
+        other = " Or name a model that calibrate has fitted on another log." if lacking[0] in _MEASURED else ""
         raise TraceError(
             f"To size an LLM server, {trace.name} needs each request's {lacking[0]}. Name its column with "
-            f"--{lacking[0].replace('_', '-')}. With a step time that was fitted elsewhere, use compare --vary "
-            "llm.count=1..8."
+            f"--{lacking[0].replace('_', '-')}.{other}"
         )
-    if not options.kv_tokens:
+    if "kv_tokens" not in settings:
         raise ModelError(
             f"{trace.name} is an LLM server's log, and the size of its KV cache cannot be told from that. Pass "
             "--kv-tokens; "

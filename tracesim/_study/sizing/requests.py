@@ -13,15 +13,16 @@ from ..._base.units import MISSING, SECOND, show_duration
 from ..._random.distributions import Distribution
 from ..._random.streams import Streams
 from ..._trace.arrays import Ints
+from ..._trace.audit import bulk
 from ..._trace.data import TraceData
 from ..._trace.servers.columns import whole_columns
 from ..._trace.servers.membership import Membership, usual_membership
 from ..._trace.servers.stays import resolution, stretches
+from ..._trace.steps import recovery
 from ..._trace.steps.recovery import measured_services, usable
 
 _ROLES = {"time", "measured_response", "measured_wait", "service", "backend", "job_class", "client", "key"}
 _LONG, _TIMES_AS_LONG, _FOLLOWERS = 10 * SECOND, 100, 51
-_COARSE = 0.2  # a tick, as a share of the mean response
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,8 +71,7 @@ def glued(arrivals: Ints, most: int) -> tuple[Ints, Ints]:
 
 def with_fine_stamps(trace: TraceData) -> tuple[TraceData, bool]:
     """With the rows spread over their ticks, if those are long beside a response. Also says whether they are."""
-    typical = trace.rows.mean_response or trace.rows.mean_service or 0
-    is_coarse = trace.recorded.tick > _COARSE * typical > 0 and trace.recorded.ties >= len(trace) // 100 + 1
+    is_coarse = recovery.is_coarse(trace)
     if is_coarse and not trace.options.spread_ties:
         trace = TraceData(trace.formats, trace.options.model_copy(update={"spread_ties": True}))
     return trace, is_coarse
@@ -80,6 +80,11 @@ def with_fine_stamps(trace: TraceData) -> tuple[TraceData, bool]:
 def served(trace: TraceData, service: Distribution | None, is_coarse: bool, notes: list[Message]) -> Served:
     """A `service` is drawn for each job, and then no measurement counts."""
     roles = _ROLES & trace.roles.keys() - ({"service"} if trace.is_recovered else set())
+    if "prompt_tokens" in trace.roles and not (service or roles & {"measured_response", "service"}):
+        raise TraceError(
+            f"{trace.name} has an LLM's requests, but no latencies. Fit a server to another log with tracesim "
+            "calibrate --free step --out llm.toml, and name that file too."
+        )
     if not trace.has_times or not (service or roles & {"measured_response", "service"}):
         raise TraceError(
             f"{trace.name} has no {'latencies' if trace.has_times else 'times'}. Name their column with "
@@ -104,11 +109,15 @@ def served(trace: TraceData, service: Distribution | None, is_coarse: bool, note
     if not known.all():
         text = f"left out {counted(int((~known).sum()), 'row')} that no back end answered, or that lack a measurement"
         notes.append(Message("rows_left_out", text))
+    start, end, stray = bulk(trace)
+    if stray:
+        known = known & (found.arrivals >= start) & (found.arrivals <= end)
+        notes.append(Message("strays_left_out", f"left out {counted(stray, 'stray time')} far from the rest"))
     found = _without_long_lived(found.only(known), notes)
     if len(found) < 2 or found.arrivals[-1] == found.arrivals[0]:
         raise TraceError(f"{trace.name} has no requests at two different times, so it has no load. Use a longer log.")
     present, backends = np.unique(found.backends, return_inverse=True)
-    is_coarse |= found.responses is not None and resolution(found.responses) > _COARSE * found.responses.mean()
+    is_coarse |= found.responses is not None and resolution(found.responses) > recovery.COARSE * found.responses.mean()
     names = tuple(found.names[code] for code in present) if found.names else ()
     return dataclasses.replace(found, backends=backends, names=names, is_coarse=bool(is_coarse))
 

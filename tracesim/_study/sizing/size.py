@@ -5,6 +5,7 @@ from typing import Any
 
 from ..._base.errors import ModelError, TraceError, printable, quoted
 from ..._base.output import check_writable
+from ..._components.network import Network
 from ..._random.distributions import Distribution, distribution, looks_like_distribution
 from ..._trace.captured import has_only_packets, requests_of
 from ..._trace.data import TraceData, open_trace
@@ -16,7 +17,7 @@ from .llm import LlmSizing, is_of_llm
 from .web import ServiceSizing
 
 
-def size(source: Any, **options: Any) -> SizeFinding:
+def size(source: Any, model: Network | None = None, **options: Any) -> SizeFinding:
     reading = {name: options.pop(name) for name in options.keys() & ReadOptions.model_fields}
     service = _distribution(reading.pop("service")) if _is_distribution(reading.get("service")) else None
     checked = SizeOptions(**options)
@@ -35,8 +36,8 @@ def size(source: Any, **options: Any) -> SizeFinding:
         trace.is_of_files and all(each.name != "standard input" for each in trace.formats)
     ):
         raise ModelError("A scenario names its log's file, and this log has none. Write it to a file first.")
-    if is_of_llm(trace, checked):
-        return LlmSizing(trace, checked, requirements)
+    if model or is_of_llm(trace, checked):
+        return LlmSizing(trace, model, checked, requirements)
     return ServiceSizing(trace, service, checked, requirements)
 
 

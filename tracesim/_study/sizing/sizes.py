@@ -96,20 +96,20 @@ class Sizes:
         others = [each.start(self._like(each, count), self.growth) for each in self._rivals]
         base = self._sample.start(count, self.growth) if others and self._sample is not self.replays else replay
         own, rivals = replay.wait(), [each.wait() for each in others]
+        is_overloaded = all(each.is_overloaded for each in (own, *rivals))
         why = self._doubts and Message(self._doubts[0].code, "the log allows no confident answer")
         metrics = {
             name: doubted(
                 with_doubt(
                     self._floored(name, each),
                     base.wait().metrics[name],
-                    [one.metrics.get(name) for one in rivals],
+                    [] if is_overloaded else [one.metrics.get(name) for one in rivals],
                     own.units[name] == "share",
                 ),
                 why or None,
             )
             for name, each in own.metrics.items()
         }
-        is_overloaded = all(each.is_overloaded for each in (own, *rivals))
         summary = dataclasses.replace(own, metrics=metrics, is_overloaded=is_overloaded)
         periods, load = judged_periods(replay.plan, own, self.requirements), self.replays.load(count, self.growth)
         if not self.requirements:

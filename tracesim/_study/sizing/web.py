@@ -11,7 +11,7 @@ from ..._runner.workers import workers
 from ..._trace.arrays import Ints, arrow
 from ..._trace.data import TraceData
 from ..options import SizeOptions
-from ..requirements import Requirement, checked_metrics
+from ..requirements import Requirement
 from . import checks
 from .balancing import sticky_role
 from .finding import SizeFinding
@@ -43,7 +43,7 @@ class ServiceSizing(SizeFinding):
                 Replays(each, log.arrivals, found.work(log, each), keys, trace, self._run, pool, options.growth_by)
                 for each in (found.fleet, *found.rivals)
             )
-            checked_metrics(requirements, replays.sample(1000).plan(found.fleet.today, 1))
+            self._check_objectives(replays.sample(1000).plan(found.fleet.today, 1))
             self.doubts = self._judge(trace, log, replays)
             self._search(replays, rivals)
         if options.out is not None:
@@ -56,14 +56,14 @@ class ServiceSizing(SizeFinding):
         found = self.inference
         self.curve = concurrency_curve(log, found.fleet, replays.work)
         self.test = checks.shuffle_test(log, replays) if log.responses is not None and len(log) >= 100 else None
-        doubts = checks.doubts_of_log(trace, log) + found.doubts
+        doubts = checks.doubts_of_log(trace, log) + checks.doubts_of_stamps(trace, log) + found.doubts
         doubts = (
             doubts
             or checks.doubts_of_work(log, replays.work) + checks.doubts_of_shares(log.steady, found.fleet.balancing)
             or (checks.doubts_of_model(self.test) if self.test else [])
         )
         replaced = {"rows_out_of_order", "coarse_stamps", *(each.code for each in doubts)}
-        self.warnings += [each for each in trace.warnings if each.code not in replaced] + found.warnings + doubts
+        self.warnings += [each for each in trace.warnings if each.code not in replaced] + doubts
         if found.kind == "unknown":
             self.warnings.append(_lower_bound(log.arrivals, self.options.growth))
         if trace.totals:

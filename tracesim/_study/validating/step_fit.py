@@ -115,6 +115,11 @@ def fit_step(plan: Plan, name: str, log: Log, count: int) -> StepFit:
             f"--measured-{lacking[0]}, or record vLLM's spans, its benchmark with its details, or GuideLLM's "
             "report."
         )
+    if (late := int((log.measured["ttft"] > log.measured["response"]).sum())) > len(log.arrival) / 2:
+        raise TraceError(
+            f"In {late:,} rows, the first token comes after the whole response. Check their units, "
+            "like --unit measured_ttft=ms."
+        )
     count = min(count, MOST_SCORED)
     end = float(np.nanmax(log.arrival[:count] + log.measured["response"][:count], initial=0))
     log = log.head(max(int(np.searchsorted(log.arrival, end, "right")), count))

@@ -18,7 +18,7 @@ from ..._plan.options import PAIRED, RunOptions
 from ..._plan.plan import Plan, make_plan
 from ..._replication.invented import invented_in
 from ..._runner.runner import settled
-from ..._trace.captured import has_only_packets, requests_of
+from ..._trace.captured import has_only_packets, has_turns, requests_of
 from ..._trace.data import TraceData
 from ...stats._batches import FEWEST_VALUES
 from ...stats._formulas import Floats
@@ -121,8 +121,10 @@ def against_own(plan: Plan, log: Log, tolerance: Any, notes: list[Message]) -> V
     result = ValidationFinding(pooled, plan.options.confidence, trace, settings)
     result.coverage = plan.workload.coverage(invented)
     first, quantity = next(iter(quantities.items()))
-    total, compared = int(replay.in_window.sum()), int(replay.compared(log, quantity).sum())
-    missing, lost = (int((replay.in_window & mask).sum()) for mask in (np.isnan(log.measured[quantity]), ~done))
+    is_unmeasured = np.isnan(log.measured[quantity])
+    judged = replay.in_window & ~(is_unmeasured & has_turns(trace))  # the packets beside a capture's turns are no jobs
+    total, compared = int(judged.sum()), int(replay.compared(log, quantity).sum())
+    missing, lost = (int((judged & mask).sum()) for mask in (is_unmeasured, ~done))
     result.counts = {"arrived": total, "compared": compared, "unmeasured": missing, "not_finished": lost}
     if compared < total:
         notes.append(

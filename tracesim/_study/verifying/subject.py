@@ -63,10 +63,10 @@ class Subject:
             return None
         if isinstance(part, Source):
             return part if is_poisson(part) else None
-        rows = part.rows
+        rows = (self.base.plan.workload.recorded or part).rows  # which may have its service from measured waits
         if rows.last == rows.first or self.base.plan.workload.needs.keys() - {"service"}:
             return None
-        gap, first = (rows.last - rows.first) / (len(part) - 1) / SECOND, next(iter(rows.batches(False)))
+        gap, first = (rows.last - rows.first) / (rows.rows - 1) / SECOND, next(iter(rows.batches(False)))
         service: Any = values_of(first["service"]) / SECOND if self.base.plan.workload.needs else None
         arrivals: Any = f"exponential(mean={gap!r})"
         return Source(arrivals=arrivals, service=service)

@@ -148,6 +148,12 @@ class _Guesser:
             )
             self._take("time", " + ".join(map(self._name, joined + found)))
             self._given_at["time"] = found[0]
+            if found[0] in dates and (clocks := [at for at in self._free if holds_clock(columns, at)]):
+                text = (
+                    f"{columns.source.name}: {self._name(found[0])} is taken as the time, but holds only dates. Add "
+                    f"the time of day, like --time '{self._name(found[0])} + {self._name(clocks[0])}'."
+                )
+                self.mapping.warnings.append(Message("dates_only", text, "time"))
             rivals = [at for at in self._free if at not in joined + found and headers[at].stem == "timestamp"]
             if not joined and not columns.holds_dates((found[0],), columns.time_unit(found[0])):
                 rivals += [at for at in calendar if at not in rivals]

@@ -2,6 +2,7 @@
 
 from ..._base.errors import counted, quoted
 from ..._base.messages import Message
+from ..roles import flag
 from .reader import Reader
 
 
@@ -46,6 +47,19 @@ def notes_of(reader: Reader) -> list[Message]:
     return notes
 
 
+def _of_constants(reader: Reader) -> list[Message]:
+    """For these roles a whole number is valid arithmetic, but seldom what was meant."""
+    warnings = []
+    for role in ("time", "measured_response", "measured_wait", "count"):
+        field = reader.fields.get(role)
+        if field and field.direct is None and field.text.isdecimal() and int(field.text):
+            cure = f"--set count={field.text} gives so many servers alike" if role == "count" else ""
+            cure = cure or f"Name a column by its position like '#{field.text}'"
+            text = f"{flag(role)} {field.text} gives every row that same value. {cure}."
+            warnings.append(Message("constant_role", text, role))
+    return warnings
+
+
 def warnings_of(reader: Reader) -> list[Message]:
     """What was changed, or may be wrong."""
     name, row_counts = reader.source.name, reader.row_counts
@@ -53,6 +67,7 @@ def warnings_of(reader: Reader) -> list[Message]:
         *reader.source.text_warnings,
         *reader.source.warnings,
         *reader.dropped,
+        *_of_constants(reader),
         *(reader.mapping.warnings if reader.series is None else ()),
     ]
     warnings += reader.fields["time"].warnings if "time" in reader.fields else []

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ..data import TraceData
 
 FEWEST_TO_IDENTIFY = 200
+COARSE = 0.2  # a tick, as a share of the mean response
 
 
 def recovered(arrivals: Ints, responses: Ints, backends: Ints, systems: Mapping[int, System]) -> Ints:
@@ -79,8 +80,17 @@ def recover_service(trace: "TraceData") -> None:
                 "evidence of more servers, or of another discipline.",
             )
         )
-    if system.kind == "pool" and len(set(systems.values())) == 1 and len(times) >= FEWEST_TO_IDENTIFY:
+    if is_coarse(trace):
+        text = f"The times of {trace.name} are too coarse to show the queueing, so the recovered service is a guess."
+        trace.warnings.append(Message("recovery_coarse", text))
+    elif system.kind == "pool" and len(set(systems.values())) == 1 and len(times) >= FEWEST_TO_IDENTIFY:
         trace.warnings += no_such_pool(trace.name, system, times, responses, backends, classes)
+
+
+def is_coarse(trace: "TraceData") -> bool:
+    """Whether many rows share a tick that is long beside a response."""
+    typical = trace.rows.mean_response or trace.rows.mean_service or 0
+    return trace.recorded.tick > COARSE * typical > 0 and trace.recorded.ties >= len(trace) // 100 + 1
 
 
 def usable(columns: Mapping[str, Ints]) -> np.ndarray:

@@ -21,7 +21,8 @@ _ROLES = {
 }
 _VLLM = r'(?s)\s*\[?\s*\{(?=.*"num_prompts")(?=.*"total_input_tokens")(?=.*"request_throughput")'
 _GUIDELLM = (
-    r'(?s)\s*\{\s*("metadata"\s*:\s*\{[^}]*"guidellm_version"|"benchmarks"\s*:\s*\[\s*\{\s*"type_"\s*:\s*"generative)'
+    r'(?s)\s*\{\s*("metadata"\s*:\s*\{[^}]*"guidellm_version"|"benchmarks"\s*:\s*\[\s*\{\s*"type_"\s*:\s*"generative'
+    r'|(?=.*"benchmarks"\s*:\s*\[).*"(guidellm_version|scheduler_metrics|scheduler_state)")'  # with its keys reordered
 )
 Row = dict[str, Any]
 
@@ -57,7 +58,8 @@ def _opened(text: TextFile, title: str, path: list[str], requests_of: Any) -> Fo
                     (line, row | {"benchmark": str(number)} | ({"client": f"{number}/{client}"} if client >= 0 else {}))
                 )
         except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
-            cause = f"lacks {quoted(error.args[0])}" if isinstance(error, KeyError) else "has a value of the wrong kind"
+            cause = f"has a value of the wrong kind ({quoted(str(error), 80)})"
+            cause = f"lacks {quoted(error.args[0])}" if isinstance(error, KeyError) else cause
             cure = 'Run it with "--save-result --save-detailed"' if not path else "Write it again, as JSON"
             raise TraceError(f"{text.origin.name}, line {line}: {title} {cause}. {cure}.") from None
         failed += len(requests) - len(good)
@@ -108,7 +110,7 @@ def _of_vllm(result: Any) -> tuple[list[Row], Any]:
             row |= {"prompt_tokens": prompt, "output_tokens": output, "ttft": ttft, "latency": f"{latency:.9f}"}
             yield {} if (result.get("errors") and result["errors"][at]) or not float(ttft) else row
 
-    is_closed = float(result.get("request_rate") or "inf") == float("inf")
+    is_closed = str(result.get("request_rate") or "inf").lower() in ("inf", "infinity")
     return list(rows()), result.get("max_concurrency") if is_closed else None
 
 
