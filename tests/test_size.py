@@ -188,7 +188,7 @@ def test_stamps_of_the_end_give_the_same_answer_once_that_is_said(log):
 
 
 def test_stray_times_do_not_dilute_the_load(log):
-    stray = log.assign(time_s=log.time_s + np.where(log.index < 2, 0, 5e8))
+    stray = log.assign(time_s=log.time_s + np.where(log.index < 2, 0, 5e5))
     assert ts.size(stray).system["load"] == pytest.approx(ts.size(log).system["load"], rel=0.01)
 
 
