@@ -49,6 +49,19 @@ def test_the_system_is_identified_and_its_growth_predicted(servers, kind, capaci
     assert codes(result) <= {"growths_disagree"}
 
 
+@pytest.mark.parametrize("share", [0.1, 0.25, 0.5])
+def test_a_busy_event_loop_is_not_told_to_add_workers(share):
+    result = ts.size(Servers("event loop", 1, share, 1, "random", 1.0, False).log(1, 2 * COUNT, 0.8))
+    assert (result.system["kind"], result.unit) == ("shared", "backends")
+    assert result.system["load"] == pytest.approx(0.8, abs=0.08)
+
+
+@pytest.mark.parametrize("name", ["aiohttp_15x.csv.gz", "nginx_loop_15x.jsonl.gz"])
+def test_real_busy_event_loops(public, name):
+    result = ts.size(public / "recordings" / name)
+    assert (result.system["kind"], result.system["servers"], result.today) == ("shared", 1, 1)
+
+
 def test_sizes_verdicts_and_headroom(log):
     truths = {count: p95(POOLS.log(1, COUNT, 0.55, 1.5, count)) for count in (3, 4)}
     limit = float(np.sqrt(truths[3] * truths[4]))

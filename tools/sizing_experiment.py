@@ -1,13 +1,14 @@
 """How well does tracesim size predict? Prints the tables of docs/sizing.md.
 
-    python tools/sizing_experiment.py [--logs 240] [--first-seed 0] [--recordings FOLDER]
+    python tools/sizing_experiment.py [--logs 240] [--first-seed 0] [--load 0.55] [--growth 1.5] [--recordings FOLDER]
 
-Each simulated log has 30,000 requests at a load of 0.55, with latencies only. The prediction for 1.5 times that load is
+Each simulated log has 30,000 requests at that load, with latencies only. The prediction for the grown load is
 held against the p95 of the same requests at that load, and against the long run's, from 300,000 others. The objective
 lies from 0.7 to 1.4 times the latter at today's size.
 """
 
 import argparse
+import functools
 import os
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -34,16 +35,16 @@ RECORDINGS = [
 ]
 
 
-def trial(seed: int, truth_requests: int = 300_000) -> dict[str, Any]:
+def trial(seed: int, load: float = LOAD, growth: float = GROWTH, truth_requests: int = 300_000) -> dict[str, Any]:
     rng = np.random.default_rng(seed)
     servers = Servers.drawn(rng, KINDS[seed % len(KINDS)])
 
     def truth(backends: int, cores: int | None = None) -> float:
-        return servers.log(seed + 10**6, truth_requests, LOAD, GROWTH, backends, cores).latency_s.quantile(0.95)
+        return servers.log(seed + 10**6, truth_requests, load, growth, backends, cores).latency_s.quantile(0.95)
 
-    true, same = truth(servers.backends), servers.log(seed, 30_000, LOAD, GROWTH).latency_s.quantile(0.95)
+    true, same = truth(servers.backends), servers.log(seed, 30_000, load, growth).latency_s.quantile(0.95)
     limit = true * np.exp(rng.uniform(np.log(0.7), np.log(1.4)))
-    result = ts.size(servers.log(seed, 30_000, LOAD), growth=GROWTH, require=f"response.p95<{limit:.6f}s", cores=1)
+    result = ts.size(servers.log(seed, 30_000, load), growth=growth, require=f"response.p95<{limit:.6f}s", cores=1)
     found, smallest, wrongly_meets = result[result.today]["response.p95"], result.smallest, None
     if smallest is not None:
         more = smallest - result.today
@@ -65,9 +66,9 @@ def trial(seed: int, truth_requests: int = 300_000) -> dict[str, Any]:
     }
 
 
-def on_simulated_logs(seeds: range) -> pd.DataFrame:
+def on_simulated_logs(seeds: range, load: float, growth: float) -> pd.DataFrame:
     with ProcessPoolExecutor() as pool:
-        trials = pd.DataFrame(pool.map(trial, seeds))
+        trials = pd.DataFrame(pool.map(functools.partial(trial, load=load, growth=growth), seeds))
 
     def row(name: str, each: pd.DataFrame) -> list[str]:
         errors, answered = each.error.abs(), each.wrongly_meets.dropna()
@@ -103,9 +104,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--logs", type=int, default=240)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--load", type=float, default=LOAD)
+    parser.add_argument("--growth", type=float, default=GROWTH)
     parser.add_argument("--recordings", type=Path)
     arguments = parser.parse_args()
     if arguments.recordings:
         on_recordings(arguments.recordings)
     if arguments.logs:
-        on_simulated_logs(range(arguments.first_seed, arguments.first_seed + arguments.logs))
+        on_simulated_logs(
+            range(arguments.first_seed, arguments.first_seed + arguments.logs), arguments.load, arguments.growth
+        )

@@ -60,7 +60,7 @@ def doubts_of_log(trace: TraceData, log: Served) -> list[Message]:
 
 def doubts_of_stamps(trace: TraceData, log: Served) -> list[Message]:
     """Read the wrong way, a log hides its pool, and still passes the shuffle test. But it is far less likely."""
-    if trace.options.time_is or log.responses is None or log.is_coarse or len(log) < FEWEST_TO_IDENTIFY:
+    if trace.options.time_is or log.responses is None:
         return []
     part, are_ends = log.only(stretches(len(log), _FOR_STAMPS, 4)), trace.readers[0].end_stamps
     assert part.responses is not None

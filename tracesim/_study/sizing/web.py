@@ -56,7 +56,7 @@ class ServiceSizing(SizeFinding):
         found = self.inference
         self.curve = concurrency_curve(log, found.fleet, replays.work)
         self.test = checks.shuffle_test(log, replays) if log.responses is not None and len(log) >= 100 else None
-        doubts = checks.doubts_of_log(trace, log) + checks.doubts_of_stamps(trace, log) + found.doubts
+        doubts = (checks.doubts_of_log(trace, log) or checks.doubts_of_stamps(trace, log)) + found.doubts
         doubts = (
             doubts
             or checks.doubts_of_work(log, replays.work) + checks.doubts_of_shares(log.steady, found.fleet.balancing)

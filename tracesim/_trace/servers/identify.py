@@ -46,7 +46,7 @@ def identify(likelihood: Likelihood, workers: int | None = None, cores: int | No
         delayed = max((_with_delay(likelihood, System("pool", each)) for each in sorted(sizes)), key=likelihood)
         is_clear = not likelihood.allows(top, delayed) and (workers or likelihood.impossible(delayed) <= _MOST_NOISE)
         best = delayed if is_clear else top
-        if workers or _explains_the_rise(likelihood, best):
+        if workers or (_explains_the_rise(likelihood, best) and not _hides_a_queue(likelihood, best)):
             others = [*plain, *fitting[:1], *([delayed] if likelihood(delayed) >= likelihood(top) else [])]
             return Identified(best, [best, *(each for each in others if likelihood.allows(each, best))])
     likeliest, level = max(shared, key=likelihood), likelihood(likelihood.no_queue)
@@ -69,6 +69,12 @@ def _explains_the_rise(likelihood: Likelihood, pool: System) -> bool:
     """Whether little is left of the way in which the responses rise with the traffic."""
     (left, error), (whole, _) = likelihood.relation(pool), likelihood.relation(likelihood.no_queue)
     return abs(left) <= 3 * error + 0.05 * abs(whole)
+
+
+def _hides_a_queue(likelihood: Likelihood, pool: System) -> bool:
+    """A busy event loop passes for a pool of its capacity, but more workers would not help it."""
+    slope, error = likelihood.hidden_queue(pool)
+    return slope > max(2.3 * error, 0.1)
 
 
 def pools_to_try(likelihood: Likelihood) -> list[System]:

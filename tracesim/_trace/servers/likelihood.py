@@ -22,6 +22,11 @@ def _sums(codes: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(codes, values, count).astype(np.float64, copy=False)
 
 
+def _centred(values: Floats, blocks: Ints) -> Floats:
+    """Within each block, so that work which changes with the time of day does not pass for contention."""
+    return values - (np.bincount(blocks, values) / np.maximum(np.bincount(blocks), 1))[blocks]
+
+
 def traffic(arrivals: Ints, response: float) -> Floats:
     """The arrivals around each job at all back ends, of which the nearest count most. No balancer can affect those."""
     ordered, windows = np.sort(arrivals), (round(response * each) for each in (0.5, 1, 2, 4))
@@ -43,7 +48,7 @@ class Likelihood:
         self._offset = 2 * tick + 0.02 * float(np.median(responses)) + 1  # below this, logarithms would only show noise
         self._least, self._most = np.log(self._offset / 2), np.log(responses.max() + self._offset)
         self._width = 0.6 * float(np.log(responses + self._offset).std() + 0.01) * len(responses) ** -0.2
-        self._traffic = self._centred(traffic(arrivals, float(responses.mean())))
+        self._traffic = _centred(traffic(arrivals, float(responses.mean())), self._blocks)
         self._known: dict[System, Floats] = {}
 
     @property
@@ -66,12 +71,20 @@ class Likelihood:
 
         This says less than the likelihood, but still holds on average where the jobs take turns and do not share.
         """
-        sums = np.bincount(self._blocks, self._centred(self.work(system)) * self._traffic, BLOCKS)
+        sums = np.bincount(self._blocks, _centred(self.work(system), self._blocks) * self._traffic, BLOCKS)
         return float(sums.sum()), float(sums.std(ddof=1)) * BLOCKS**0.5
 
-    def _centred(self, values: Floats) -> Floats:
-        """Within each block, so that work which changes with the time of day does not pass for contention."""
-        return values - (np.bincount(self._blocks, values) / np.maximum(np.bincount(self._blocks), 1))[self._blocks]
+    def hidden_queue(self, pool: System) -> tuple[float, float]:
+        """How the work of the jobs that found a worker free rises with the backlog that one server of the pool's
+        capacity would have had: the slope, and its error. It is 0 in a pool, and nearer 1 in an event loop."""
+        work = self.work(pool)
+        leads = (part.arrivals - work.mean() / pool.servers * np.arange(len(part)) for part in self.parts)
+        backlogs = np.concatenate([np.maximum.accumulate(each) - each for each in leads])
+        is_free = self.work(self.no_queue) - pool.delay - work <= self._offset / 4
+        blocks = self._blocks[is_free]
+        backlogs, work = (_centred(each[is_free], blocks) for each in (backlogs, work))
+        sums, spread = np.bincount(blocks, backlogs * work, BLOCKS), float(backlogs @ backlogs) + 1
+        return float(sums.sum()) / spread, float(sums.std(ddof=1)) * BLOCKS**0.5 / spread
 
     def __call__(self, system: System) -> float:
         return float(self.by_block(system).sum())
