@@ -72,9 +72,10 @@ def _explains_the_rise(likelihood: Likelihood, pool: System) -> bool:
 
 
 def _hides_a_queue(likelihood: Likelihood, pool: System) -> bool:
-    """A busy event loop passes for a pool of its capacity, but more workers would not help it."""
+    """A busy event loop passes for a pool of its capacity, but more workers would not help it. A pool of one is
+    a single queue either way."""
     slope, error = likelihood.hidden_queue(pool)
-    return slope > max(2.3 * error, 0.1)
+    return pool.servers > 1 and slope > max(2.3 * error, 0.1)
 
 
 def pools_to_try(likelihood: Likelihood) -> list[System]:
