@@ -329,6 +329,16 @@ def test_long_lived_connections_are_left_out(log):
     assert result.system["servers"] == 2
 
 
+def test_requests_that_pass_the_pool_by_do_not_hide_it(write, log, tmp_path):
+    static = log[::20].assign(time_s=log.time_s[::20] + 0.05, latency_s=0.001)
+    path = write(pd.concat([log, static]).sort_values("time_s").to_csv(index=False))
+    result = ts.size(path, growth=1.5, out=tmp_path / "m.toml")
+    assert (result.system["kind"], result.system["servers"]) == ("pool", 2)
+    assert result[3]["response.p95"].value == pytest.approx(p95(POOLS.log(1, COUNT, 0.55, 1.5)), rel=0.03)
+    again = ts.read_scenario(tmp_path / "m.toml").run()
+    assert again["response.mean"].value == pytest.approx(log.latency_s.mean(), rel=0.02)
+
+
 def test_copies_do_not_shorten_the_bursts():
     """Jobs come in fours, which a speed-up brings closer together, and copies only make commoner."""
     starts = np.random.default_rng(1).exponential(40, 2000).cumsum()

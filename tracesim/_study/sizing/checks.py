@@ -124,7 +124,7 @@ def doubts_of_work(log: Served, work: Ints) -> list[Message]:
     if ranks and np.average([lag_one(each.astype(np.float64)) for each in ranks], weights=list(map(len, ranks))) > 0.35:
         text = (
             "Slow requests come together, for a reason that is not in the log. It may lack part of a back end's "
-            "traffic, or they all wait for something else, like a database."
+            "traffic; or they all wait for something else, like a database or a nearly saturated event loop."
         )
         return [Message("traffic_missing", text)]
     return []

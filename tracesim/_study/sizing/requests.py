@@ -19,9 +19,10 @@ from ..._trace.servers.columns import whole_columns
 from ..._trace.servers.membership import Membership, usual_membership
 from ..._trace.servers.stays import resolution, stretches
 from ..._trace.steps import recovery
-from ..._trace.steps.recovery import measured_services, usable
+from ..._trace.steps.recovery import FEWEST_TO_IDENTIFY, measured_services, usable
 
 _ROLES = {"time", "measured_response", "measured_wait", "service", "backend", "job_class", "client", "key"}
+_INSTANT = 0.03  # of the mean response
 _LONG, _TIMES_AS_LONG, _FOLLOWERS = 10 * SECOND, 100, 51
 
 
@@ -38,6 +39,7 @@ class Served:
     names: tuple[str, ...]  # of the back ends
     is_coarse: bool = False
     longest: int | None = None  # the longest response that counts, if some do not
+    shortest: int | None = None  # likewise
 
     def __len__(self) -> int:
         return len(self.arrivals)
@@ -137,3 +139,14 @@ def _without_long_lived(found: Served, notes: list[Message]) -> Served:
     text = f"left out {counted(count, 'long-lived connection')} of over {show_duration(max(longest, _LONG))}"
     notes.append(Message("long_lived_left_out", text))
     return dataclasses.replace(found.only(responses <= longest), longest=longest)
+
+
+def without_instant(log: Served) -> Served | None:
+    """Without the requests that took next to no time, if it has some and they leave every back end enough."""
+    if log.responses is None or log.is_coarse:
+        return None
+    is_kept = log.responses >= (shortest := round(_INSTANT * log.responses.mean()))
+    fewest = np.bincount(log.backends[is_kept], minlength=log.backend_count).min()
+    if is_kept.all() or not fewest or is_kept.sum() < FEWEST_TO_IDENTIFY:
+        return None
+    return dataclasses.replace(log.only(is_kept), shortest=shortest)

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..._base import progress
+from ..._base.errors import counted
 from ..._base.messages import Message
+from ..._base.units import show_duration
 from ..._random.distributions import Distribution
 from ..._runner.workers import workers
 from ..._trace.arrays import Ints, arrow
@@ -16,9 +18,9 @@ from . import checks
 from .balancing import sticky_role
 from .finding import SizeFinding
 from .fleet import Fleet
-from .inference import concurrency_curve, infer
+from .inference import Inference, concurrency_curve, infer
 from .replays import Replays
-from .requests import Served, served, with_fine_stamps
+from .requests import Served, served, with_fine_stamps, without_instant
 
 
 class ServiceSizing(SizeFinding):
@@ -30,8 +32,8 @@ class ServiceSizing(SizeFinding):
         trace, is_coarse = with_fine_stamps(trace)
         super().__init__(trace, options, requirements)
         with progress.task("Identifying the server", None):
-            log = served(trace, service, is_coarse, self.notes)
-            found = self.inference = infer(log, options)
+            log, found = self._identify(served(trace, service, is_coarse, self.notes))
+        self.inference = found
         self.notes += log.membership.notes("back end")
         self.fleet, self.requests, self.is_upper_bound = found.fleet, len(log), found.kind == "unknown"
         self.today = None if found.source == "assumed" else found.fleet.today
@@ -51,6 +53,20 @@ class ServiceSizing(SizeFinding):
             for table in tables.values():
                 table |= {"service": service.text} if service and table["type"] == "station" else {}
             self._write(trace, self._reading(trace, log, role), tables)
+
+    def _identify(self, log: Served) -> tuple[Served, Inference]:
+        """A few requests that pass a pool by, as static files and health checks do, hide it."""
+        found = infer(log, self.options)
+        if (found.kind == "pool" and not found.doubts) or found.uses_services or not (rest := without_instant(log)):
+            return log, found
+        if (other := infer(rest, self.options)).kind != "pool" or other.doubts:
+            return log, found
+        text = (
+            f"left out {counted(len(log) - len(rest), 'request')} of under {show_duration(rest.shortest or 0)}, which "
+            "did not queue for the workers; the results are for the others"
+        )
+        self.notes.append(Message("instant_left_out", text))
+        return rest, other
 
     def _judge(self, trace: TraceData, log: Served, replays: Replays) -> list[Message]:
         found = self.inference
@@ -80,10 +96,10 @@ class ServiceSizing(SizeFinding):
             reading |= {"recover_cpu_share": system.cpu_share} if system.kind == "shared" else {}
             reading |= {"recover_delay": f"{system.delay / 1e6:g}ms"} if system.delay else {}
             reading |= {"recover_contention": system.contention} if system.contention else {}
-        if log.longest:
-            reading["where"] = " and ".join(
-                [*([f"({reading['where']})"] if "where" in reading else []), f"measured_response <= {log.longest}ns"]
-            )
+        if limits := [
+            f"measured_response {sign} {at}ns" for sign, at in (("<=", log.longest), (">=", log.shortest)) if at
+        ]:
+            reading["where"] = " and ".join([f"({reading['where']})", *limits] if "where" in reading else limits)
         if sticky == "client":
             reading["key"] = trace.column_of("client")
         return reading
