@@ -367,6 +367,22 @@ def test_size_takes_a_fitted_server_for_a_trace_with_no_latencies(cli, write):
     assert cli(*shlex.split(ts.inspect(path).to_dict()["next"])[1:], "--json").json["jobs"]["done"] == 400
 
 
+def test_size_keeps_a_models_name_and_is_not_misled_by_its_time_out_or_a_stray_time():
+    trace = requests(np.append(0, 1e6 + np.arange(400) * 0.02), np.full(401, 50), np.full(401, 2))
+    model = ts.Model(gpu=ts.LLM(kv_tokens=10_000, step=STEP, timeout="70ms"))
+    sizing = ts.size(trace, model=model, require=["ttft.p95<200ms", "gpu.kv_usage<90%"])
+    assert (sizing.smallest_on_trace, sizing.system["load"]) == (3, pytest.approx(2.5, rel=0.02))
+
+
+def test_size_fits_a_log_of_as_many_replicas_as_the_model_has():
+    one = measured([1, 4, 5], 60)
+    both = pd.concat([one, one.assign(time=one.time + 1e-4)]).sort_values("time")
+    sizing = ts.size(both, model=llm(kv_tokens=60_000, step=None, count=2))
+    assert sizing.today == 2
+    assert sizing[2]["response.mean"].value == pytest.approx(one.latency.mean(), rel=0.03)
+    assert sizing.system["step"]["prefill_token"] == pytest.approx(TRUE_STEP["prefill_token"], rel=0.15)
+
+
 def test_replicas_with_no_router_take_turns():
     assert milliseconds(llm(count=2), requests([0, 0, 0], [10, 20, 30], [1, 1, 1])) == [(50, 50), (30, 30), (50, 50)]
 

@@ -200,9 +200,18 @@ def test_stamps_of_the_end_give_the_same_answer_once_that_is_said(log):
     assert (result.system["servers"], codes(result) - {"growths_disagree"}) == (2, set())
 
 
-def test_stray_times_do_not_dilute_the_load(log):
-    stray = log.assign(time_s=log.time_s + np.where(log.index < 2, 0, 5e5))
-    assert ts.size(stray).system["load"] == pytest.approx(ts.size(log).system["load"], rel=0.01)
+@pytest.mark.parametrize("start", [0, 1_700_000_000])
+def test_stray_times_do_not_dilute_the_load(write, log, tmp_path, start):
+    stray = log.assign(time_s=start + log.time_s + np.select([log.index < 2, log.index < COUNT - 1], [0, 5e5], 9e5))
+    result = ts.size(write(stray.round(3).to_csv(index=False)), out=tmp_path / "m.toml")
+    again = ts.read_scenario(tmp_path / "m.toml").run()
+    assert [result.system["load"], again["server.utilization"].value] == pytest.approx([0.55, 0.55], abs=0.02)
+    assert again.counts["arrived"] == COUNT - 3
+
+
+def test_back_ends_that_return_for_a_peak_do_not_count(log):
+    is_peak = (log.index // 400).isin([2, 17]) & (log.index % 2 == 0)
+    assert ts.size(log.assign(backend=log.backend + 3 * is_peak)).today == 3
 
 
 def test_an_overloaded_size_has_no_interval():
@@ -308,12 +317,13 @@ def with_hidden_traffic(log):
         (lambda log: log.assign(status=np.arange(len(log)) % 5), {"where": "status > 0"}, "traffic_missing"),
         (with_hidden_traffic, {}, "traffic_missing"),
         (lambda log: log[:150], {}, "few_rows"),
+        (lambda log: log.assign(backend=log.backend.where(log.index % 5 > 0)), {}, "traffic_missing"),
         (with_weights, {}, "uneven_shares"),
         (lambda log: log.assign(time_s=log.time_s + log.latency_s), {}, "stamps_doubtful"),
         (lambda log: log, {"workers": 6}, "no_such_pool"),
         (lambda log: log, {"cpus": 4}, "no_such_pool"),
     ],
-    ids=["closed", "coarse", "filtered", "hidden", "short", "weights", "ends", "workers", "cpus"],
+    ids=["closed", "coarse", "filtered", "hidden", "short", "unplaced", "weights", "ends", "workers", "cpus"],
 )
 def test_a_log_that_cannot_tell_gets_no_confident_answer(log, spoil, options, code):
     result = ts.size(spoil(log), growth=1.5, require="response.p95<5s", **options)
@@ -329,14 +339,15 @@ def test_long_lived_connections_are_left_out(log):
     assert result.system["servers"] == 2
 
 
-def test_requests_that_pass_the_pool_by_do_not_hide_it(write, log, tmp_path):
-    static = log[::20].assign(time_s=log.time_s[::20] + 0.05, latency_s=0.001)
+def test_requests_that_pass_the_pool_by_do_not_hide_it(cli, write, log, tmp_path):
+    static = log[::10].assign(time_s=log.time_s[::10] + 0.05, latency_s=0.001)
     path = write(pd.concat([log, static]).sort_values("time_s").to_csv(index=False))
     result = ts.size(path, growth=1.5, out=tmp_path / "m.toml")
     assert (result.system["kind"], result.system["servers"]) == ("pool", 2)
     assert result[3]["response.p95"].value == pytest.approx(p95(POOLS.log(1, COUNT, 0.55, 1.5)), rel=0.03)
     again = ts.read_scenario(tmp_path / "m.toml").run()
     assert again["response.mean"].value == pytest.approx(log.latency_s.mean(), rel=0.02)
+    assert "no confident answer" not in cli("size", "m.toml").out
 
 
 def test_copies_do_not_shorten_the_bursts():

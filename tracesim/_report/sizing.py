@@ -87,7 +87,7 @@ def _of_llm(result: LlmSizing) -> list[str]:
         f"{system['max_num_batched_tokens']:,} tokens and {system['max_num_seqs']:,} requests in a step{assumed}.",
         f"{step} Replicas are copies of it, behind {WORDS[result.fleet.balancing]}.",
     ]
-    if result.fit and not result.names_replicas:
+    if result.fit and result.today == 1 and not result.names_replicas:
         lines.append("The log is taken as one replica's. If several served it, the size is too small: see --backend.")
     return lines
 

@@ -1,6 +1,7 @@
 """Whether a log can be sized from at all, and a test of the model that is not circular."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +24,7 @@ from .requests import Served
 _TESTED, _SHUFFLES, _STRETCHES = 40_000, 4, 16
 _FOR_STAMPS, _FEWEST_STEADY = 12_000, 1000
 _MOST_UNEVEN = 0.1  # of the busiest back end, over an even share
+_OWN_LIMITS = r"(measured_response [<>]= \d+ns( and )?)+"  # as size writes them into a scenario
 _MOST_OFF = 0.3  # in logarithms, beside the shuffles' own scatter
 
 
@@ -51,9 +53,13 @@ def doubts_of_log(trace: TraceData, log: Served) -> list[Message]:
         sum(each.row_counts.left_out["rows that --where does not select"] for each in trace.readers),
     )
     picks_backends = "backend" in trace.roles and any(name in where for name in ("backend", trace.column_of("backend")))
-    unmeasured = trace.missing()["measured_response"]
-    if (lacking := unmeasured + (0 if picks_backends else left_out)) > 0.05 * (len(trace) + left_out):
-        text = f"{counted(lacking, 'request')} are left out by --where or have no latency, but loaded the server too."
+    is_harmless = picks_backends or re.fullmatch(_OWN_LIMITS, where)
+    lacking = trace.missing()["measured_response"] + log.unplaced + (0 if is_harmless else left_out)
+    if lacking > 0.05 * (len(trace) + left_out):
+        text = (
+            f"{counted(lacking, 'request')} are left out by --where, or have no latency or no back end, but loaded "
+            "the server too."
+        )
         doubts.append(Message("traffic_missing", text))
     return doubts
 

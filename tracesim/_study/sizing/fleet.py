@@ -82,6 +82,7 @@ class Replicas:
     settings: dict[str, Any]
     today: int
     balancing: str
+    name: str  # of the component
     unit = "backends"
     most = 1000
 
@@ -94,8 +95,8 @@ class Replicas:
     def tables(self, count: int) -> dict[str, dict[str, Any]]:
         policy = "round_robin" if count == 1 else _POLICIES.get(self.balancing, self.balancing)
         return {
-            "balancer": {"type": "router", "to": "llm", "policy": policy},
-            "llm": {"type": "llm", "count": count} | self.settings,
+            "balancer": {"type": "router", "to": self.name, "policy": policy},
+            self.name: {"type": "llm", "count": count} | self.settings,
         }
 
     def model(self, count: int) -> Network:

@@ -54,7 +54,8 @@ class LlmSizing(SizeFinding):
     ) -> None:
         """The step time is fitted to the trace, unless the `model` has one."""
         super().__init__(trace, options, requirements)
-        settings, self.today, balancing = _of_model(model) if model else ({}, 1, "round_robin")
+        fleet = _of_model(model) if model else Replicas({}, 1, "round_robin", "llm")
+        settings, self.today = dict(fleet.settings), fleet.today
         settings |= {name: value for name in _SETTINGS if (value := getattr(options, name))}
         self.given = {name: settings[name] for name in _SETTINGS if name in settings}
         _check(trace, options, settings)
@@ -65,11 +66,14 @@ class LlmSizing(SizeFinding):
             membership = usual_membership(backends["backend"][backends["backend"] >= 0])
             self.today = len(membership.present)
             self.notes += membership.notes("replica")
+        fleet = Replicas(settings, self.today, options.balancing or fleet.balancing, fleet.name)
         self.fit: StepFit | None = None
-        if "step" not in settings:
-            self.fit = _fitted(rows.filter(arrow(backends["backend"] == 0)) if self.names_replicas else rows, settings)
-            settings |= self.fit.settings
-        self.fleet = Replicas(settings, self.today, options.balancing or balancing)
+        if "step" not in settings and self.names_replicas:
+            self.fit = _fitted(rows.filter(arrow(backends["backend"] == 0)), fleet, 1)
+        elif "step" not in settings:
+            self.fit = _fitted(rows, fleet, self.today)
+        settings = settings | (self.fit.settings if self.fit else {})
+        self.fleet = dataclasses.replace(fleet, settings=settings)
         self.doubts = self.fit.warnings if self.fit else []
         self.warnings = [*trace.warnings, *self.doubts]
         roles = {role: rows[role] for role in _BROUGHT if role in trace.roles}
@@ -115,16 +119,17 @@ def llm_of(model: Network) -> LLM | None:
     return last if is_plain and isinstance(last, LLM) else None
 
 
-def _of_model(model: Network) -> tuple[dict[str, Any], int, str]:
-    """A replica's settings, their count, and the balancing."""
+def _of_model(model: Network) -> Replicas:
+    """Without its time-out, under which too few replicas would seem quick."""
     if not (server := llm_of(model)):
         raise ModelError(
             "size takes a model only if that is an LLM server, alone or behind a plain router. Leave it out to have "
             "the server identified from the log, or use compare with --vary and --require."
         )
-    settings = server.model_dump(exclude_defaults=True, exclude={"count", "next"})
+    settings = server.model_dump(exclude_defaults=True, exclude={"count", "next", "timeout"})
     router = model.components[model.entry]
-    return settings, server.count, _BALANCING[policy_in_use(router)] if isinstance(router, Router) else "round_robin"
+    balancing = _BALANCING[policy_in_use(router)] if isinstance(router, Router) else "round_robin"
+    return Replicas(settings, server.count, balancing, list(model.components)[-1])
 
 
 def _check(trace: TraceData, options: SizeOptions, settings: dict[str, Any]) -> None:
@@ -145,8 +150,9 @@ def _check(trace: TraceData, options: SizeOptions, settings: dict[str, Any]) -> 
         raise ModelError("An LLM's replicas each batch their own requests. Leave out --workers, --cpus and one_queue.")
 
 
-def _fitted(rows: pa.RecordBatch, given: dict[str, Any]) -> StepFit:
-    """To one replica's requests. Of a long log it takes those around the densest stretch, which has the largest
+def _fitted(rows: pa.RecordBatch, fleet: Replicas, count: int) -> StepFit:
+    """To the requests of so many replicas. Of a long log it takes those around the densest stretch, which has the
+    largest
     batches."""
     times = values_of(rows["time"])
     if len(times) > MOST_SCORED:
@@ -158,8 +164,9 @@ def _fitted(rows: pa.RecordBatch, given: dict[str, Any]) -> StepFit:
             cells, None if role in TOKEN_ROLES else pa.duration("ns"), cells >= 0 if role != "time" else None
         )
     workload = Workload(TraceData(pa.table(dict(sorted(columns.items()))), ReadOptions(gaps="none")))
-    plan = make_plan(Network({"llm": LLM(**given, step=PLACEHOLDER)}), workload, RunOptions(), lambda note: None)
-    return fit_step(plan, "llm", log_of(plan), len(rows))
+    model = dataclasses.replace(fleet, settings=fleet.settings | {"step": PLACEHOLDER}).model(count)
+    plan = make_plan(model, workload, RunOptions(), lambda note: None)
+    return fit_step(plan, fleet.name, log_of(plan), len(rows))
 
 
 def _with_rivals(server: LLM) -> list[Any]:

@@ -13,7 +13,6 @@ from ..._base.units import MISSING, SECOND, show_duration
 from ..._random.distributions import Distribution
 from ..._random.streams import Streams
 from ..._trace.arrays import Ints
-from ..._trace.audit import bulk
 from ..._trace.data import TraceData
 from ..._trace.servers.columns import whole_columns
 from ..._trace.servers.membership import Membership, usual_membership
@@ -40,6 +39,7 @@ class Served:
     is_coarse: bool = False
     longest: int | None = None  # the longest response that counts, if some do not
     shortest: int | None = None  # likewise
+    unplaced: int = 0  # requests that are left out, though they took as long as if a back end had served them
 
     def __len__(self) -> int:
         return len(self.arrivals)
@@ -111,10 +111,9 @@ def served(trace: TraceData, service: Distribution | None, is_coarse: bool, note
     if not known.all():
         text = f"left out {counted(int((~known).sum()), 'row')} that no back end answered, or that lack a measurement"
         notes.append(Message("rows_left_out", text))
-    start, end, stray = bulk(trace)
-    if stray:
-        known = known & (found.arrivals >= start) & (found.arrivals <= end)
-        notes.append(Message("strays_left_out", f"left out {counted(stray, 'stray time')} far from the rest"))
+    if responses is not None and known.any():  # what the proxy answered itself is quick
+        is_slow = (responses != MISSING) & (responses > np.median(responses[known]) / 4)
+        found = dataclasses.replace(found, unplaced=int((is_slow & ~known).sum()))
     found = _without_long_lived(found.only(known), notes)
     if len(found) < 2 or found.arrivals[-1] == found.arrivals[0]:
         raise TraceError(f"{trace.name} has no requests at two different times, so it has no load. Use a longer log.")

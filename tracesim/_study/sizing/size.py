@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-from ..._base.errors import ModelError, TraceError, printable, quoted
+from ..._base.errors import ModelError, TraceError, counted, printable, quoted
+from ..._base.messages import Message
 from ..._base.output import check_writable
 from ..._components.network import Network
 from ..._random.distributions import Distribution, distribution, looks_like_distribution
+from ..._trace.audit import bulk
 from ..._trace.captured import has_only_packets, requests_of
 from ..._trace.data import TraceData, open_trace
 from ..._trace.options import ReadOptions
+from ..._trace.writing.export import show_time
 from ..options import SizeOptions
 from ..requirements import Requirement
 from .finding import SizeFinding
@@ -31,7 +34,7 @@ def size(source: Any, model: Network | None = None, **options: Any) -> SizeFindi
             raise ModelError(f"{printable(checked.out)}: a scenario is a .toml file. End the name with that.")
         check_writable(checked.out)
     trace = open_trace(source, **reading)
-    trace = _as_recorded(requests_of(trace) if has_only_packets(trace) else trace)
+    trace = _without_strays(_as_recorded(requests_of(trace) if has_only_packets(trace) else trace))
     if checked.out is not None and not (
         trace.is_of_files and all(each.name != "standard input" for each in trace.formats)
     ):
@@ -62,3 +65,16 @@ def _as_recorded(trace: TraceData) -> TraceData:
         return trace
     plain = {"recover_service": None, "recover_cpu_share": None, "recover_contention": 0.0, "recover_delay": 0.0}
     return TraceData(trace.formats, trace.options.model_copy(update=plain))
+
+
+def _without_strays(trace: TraceData) -> TraceData:
+    """They would dilute the load. The cut is an option of the trace, so that a scenario makes it too."""
+    start, end, stray = bulk(trace) if trace.has_times else (0, 0, 0)
+    if not stray:
+        return trace
+    limits = {"from_time": start} if trace.rows.first < start else {}
+    limits |= {"to_time": end + 1} if trace.rows.last > end else {}
+    texts = {name: show_time(time, True) if trace.calendar else f"{time}ns" for name, time in limits.items()}
+    trace = TraceData(trace.formats, trace.options.model_copy(update=texts))
+    trace.notes.append(Message("strays_left_out", f"left out {counted(stray, 'stray time')} far from the rest"))
+    return trace

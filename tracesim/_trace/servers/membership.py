@@ -9,6 +9,7 @@ from ..arrays import Ints
 from .stays import grouped
 
 _FEWEST_EACH = 10  # requests, on average, to tell when a back end came and went
+_ABSENCE = 50  # turns missed in a row, which must also be one part in so many of the log
 
 
 class Membership(NamedTuple):
@@ -30,17 +31,20 @@ class Membership(NamedTuple):
 def usual_membership(backends: Ints) -> Membership:
     """The longest stretch with the number of back ends that the median request met.
 
-    A back end counts from its first request to its last.
+    A back end counts from its first request to its last, but not during a long absence.
     """
     groups = grouped(backends)
     if len(backends) < _FEWEST_EACH * len(groups):
         return Membership(slice(None), np.unique(backends), len(groups), len(groups))
-    firsts, ends = np.array([(own[0], own[-1] + 1) for own in groups]).T
+    absence = max(_ABSENCE * len(groups), len(backends) // _ABSENCE)
+    stints = (each for own in groups for each in np.split(own, np.flatnonzero(np.diff(own) > absence) + 1))
+    firsts, ends = np.array([(own[0], own[-1] + 1) for own in stints]).T
     edges = np.unique([firsts, ends])
     counts = np.searchsorted(np.sort(firsts), edges[:-1], "right") - np.searchsorted(np.sort(ends), edges[:-1], "right")
     lengths = np.diff(edges)
     usual = np.searchsorted(np.bincount(counts, lengths).cumsum(), len(backends) / 2, "right")
     start, stop = edges[np.argmax(lengths * (counts == usual)) :][:2].tolist()
     present = backends[firsts[(firsts <= start) & (ends >= stop)]]
-    stretch = slice(None) if usual == len(groups) else slice(start, stop)
+    is_whole = lengths[counts == len(groups)].sum() >= 0.95 * len(backends)
+    stretch = slice(None) if is_whole else slice(start, stop)
     return Membership(stretch, present, len(groups), int(counts.max()))

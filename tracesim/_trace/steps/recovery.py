@@ -94,7 +94,7 @@ def is_coarse(trace: "TraceData") -> bool:
 
 
 def usable(columns: Mapping[str, Ints]) -> np.ndarray:
-    """The rows with a response. Where most name their back end, one that does not was answered by the proxy itself."""
+    """The rows with a response. Where some name their back end, one that does not was answered by the proxy itself."""
     responses = columns["measured_response"]
     known = (responses != MISSING) & (responses < NEVER - np.maximum(columns["time"], 0))
     has_backend = columns["backend"] != MISSING if "backend" in columns else known
