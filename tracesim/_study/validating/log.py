@@ -88,13 +88,13 @@ class Log:
         places = self._by_row[np.minimum(np.searchsorted(self.rows, rows, sorter=self._by_row), len(self.rows) - 1)]
         return np.where(self.rows[places] == rows, places, -1)
 
-    def head(self, count: int) -> "Log":
-        twin = copy.copy(self)
-        twin.rows, twin.arrival = self.rows[:count], self.arrival[:count]
-        twin.measured = {quantity: values[:count] for quantity, values in self.measured.items()}
-        twin.tokens = {role: values[:count] for role, values in self.tokens.items()}
-        twin.service = None if self.service is None else self.service[:count]
-        twin.is_invented = np.broadcast_to(self.is_invented, len(self.rows))[:count]
+    def head(self, count: int, step: int = 1) -> "Log":
+        twin, part = copy.copy(self), slice(0, count, step)
+        twin.rows, twin.arrival = self.rows[part], self.arrival[part]
+        twin.measured = {quantity: values[part] for quantity, values in self.measured.items()}
+        twin.tokens = {role: values[part] for role, values in self.tokens.items()}
+        twin.service = None if self.service is None else self.service[part]
+        twin.is_invented = np.broadcast_to(self.is_invented, len(self.rows))[part]
         twin._by_row = np.argsort(twin.rows, kind="stable")
         return twin
 

@@ -39,13 +39,20 @@ class StepFit:
     warnings: list[Message]
 
 
+def _is_known(log: Log) -> Any:
+    ttft, tokens = log.measured["ttft"], log.tokens
+    return (
+        (ttft > 0) & (log.measured["response"] >= ttft) & (tokens["prompt_tokens"] > 0) & (tokens["output_tokens"] > 0)
+    )
+
+
 class _Overlaps:
     """What the server was measured to do while each request waited for its first token, and while it decoded."""
 
     def __init__(self, log: Log, budget: int) -> None:
         prompt, output = (log.tokens[f"{each}_tokens"] for each in ("prompt", "output"))
         ttft, response = log.measured["ttft"], log.measured["response"]
-        self.known = known = (ttft > 0) & (response >= ttft) & (prompt > 0) & (output > 0)
+        known = _is_known(log)
         cached = np.clip(log.tokens.get("cached_tokens", 0 * prompt), 0, prompt - 1)[known]
         self.prompt, self.later, self.ttft = prompt[known] * 1.0, output[known] - 1.0, ttft[known]
         self.fresh, self.attention = self.prompt - cached, (self.prompt**2 - cached**2.0) / 2
@@ -123,9 +130,10 @@ def fit_step(plan: Plan, name: str, log: Log, count: int) -> StepFit:
     count = min(count, MOST_SCORED)
     end = float(np.nanmax(log.arrival[:count] + log.measured["response"][:count], initial=0))
     log = log.head(max(int(np.searchsorted(log.arrival, end, "right")), count))
-    overlaps = _Overlaps(log, own.max_num_batched_tokens)
-    scored = overlaps.known & (np.arange(len(log.arrival)) < count)
-    _check_separable(overlaps, int(scored.sum()))
+    # Only a replica's own requests share its steps. Under round robin these are the first one's.
+    overlaps = _Overlaps(log.head(len(log.arrival), own.count), own.max_num_batched_tokens)
+    scored = _is_known(log) & (np.arange(len(log.arrival)) < count)
+    _check_separable(overlaps, int(scored[:: own.count].sum()))
     plan = dataclasses.replace(plan, metrics=(), trajectories=())
     search = _StepSearch(
         plan.changed(until=Point(jobs=len(log.arrival)), cooldown=None, warmup=None), name, log, scored
@@ -236,13 +244,13 @@ def _doubt(errors: Floats) -> float:
 
 def _warnings(errors: dict[str, Floats], seen: dict[str, int], own: LLM, log: Log) -> list[Message]:
     warnings = []
-    if seen["batch"] > 1.2 * own.max_num_seqs * own.count:
+    if seen["batch"] > 1.2 * own.max_num_seqs:
         text = (
             f"The log has {seen['batch']:,} requests running at once, but max_num_seqs is {own.max_num_seqs:,}. Give "
             "the server's own."
         )
         warnings.append(Message("llm_settings_contradicted", text))
-    if seen["context"] > 2 * own.kv_tokens * own.count and "cached_tokens" not in log.tokens:
+    if seen["context"] > 2 * own.kv_tokens and "cached_tokens" not in log.tokens:
         text = (
             f"The log has {seen['context']:,} tokens running at once, but kv_tokens is {own.kv_tokens:,}. "
             "Give the server's own. If prompts share their beginnings, name the column of --cached-tokens."
