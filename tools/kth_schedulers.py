@@ -28,4 +28,4 @@ if __name__ == "__main__":
         validation[METRIC].measured,
     ]
     table(" | ".join([*SCHEDULERS, "measured"]), [[f"{float(each):,.1f}" for each in figures]])
-    print(f"\nPlain EASY {validation.verdict}, by {validation[METRIC].error}.")
+    print(f"\nPlain EASY {validation.verdict}, and its mean wait is off by {validation['wait.mean'].error}.")

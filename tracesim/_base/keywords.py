@@ -41,7 +41,7 @@ def takes(
                     offer = nearest(name, own) or ""
                     raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}. {offer}")
                 if name in _OF_READING:
-                    raise error(f"{quoted(name)} says how to read a trace. Pass it to read_trace, and that to this.")
+                    raise error(f"{quoted(name)} is for reading a trace. Pass read_trace(FILE, {name}=...) here.")
                 raise error(f"{quoted(name)} is not a setting. {suggest(name, [*shown, *own])}")
             return function(*arguments, **keywords)
 

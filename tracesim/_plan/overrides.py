@@ -16,7 +16,6 @@ from .._trace.roles import TOKEN_ROLES
 T = TypeVar("T")
 # Alone, these mean a source's only if nothing else has one.
 SOURCE_LAST = ("key", "flow", "width", "estimate", *TOKEN_ROLES)
-_MERGED = ("units", "step")
 _TRACE_LAST = ("backend", "count", "format", "log_format", "pattern", "records", "spans")  # likewise a trace's
 
 
@@ -51,10 +50,12 @@ def assign(table: dict[str, Any], setting: str, value: Any) -> None:
     """`none` restores the default. Of units and of a step, the entries that are not named stay."""
     if value is None or (isinstance(value, str) and value.lower() == "none"):
         table.pop(setting, None)
-    elif setting in _MERGED and isinstance(old := as_table(table.get(setting)), dict):
-        table[setting] = old | new if isinstance(new := as_table(value), dict) else value
     else:
-        table[setting] = value
+        old, new = table.get(setting), value
+        if is_step := setting == "step" and "kv_tokens" in table:  # and not a Script's parameter of that name
+            old, new = as_table(old), as_table(new)
+        is_merged = (is_step or setting == "units") and isinstance(old, dict) and isinstance(new, dict)
+        table[setting] = old | new if is_merged else value
 
 
 def _names_of(settings: Any) -> Collection[str]:

@@ -55,8 +55,9 @@ class SizeFinding(Findings):
         self.smallest_on_trace, self.smallest = self.search.smallest() if self.requirements else (None, None)
         self.sizes: dict[int, Prediction] = {count: self.search.size(count) for count in self._listed()}
         # Near the answer, a verdict may waver with the size, and the search may have stepped over one that meets.
-        met = [count for count, each in self.sizes.items() if each.verdict == each.on_trace == "meets"]
-        self.smallest = min(met) if self.smallest else None
+        if self.smallest and self.smallest_on_trace:
+            met = (count for count, each in self.sizes.items() if each.verdict == each.on_trace == "meets")
+            self.smallest = min((count for count in met if count >= self.smallest_on_trace), default=self.smallest)
         self.headrooms = {count: self.search.headroom(count) for count in self.sizes}
         self.by_load = {count: self.search.by_load(count) for count in self.sizes}
         self.warnings += [each for each in self.sizes[max(self.sizes)].summary.warnings if each.code == "load_drifts"]

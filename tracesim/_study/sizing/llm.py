@@ -151,9 +151,7 @@ def _check(trace: TraceData, options: SizeOptions, settings: dict[str, Any]) -> 
 
 
 def _fitted(rows: pa.RecordBatch, fleet: Replicas, count: int) -> StepFit:
-    """To the requests of so many replicas. Of a long log it takes those around the densest stretch, which has the
-    largest
-    batches."""
+    """To the requests of so many replicas. Of a long log it takes the densest stretch, for its large batches."""
     times = values_of(rows["time"])
     if len(times) > MOST_SCORED:
         rows = rows[int(np.argmin(times[MOST_SCORED:] - times[:-MOST_SCORED])) :][: 2 * MOST_SCORED]
