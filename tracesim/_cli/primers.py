@@ -25,8 +25,7 @@ PRIMERS = {
             "capture.pcap --closed --rate 10Mbit/s --buffer 100",
         ),
         f"--servers --discipline --buffer --rate --capacity --processors --policy --arrivals {_ROWS} --speedup "
-        "--closed "
-        "--warmup --until --metric --require --jobs --report --json --all",
+        "--closed --warmup --until --metric --require --jobs --report --json --all",
     ),
     "compare": Primer(
         (

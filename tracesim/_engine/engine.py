@@ -134,9 +134,8 @@ class Engine(Memory):
             since = int(record["scheduled"]) if record["departed"] or self.has_long_jobs else since
             if horizon == NEVER and record["scheduled"] - since > _MOST_STEPS_IN_VAIN + 100 * len(self.jobs):
                 raise ModelError(
-                    f"After the last arrival, {_MOST_STEPS_IN_VAIN:,} events have passed and no job has left. "
-                    "Look for a "
-                    "station that stays closed or restarts a job for ever, or end the run with --until."
+                    f"After the last arrival, {_MOST_STEPS_IN_VAIN:,} events have passed and no job has left. Look "
+                    "for a station that stays closed or restarts a job for ever, or end the run with --until."
                 )
         if record["population"] and horizon != NEVER:
             record["now"] = horizon

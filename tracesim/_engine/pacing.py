@@ -64,9 +64,8 @@ class Pacer:
             self.lateness.add(late)
             if self._limit is not None and late > self._limit:
                 raise TooLate(
-                    f"At {show_duration(due)} the run is {show_duration(late)} behind the wall clock, past the "
-                    "limit of "
-                    f"{show_duration(self._limit)}. Lower the pace, shorten what its callbacks do, or raise "
+                    f"At {show_duration(due)} the run is {show_duration(late)} behind the wall clock, past the limit "
+                    f"of {show_duration(self._limit)}. Lower the pace, shorten what its callbacks do, or raise "
                     "max_lateness."
                 )
         return late >= 0

@@ -225,7 +225,6 @@ class ClusterNode(Node[Cluster], settings=Cluster):
         if text == resource and resource not in offer.columns:
             raise ModelError(
                 f"{name} needs each job's {resource}, and the workload has no such column. Name it, or arithmetic, "
-                "like "
-                f"--demands '{resource}=COLUMN'."
+                f"like --demands '{resource}=COLUMN'."
             )
         return wiring.need(f"@{text}", f"{name}.demands")

@@ -101,9 +101,8 @@ class LlmNode(Node[LLM], settings=LLM):
         if (seen := self.settings.seen) and outside > _MOST_UNSEEN * counts["steps"]:
             text = (
                 f"{min(outside / counts['steps'], 1):.0%} of the steps of {name} lie outside what its step time was "
-                "fitted on "
-                f"({', '.join(_SEEN_WORDS[each].format(most) for each, most in seen.items())}), "
-                "so this is an extrapolation. Fit it on a log of such a load."
+                f"fitted on ({', '.join(_SEEN_WORDS[each].format(most) for each, most in seen.items())}), so this is "
+                "an extrapolation. Fit it on a log of such a load."
             )
             found.append(Message("llm_extrapolates", text, name))
         return found

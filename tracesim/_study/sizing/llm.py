@@ -143,8 +143,7 @@ def _check(trace: TraceData, options: SizeOptions, settings: dict[str, Any]) -> 
     if "kv_tokens" not in settings:
         raise ModelError(
             f"{trace.name} is an LLM server's log, and the size of its KV cache cannot be told from that. Pass "
-            "--kv-tokens; "
-            "vLLM logs it at its start as the GPU KV cache size."
+            "--kv-tokens; vLLM logs it at its start as the GPU KV cache size."
         )
     if options.workers or options.cpus or options.balancing == "one_queue":
         raise ModelError("An LLM's replicas each batch their own requests. Leave out --workers, --cpus and one_queue.")

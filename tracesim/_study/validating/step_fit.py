@@ -118,8 +118,7 @@ def fit_step(plan: Plan, name: str, log: Log, count: int) -> StepFit:
     if lacking := [each for each in ("ttft", "response") if each not in log.measured]:
         raise TraceError(
             f"Fitting the step needs each request's measured {lacking[0]}, which {trace.name} lacks. Name its column "
-            "with "
-            f"--measured-{lacking[0]}, or record vLLM's spans, its benchmark with its details, or GuideLLM's "
+            f"with --measured-{lacking[0]}, or record vLLM's spans, its benchmark with its details, or GuideLLM's "
             "report."
         )
     if (late := int((log.measured["ttft"] > log.measured["response"]).sum())) > len(log.arrival) / 2:
@@ -260,10 +259,8 @@ def _warnings(errors: dict[str, Floats], seen: dict[str, int], own: LLM, log: Lo
     if ttft > 0.3 or tpot > 0.1:
         text = (
             f"The formula fits badly: a typical request is off by {ttft:.0%} in its TTFT and {tpot:.0%} in its time "
-            "per "
-            "token. Check kv_tokens, max_num_seqs and max_num_batched_tokens. Prefix hits that the log does not "
-            "record, "
-            "other traffic and speculative decoding do this too."
+            "per token. Check kv_tokens, max_num_seqs and max_num_batched_tokens. Prefix hits that the log does not "
+            "record, other traffic and speculative decoding do this too."
         )
         warnings.append(Message("llm_fits_badly", text))
     return warnings
