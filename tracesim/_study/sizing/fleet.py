@@ -18,7 +18,7 @@ class Fleet:
     systems: tuple[System, ...]  # of each back end in the log
     balancing: str
     unit: Literal["backends", "servers"]
-    present: tuple[int, ...] | None = None  # those that were in service together, if not all
+    present: tuple[int, ...] | None = None  # those that were in service together; None for all
 
     @property
     def in_service(self) -> tuple[System, ...]:

@@ -68,11 +68,12 @@ class LlmSizing(SizeFinding):
             self.notes += membership.notes("replica")
         fleet = Replicas(settings, self.today, options.balancing or fleet.balancing, fleet.name)
         self.fit: StepFit | None = None
-        if "step" not in settings and self.names_replicas:
-            self.fit = _fitted(rows.filter(arrow(backends["backend"] == 0)), fleet, 1)
-        elif "step" not in settings:
-            self.fit = _fitted(rows, fleet, self.today)
-        settings = settings | (self.fit.settings if self.fit else {})
+        if "step" not in settings:
+            if self.names_replicas:
+                self.fit = _fitted(rows.filter(arrow(backends["backend"] == 0)), fleet, 1)
+            else:
+                self.fit = _fitted(rows, fleet, self.today)
+            settings = settings | self.fit.settings
         self.fleet = dataclasses.replace(fleet, settings=settings)
         self.doubts = self.fit.warnings if self.fit else []
         self.warnings = [*trace.warnings, *self.doubts]

@@ -53,8 +53,10 @@ def _of_constants(reader: Reader) -> list[Message]:
     for role in ("time", "measured_response", "measured_wait", "count"):
         field = reader.fields.get(role)
         if field and field.direct is None and field.text.isdecimal() and int(field.text):
-            cure = f"--set count={field.text} gives so many servers alike" if role == "count" else ""
-            cure = cure or f"Name a column by its position like '#{field.text}'"
+            if role == "count":
+                cure = f"--set count={field.text} gives so many servers alike"
+            else:
+                cure = f"Name a column by its position like '#{field.text}'"
             text = f"{flag(role)} {field.text} gives every row that same value. {cure}."
             warnings.append(Message("constant_role", text, role))
     return warnings
