@@ -10,6 +10,7 @@ from scipy import linalg, stats
 import tracesim as ts
 from tracesim.stats import _long_memory
 from tracesim.stats._scheme import plain_scheme
+from tracesim.stats._survey import RATIO
 from tracesim.stats._widening import widened_estimate
 
 DAY = 86_400
@@ -32,8 +33,9 @@ def test_the_mixture_is_that_of_the_textbook_formulas():
         squares = rest @ inverse @ rest
         weights.append(prior * (np.linalg.det(covariance) * inverse.sum()) ** -0.5 * squares ** (-(count - 1) / 2))
         errors.append(np.sqrt(squares / (count - 1) * covariance.sum()))
-    found = _long_memory.long_spreads(batches[None].copy(), count, 1, 0, 0.95)
-    half_width = found.error * found.t
+    facts = np.zeros(1, RATIO)
+    _long_memory.long_spreads(batches[None] - batches.mean(), facts, count, 1, 0, 0.95)
+    half_width = facts["error"] * facts["t"]
     beyond = np.average(stats.t.sf(half_width / np.array(errors), count - 1), weights=weights)
     assert beyond == pytest.approx(0.025, rel=1e-3)
 

@@ -69,8 +69,8 @@ class Callbacks:
         self.on_call: Callable[[Any], None] | None = None
         self.halts, self.alarm = False, threading.Event()
         self._inbox = collections.deque[tuple[int, Call]]()
-        self._fields = engine._sims.view(np.int64).data
-        self._address, self._tokens = int(engine.record["address"]), 0
+        self._fields = np.frombuffer(engine.record, np.int64).data
+        self._address, self._tokens = engine.record["address"], 0
         self._insert: Any = None
         engine.callbacks = self
 

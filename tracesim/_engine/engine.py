@@ -70,15 +70,15 @@ class Engine(Memory):
 
     @property
     def now(self) -> int:
-        return int(self.record["now"])
+        return self.record["now"]
 
     @property
     def arrived(self) -> int:
-        return int(self.record["arrived"])
+        return self.record["arrived"]
 
     @property
     def rows_taken(self) -> int:
-        return self.rows_passed + int(self.record["cursor"])
+        return self.rows_passed + self.record["cursor"]
 
     def use(self, streams: Streams) -> None:
         for field in ("seed", "replication", "mirrored"):
@@ -93,6 +93,17 @@ class Engine(Memory):
         """Let go of all that refers back to it. In a cycle its arrays would wait for the garbage collector."""
         self.observers, self.failures, self.callbacks = [], [], None
 
+    def snapshot(self) -> Callable[[], None]:
+        """Before it starts. What a model keeps in Python, as one with callbacks does, is not put back."""
+        restore_memory = super().snapshot()
+
+        def restore() -> None:
+            restore_memory()
+            self.observers, self.rows_passed = [], 0
+            self._times, self._reported, self._standstill = _NO_TIMES, 0, 0
+
+        return restore
+
     def expects_arrivals(self) -> bool:
         return self._has_rows() or bool(self.record["unsent"])
 
@@ -104,7 +115,7 @@ class Engine(Memory):
         record = self.record
         record["quota"], record["doors"] = arrivals, time
         while self.arrived < arrivals and self.expects_arrivals():
-            record["times_length"] = max(int(np.searchsorted(self._times, time)), record["cursor"])
+            record["times_length"] = max(int(self._times.searchsorted(time)), record["cursor"])
             more_rows = record["times_length"] == len(self._times) > record["cursor"]
             reason = self.visit_loop(horizon=-1 if more_rows else min(time, NEVER - 1))
             if reason == state.IDLE and not more_rows and self.expects_arrivals():
@@ -129,9 +140,9 @@ class Engine(Memory):
     def drain(self, horizon: int = NEVER) -> None:
         """Once no more jobs arrive: run until the last job leaves, but not past `horizon`. Copies may remain."""
         record = self.record
-        record["draining"], since = 1, int(record["scheduled"])
+        record["draining"], since = 1, record["scheduled"]
         while record["population"] and self.visit_loop(min(horizon, NEVER - 1)) != state.IDLE:
-            since = int(record["scheduled"]) if record["departed"] or self.has_long_jobs else since
+            since = record["scheduled"] if record["departed"] or self.has_long_jobs else since
             if horizon == NEVER and record["scheduled"] - since > _MOST_STEPS_IN_VAIN + 100 * len(self.jobs):
                 raise ModelError(
                     f"After the last arrival, {_MOST_STEPS_IN_VAIN:,} events have passed and no job has left. Look "
@@ -142,6 +153,8 @@ class Engine(Memory):
 
     def unfinished(self) -> Column:
         """The slots of the jobs that are in the system, oldest first."""
+        if not self.record["population"]:
+            return _NO_TIMES
         slots = np.flatnonzero(self.jobs["outcome"] == state.UNFINISHED)
         return slots[np.argsort(self.jobs["number"][slots])]
 
@@ -161,9 +174,10 @@ class Engine(Memory):
         return events[np.lexsort((events["order"], events["time"]))]
 
     def pass_notes(self) -> None:
-        count, self.record["noted"] = self.record["noted"], 0
-        for observer in self.observers if count else ():
-            observer.notes(self._arrays["notes"][:count])
+        if count := self.record["noted"]:
+            self.record["noted"] = 0
+            for observer in self.observers:
+                observer.notes(self._arrays["notes"][:count])
 
     def _slots_to_come(self) -> Column:
         return self._arrays.get("slots", _NO_TIMES)[self.record["cursor"] : len(self._times)]
@@ -189,10 +203,10 @@ class Engine(Memory):
         self.make_room()
         record, before = self.record, (self.now, self.record["cursor"])
         record["horizon"], record["steps"] = horizon, 1 if self.pacer else steps
-        scheduled = int(record["scheduled"])
+        scheduled = record["scheduled"]
         reason = self._visit(self.callbacks.advance if self.callbacks else lambda: self.loop(record["address"]))
         moved = before != (self.now, record["cursor"])
-        self._standstill = 0 if moved else self._standstill + int(record["scheduled"]) - scheduled
+        self._standstill = 0 if moved else self._standstill + record["scheduled"] - scheduled
         if self._standstill > 1_000_000 + 20 * len(self.jobs):
             raise ModelError(
                 f"After {show_duration(self.now)} the clock stands still: jobs go round a loop that takes no time. "

@@ -1,6 +1,6 @@
 """The arrays of an engine. Python owns them all, and makes room between two visits to the loop."""
 
-from collections import Counter
+import ctypes
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
@@ -23,13 +23,20 @@ class HasAddress(Protocol):
     def name(self) -> str: ...
 
 
+class _SimRecord(ctypes.Structure):
+    """SIM, as Python sees it. Its fields are read and set in a fifth of the time of those of numpy's records."""
+
+    _fields_ = [(name, ctypes.c_int64) for name in state.SIM.names or ()]
+    __slots__ = ()
+    __getitem__, __setitem__ = ctypes.Structure.__getattribute__, ctypes.Structure.__setattr__
+
+
 class Memory:
     """Components add ports, gauges and columns; `seal` ends that, and compiles their handlers."""
 
     def __init__(self) -> None:
-        self._sims = np.zeros(1, state.SIM)
-        self.record: Any = self._sims[0]
-        self.record["address"], self.record["reserve"] = self._sims.ctypes.data, 8
+        self.record: Any = _SimRecord()
+        self.record["address"], self.record["reserve"] = ctypes.addressof(self.record), 8
         self.gauge_names: list[str] = []
         self.column_names: list[str] = []
         self.value_names: list[str] = []
@@ -39,8 +46,12 @@ class Memory:
         self._growing: dict[str, Callable[[int, int], int]] = {}
         self._arrays: dict[str, NDArray[Any]] = {}
         # Ports, and what compiled code knows only by its address, are named for their `owner`, for checkpoints.
-        self.owner, self.port_names, self.kept = "", list[str](), dict[str, NDArray[Any]]()
-        self._ordinals, self._held, self._homes = Counter[str](), set[int](), dict[str, Any]()
+        self.owner = ""
+        self.port_names: list[str] = []
+        self.kept: dict[str, NDArray[Any]] = {}
+        self._ordinals: dict[str, int] = {}
+        self._held: set[int] = set()
+        self._homes: dict[str, Any] = {}
         self._ports: list[tuple[HasAddress, NDArray[Any], bool]] = []
         dtypes = {
             "jobs": state.JOB,
@@ -111,7 +122,8 @@ class Memory:
         return np.arange(len(self.port_names) - len(components), len(self.port_names))
 
     def _label(self, kind: str) -> str:
-        self._ordinals[stem := f"{self.owner}/{kind}"] += 1
+        stem = f"{self.owner}/{kind}"
+        self._ordinals[stem] = self._ordinals.get(stem, 0) + 1
         return f"{stem}/{self._ordinals[stem]}"
 
     def add_gauge(self, name: str) -> int:
@@ -146,6 +158,25 @@ class Memory:
         self.bind("value_columns", np.array([self.add_value(name) for name in self.value_names], np.int64))
         self.record["column_count"] = len(self.column_names)
 
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(each.nbytes for each in (*self._arrays.values(), *self.kept.values()))
+
+    def snapshot(self) -> Callable[[], None]:
+        """A function that puts all back as it is now. It holds on to the arrays, so their addresses stay valid."""
+        arrays, homes = dict(self._arrays), dict(self._homes)
+        changing = (each for each in (*arrays.values(), *self.kept.values()) if each.size and each.flags.writeable)
+        views = [memoryview(self.record).cast("B"), *(each.reshape(-1).view(np.uint8).data for each in changing)]
+        contents = list(map(bytes, views))
+
+        def restore() -> None:
+            self._arrays, self._homes = dict(arrays), dict(homes)
+            for view, content in zip(views, contents, strict=True):
+                view[:] = content
+
+        return restore
+
     def watch(self) -> None:
         """Report every change of a gauge to the observers."""
         self.bind("changes", np.empty(_BUFFER + 2 * self.record["reserve"], state.CHANGE))
@@ -173,7 +204,7 @@ class Memory:
 
     def make_room(self, jobs: int = 0, events: int = 0) -> None:
         """For so many jobs and events, and beyond them for what many events can take."""
-        spare = 4 * int(self.record["reserve"]) + 256
+        spare = 4 * self.record["reserve"] + 256
         for grow in self.growers:
             grow(spare)
         if self.record["free_count"] < jobs + spare:

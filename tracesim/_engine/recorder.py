@@ -215,7 +215,7 @@ class Recorder(Observer):
             engine, unmeasured = self._engine, self._engine.arrived - arrived
             self._areas[: block + 1] += self._integrals() - areas
             engine.gauges["area"][engine.gauge_names.index(UNOBSERVED)] += engine.now - since
-            self._sim["block"], self._sim["next_edge"] = block, min(int(edge) + unmeasured, NEVER)
+            self._sim["block"], self._sim["next_edge"] = block, min(edge + unmeasured, NEVER)
             self._first += unmeasured
             self._settle()
 
@@ -224,7 +224,7 @@ class Recorder(Observer):
         sim, room = self._sim, len(self._edges) - 1
         if sim["next_edge"] == NEVER:
             return NEVER
-        if sim["arrived"] >= self._first + room * int(sim["block_size"]):
+        if sim["arrived"] >= self._first + room * sim["block_size"]:
             self._settle()
             for array in (self._edges, self._areas):
                 array[: room // 2 + 1] = array[0::2].copy()
@@ -237,7 +237,7 @@ class Recorder(Observer):
             sim["block_size"] *= 2
             sim["next_edge"] = self._first + (sim["block"] + 1) * sim["block_size"]
             self._settle()
-        return min(self._first + room * int(sim["block_size"]), NEVER)
+        return min(self._first + room * sim["block_size"], NEVER)
 
     def passages(self, passages: NDArray[Any]) -> None:
         parts = np.ascontiguousarray(passages["number"])
@@ -259,10 +259,10 @@ class Recorder(Observer):
         areas = dict(zip(self._engine.gauge_names, self._by_block(self._areas).T, strict=True))
         return Recording(
             blocks=self._blocks,
-            block_size=int(self._sim["block_size"]),
+            block_size=self._sim["block_size"],
             start=int(self._edges[0]),
             counts=dict(zip(OUTCOMES, counts.tolist(), strict=True)),
-            cycles=int(self._sim["cycles"]),
+            cycles=self._sim["cycles"],
             lengths=self._by_block(self._edges) - areas.get(UNOBSERVED, 0),
             areas=areas,
             ledgers=ledgers,
@@ -312,7 +312,7 @@ class Recorder(Observer):
             self._ledgers[value_ledger(name, "classes")].add_values(own, blocks, self._engine.column("group")[slots])
 
     def _by_block(self, running: NDArray[Any]) -> NDArray[np.float64]:
-        steps = np.diff(running, axis=0).astype(np.float64)
+        steps = (running[1:] - running[:-1]).astype(np.float64)
         steps[self._blocks :] = 0
         return steps
 
@@ -320,7 +320,7 @@ class Recorder(Observer):
         self.resume()
         self._settle()
         if self._sim["block"] != OUTSIDE:
-            self._blocks = int(self._sim["block"]) + 1
+            self._blocks = self._sim["block"] + 1
             self._mark(self._blocks)
 
     def _mark(self, edge: int) -> None:

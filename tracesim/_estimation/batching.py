@@ -1,6 +1,7 @@
 """Choose how a recording's blocks become batches, and say where it has no steady state."""
 
 import dataclasses
+import functools
 from typing import cast
 
 import numpy as np
@@ -163,8 +164,8 @@ def _by_recorded_cycles(plan: Plan, spans: Floats, scheme: Scheme, found: Cycles
 
 def _at_recorded_load(scheme: Scheme, loads: list[tuple[Floats, Floats]], warnings: list[Message]) -> Scheme:
     """A ramp or a hump is taken as given. Batches that the user chose cannot allow for one."""
-    judged = profile if scheme.long_memory else drift
-    course = next(filter(None, (judged(*map(scheme.batches, each)) for each in loads)), None)
+    batched = (np.array([scheme.batches(sums), scheme.batches(weights)]).tobytes() for sums, weights in loads)
+    course = next(filter(None, (_course(each, scheme.long_memory) for each in batched)), None)
     if not course:
         return scheme
     effect = "the intervals hold only for a load that does the same" if scheme.long_memory else "there are no intervals"
@@ -173,6 +174,12 @@ def _at_recorded_load(scheme: Scheme, loads: list[tuple[Floats, Floats]], warnin
     if scheme.long_memory:
         return dataclasses.replace(scheme, profile=course)
     return dataclasses.replace(scheme, unsteady="the load drifts: there is no steady state")
+
+
+@functools.lru_cache(maxsize=8)
+def _course(sums_and_weights: bytes, long_memory: bool) -> str | None:
+    """The alternatives of a comparison mostly have the same load."""
+    return (profile if long_memory else drift)(*np.frombuffer(sums_and_weights).reshape(2, -1))
 
 
 def _by_modelled_cycles(plan: Plan, spans: Floats, scheme: Scheme) -> Scheme:

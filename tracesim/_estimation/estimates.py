@@ -103,10 +103,10 @@ class Estimator:
         self, metric: ExpressionMetric, sums: Floats, weights: Floats, ns: list[int], of_classes: bool = False
     ) -> list[Estimate]:
         jobs = self.of_jobs(0 if of_classes else None)
-        ratios = Ratios(sums, weights, ns, jobs.scheme)
         if metric.unit != "share":
-            return ratios.estimates(np.where(sums.min(axis=1) >= 0, 0, -np.inf))
-        found = enumerate(ratios.estimates(0, 1))
+            return Ratios(sums, weights, ns, jobs.scheme, np.where(sums.min(axis=1) >= 0, 0, -np.inf)).estimates()
+        ratios = Ratios(sums, weights, ns, jobs.scheme, 0, 1)
+        found = enumerate(ratios.estimates())
         return [ratios.as_share(row, each, jobs.mean("response", row * of_classes)) for row, each in found]
 
     def _of_times(self, metric: BuiltInMetric, jobs: JobEstimates, group: int) -> Estimate:
@@ -151,8 +151,8 @@ class Estimator:
             if isinstance(each, BuiltInMetric) and each.of_component
         }
         above, below, ns, divisors, least, most = zip(*(self._ratio_of(*each) for each in own.values()), strict=True)
-        ratios = Ratios(np.array(above), np.array(below), ns, self._scheme, divisors)
-        found = ratios.estimates(least, most)
+        ratios = Ratios(np.array(above), np.array(below), ns, self._scheme, least, most, divisors)
+        found = ratios.estimates()
         for row, (_, metric) in enumerate(own.values()):
             if not metric.of_time and not metric.count:
                 found[row] = ratios.as_share(row, found[row], self.of_jobs().mean("response", 0))

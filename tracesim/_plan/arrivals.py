@@ -188,16 +188,16 @@ class Workload:
             return self._arrivals(streams, until)
         return with_next_uses(lambda: self._arrivals(streams, until))
 
-    def rows_of(self, name: str, streams: Streams) -> Iterator[Rows]:
+    def rows_of(self, name: str, streams: Streams, until: Point) -> Iterator[Rows]:
         """Those of one source, without end. Flows are numbered on from one source to the next."""
         earlier = list(self.sources.values())[: list(self.sources).index(name)]
         flows_before = self.drawn_flows.start - 1 + sum(last_flow(source) for source in earlier)
-        return rows_of(self.sources[name], streams, name, self.phase_of_week, flows_before)
+        return rows_of(self.sources[name], streams, name, self.phase_of_week, flows_before, until)
 
     def _arrivals(self, streams: Streams, until: Point) -> Iterator[Rows]:
         parts = [self._recorded()] if self.trace and not self.closed else []
         for name, source in self.sources.items():
-            parts.append(self._drawn(name, source, streams))
+            parts.append(self._drawn(name, source, streams, until))
         end, left = until.time if until.is_time or not self.trace else self.end + 1, until.jobs
         if len(parts) > 1:
             batches = merged(
@@ -209,7 +209,7 @@ class Workload:
             )
             parts = [({name: values_of(batch[name]) for name in batch.schema.names} for batch in batches)]
         for rows in parts[0] if parts else ():
-            count = min(int(np.searchsorted(rows["time"], end)), left)
+            count = min(int(rows["time"].searchsorted(end)), left)
             for start in range(0, count, SLICE):
                 yield {name: column[start : min(start + SLICE, count)] for name, column in rows.items()}
             left -= count
@@ -319,10 +319,10 @@ class Workload:
         def constant(value: Any) -> Column:
             return np.broadcast_to(np.asarray(value, np.int64), size)
 
+        defaults = dict.fromkeys(self._roles, MISSING) | {"service": 0, "synthetic": synthetic}
+        defaults |= {INVENTED: 0} if self.has_invented else {}
         rows = {name: given[name] for name in ("time", "row")}
-        rows |= {name: given.get(name, constant(value)) for name, value in (("service", 0), ("synthetic", synthetic))}
-        rows |= {INVENTED: given.get(INVENTED, constant(0))} if self.has_invented else {}
-        rows |= {role: given.get(role, constant(MISSING)) for role in self._roles if role != "service"}
+        rows |= {name: given[name] if name in given else constant(value) for name, value in defaults.items()}
         if self.labels:
             rows |= {"label": constant(codes), "group": constant(np.minimum(codes, MAX_CLASSES - 1))}
             if "flow" in rows:  # one that has none, as of a synthetic source, goes with its class
@@ -363,12 +363,12 @@ class Workload:
                 codes = known[filled(batch["job_class"].indices, np.int32, -1)]
             yield self._completed(given | {"time": given["time"] - self.trace.rows.first}, codes, synthetic=0)
 
-    def _drawn(self, name: str, source: Source, streams: Streams) -> Iterator[Rows]:
+    def _drawn(self, name: str, source: Source, streams: Streams, until: Point) -> Iterator[Rows]:
         codes, named = self._codes_of(name), {role: labels_of(source, role) for role in self._roles}
         numbers = {
             role: np.append(as_integers(texts(map(str, labels))), MISSING) for role, labels in named.items() if labels
         }
-        for given in self.rows_of(name, streams):
+        for given in self.rows_of(name, streams, until):
             given |= {role: table[np.maximum(given[role], -1)] for role, table in numbers.items()}
             yield self._completed(given, codes[given.get("job_class", 0)], synthetic=1)
 

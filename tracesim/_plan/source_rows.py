@@ -1,10 +1,12 @@
 """The jobs that a synthetic source draws."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._base.errors import ModelError
+from .._base.units import NEVER, SECOND
 from .._engine.engine import Column
 from .._random.streams import Streams
 from .._trace.roles import roles_for
@@ -14,12 +16,14 @@ from .._workload.curves import Curves
 from .._workload.marks import uniforms_of
 from .._workload.model import generator_of
 from .._workload.popularity import Popularity
+from .options import Point
 from .sources import Clients, Source, Synthetic
 
 
 def _set_roles(part: Synthetic) -> list[str]:
     """The key comes first, since a size may follow from it."""
-    roles = [role for role in roles_for("job") if role != "job_class" and getattr(part, role, None) is not None]
+    settings = vars(part)
+    roles = [role for role in roles_for("job") if role != "job_class" and settings.get(role) is not None]
     return sorted(roles, key=lambda role: role != "key")
 
 
@@ -59,9 +63,9 @@ def last_flow(source: Source) -> int:
 
 
 def rows_of(
-    source: Source, streams: Streams, name: str, of_week: int, flows_before: int
+    source: Source, streams: Streams, name: str, of_week: int, flows_before: int, until: Point
 ) -> Iterator[dict[str, Column]]:
-    """Without end. A `job_class` is a position among `classes_of`.
+    """Without end, though `until` says how many will be wanted. A `job_class` is a position among `classes_of`.
 
     `of_week` is when the run starts, and `flows_before` is added to the number of each flow that is drawn.
     """
@@ -72,7 +76,7 @@ def rows_of(
     for rows in (
         generator_of(source.model).rows(streams, name, source.load, of_week)
         if source.model
-        else _times(source, streams, name)
+        else _times(source, streams, name, until)
     ):
         first, count = int(rows["row"][0]), len(rows["row"])
         for role, setting in settings.items():
@@ -100,15 +104,17 @@ def rows_of(
         yield rows
 
 
-def _times(source: Source, streams: Streams, name: str) -> Iterator[dict[str, Column]]:
+def _times(source: Source, streams: Streams, name: str, until: Point) -> Iterator[dict[str, Column]]:
     """The first job comes after the first gap."""
     assert source.arrivals
     first, now = 0, 0
-    for _, size in chunks():
+    in_time = until.time / SECOND / source.arrivals.mean if until.is_time and source.arrivals.mean else NEVER
+    expected = min(until.jobs, in_time + 4 * math.sqrt(in_time))
+    for _, size in chunks(expected if expected < NEVER else 0):
         gaps = source.arrivals.nanoseconds(streams.uniforms(f"{name} arrivals", first, size))
-        if not (count := int(np.searchsorted(np.cumsum(gaps, dtype=np.float64), 9.2e18 - now))):
+        if not (count := int(gaps.cumsum(dtype=np.float64).searchsorted(9.2e18 - now))):
             raise ModelError(
                 f"Arrivals from {source.arrivals.text} pass the clock's range of 292 years. Use a shorter run."
             )
-        yield {"time": (times := now + np.cumsum(gaps[:count])), "row": np.arange(first, first + count)}
+        yield {"time": (times := now + gaps[:count].cumsum()), "row": np.arange(first, first + count)}
         first, now = first + count, int(times[-1])

@@ -1,12 +1,35 @@
 """Uniforms by position, from Philox4x64-10 (Salmon and others, "Parallel random numbers: as easy as 1, 2, 3")."""
 
+import functools
 import hashlib
+import threading
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+_WORD = 2**64 - 1
 
+
+class _Philox(threading.local):
+    """A generator for each thread. Making one takes as long as drawing some thousand numbers."""
+
+    def __init__(self) -> None:
+        self._generator: Any = np.random.Philox(0)
+
+    def words(self, key: tuple[int, int], counter: int, count: int) -> NDArray[np.uint64]:
+        counter -= 1  # numpy steps it before it draws
+        place = {"counter": [counter >> shift & _WORD for shift in (0, 64, 128, 192)], "key": key}
+        rest = {"buffer": (0, 0, 0, 0), "buffer_pos": 4, "has_uint32": 0, "uinteger": 0}  # no words are left over
+        self._generator.state = {"bit_generator": "Philox", "state": place, **rest}
+        return self._generator.random_raw(count)
+
+
+_philox = _Philox()
+
+
+@functools.lru_cache(maxsize=1024)
 def tag_of(purpose: str) -> int:
     return int.from_bytes(hashlib.sha256(purpose.encode()).digest()[:8], "little")
 
@@ -25,7 +48,8 @@ class Streams:
         The key is (seed, a hash of the purpose). The counter is (job // 4, visit, replication, lineage), and each
         value of it serves four jobs. Here visit and lineage are 0; the engine's own draws use them.
         """
-        counter = (first // 4 + (self.replication << 128) - 1) % 2**256  # numpy steps the counter before it draws
-        words = np.random.Philox(counter=counter, key=self.seed + (tag_of(purpose) << 64)).random_raw(count + first % 4)
-        draws = ((words[first % 4 :] >> np.uint64(12)).astype(np.int64) + 0.5) * 2.0**-52
+        words = _philox.words((self.seed, tag_of(purpose)), first // 4 + (self.replication << 128), count + first % 4)
+        words >>= np.uint64(12)
+        draws: NDArray[Any] = words[first % 4 :].view(np.int64) + 0.5
+        draws *= 2.0**-52
         return 1 - draws if self.mirrored else draws

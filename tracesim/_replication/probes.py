@@ -28,7 +28,7 @@ def probe_for(metric: ExpressionMetric, engine: Engine, blocks: int, classes: in
         return StateMean(engine, blocks, metric.node, metric.by_level)
     of_jobs = functools.partial(_of_jobs, metric.node, values)
     if metric.at:
-        return JobAt(engine, blocks, of_jobs, [int(engine.record["initial"]) + place.jobs - 1 for place in metric.at])
+        return JobAt(engine, blocks, of_jobs, [engine.record["initial"] + place.jobs - 1 for place in metric.at])
     return JobMean(engine, blocks, of_jobs, classes)
 
 
@@ -124,7 +124,7 @@ class StateMean(_OfState):
 
     def settle(self) -> None:
         self._hold(self._path.now(), np.array([self._block]), np.array([self.engine.now]))
-        self._block = int(self.engine.record["block"])
+        self._block = self.engine.record["block"]
 
     def _hold(self, values: Floats, blocks: Column, ends: Column) -> None:
         durations, self._since = np.diff(ends, prepend=self._since).astype(np.float64), int(ends[-1])

@@ -25,6 +25,7 @@ from .checkpoints import resuming
 from .checkpoints.matching import changed_components
 from .invented import InventedCounts
 from .probes import probe_for
+from .reuse import Reuse
 
 WARMING, MEASURING, COOLING = "warming", "measuring", "cooling"
 _FEW_FLOWS = 32
@@ -48,6 +49,7 @@ class Replication:
         live: Live | None = None,
         log: Callable[[pa.RecordBatch], None] | None = None,
         cuts: Sequence[int] | None = None,
+        reuse: Reuse | None = None,
     ) -> None:
         """`detailed` keeps the columns of the table of jobs. `cuts` are the times at which further blocks begin, if
         those are not to go by arrivals; classes are then not told apart."""
@@ -64,9 +66,10 @@ class Replication:
         self._saved = saved = resumed or options.start_from
         self._changed = changed_components(plan, saved, is_what_if=not resumed) if saved else []
         self._file, self._save_at = (live.checkpoint, live.checkpoint_at) if live else (None, None)
-        wiring = self.wired()
+        wiring = reuse.wiring(plan, self.wired) if reuse else self.wired()
         self.engine = engine = wiring.engine
-        weakref.finalize(self, engine.detach).atexit = False
+        if not (reuse and reuse.has_engine):
+            weakref.finalize(self, engine.detach).atexit = False
         self._script = wiring.script
         engine.use(self._streams)
         engine.record["initial"], engine.on_progress = self.initial, on_progress

@@ -21,6 +21,7 @@ from .._plan.metrics import usual_metric
 from .._plan.options import MAX_REPLICATIONS, Live, Point
 from .._plan.plan import DEFAULT_JOBS, Plan
 from .._replication.replication import OnProgress, Replication, Stop
+from .._replication.reuse import Reuse
 from ..stats._scheme import FEWEST_UNITS
 from ..stats._warmup import ACROSS_REPLICATIONS, FEWEST_REPLICATIONS, find_warmup
 from .workers import Workers
@@ -28,7 +29,6 @@ from .workers import Workers
 _PILOT_REPLICATIONS = 100
 _PILOT_VALUES = 2_000_000
 _FIRST_LOOK = 20_000  # jobs
-_WORTH_A_THREAD = 10_000  # jobs in a replication; with fewer, threads only wait for each other's GIL
 _WATCHED = ("wait.mean", "response.mean")
 
 
@@ -154,8 +154,9 @@ class Runner:
             * step
         )
         shares = (replications[start : start + size] for start in range(0, len(replications), size))
-        if self._workers.is_local and self.plan.expected_jobs < _WORTH_A_THREAD:
-            done: Iterator[list[Recording]] = (_replicate(self.plan, self._on_progress, share) for share in shares)
+        if self._workers.are_idle_for(self.plan):
+            reuse = Reuse()
+            done: Iterator[list[Recording]] = (_replicate(self.plan, self._on_progress, each, reuse) for each in shares)
         else:
             done = self._workers.map(_replicate, self.plan, self._on_progress, shares)
         for recordings in done:
@@ -241,8 +242,10 @@ def settled(plan: Plan, notes: list[Message], warnings: list[Message]) -> Plan:
     return plan.changed(warmup=Point(jobs=drop) if drop else None)
 
 
-def _replicate(plan: Plan, on_progress: OnProgress, replications: range) -> list[Recording]:
-    return [Replication(plan, each, on_progress, 1 if plan.by_replication else BLOCKS).run() for each in replications]
+def _replicate(plan: Plan, on_progress: OnProgress, replications: range, reuse: Reuse | None = None) -> list[Recording]:
+    blocks = 1 if plan.by_replication else BLOCKS
+    reuse = reuse or (Reuse() if len(replications) > 1 else None)
+    return [Replication(plan, each, on_progress, blocks, reuse=reuse).run() for each in replications]
 
 
 def find_warmup_of(plan: Plan, on_progress: OnProgress) -> tuple[int, str | None]:
@@ -256,10 +259,13 @@ def find_warmup_of(plan: Plan, on_progress: OnProgress) -> tuple[int, str | None
     if options.precision and options.replications == 1:
         pilot = pilot.changed(until=Point(jobs=min(DEFAULT_JOBS, options.budget)))
     replications = range(min(options.replications, _PILOT_REPLICATIONS))
-    count = min(Replication(pilot, each, on_progress, 1).extent(False, True)[0] or 0 for each in replications)
+    reuse = Reuse() if len(replications) > 1 else None
+    count = min(
+        Replication(pilot, each, on_progress, 1, reuse=reuse).extent(False, True)[0] or 0 for each in replications
+    )
     size, rows = max(-(-count * len(replications) // _PILOT_VALUES), 1), []
     for each in replications:
-        replay = Replication(pilot, each, on_progress, blocks=1)
+        replay = Replication(pilot, each, on_progress, 1, reuse=reuse)
         replay.engine.observers.append(responses := _Responses(replay, size, count // size))
         replay.run()
         rows.append(responses.means())

@@ -5,8 +5,8 @@ import contextlib
 import os
 import pkgutil
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from .._base import __version__
@@ -18,6 +18,7 @@ from .._trace.data import TraceData
 from .._trace.shipping import Files, are_here, files_of, rows_alone
 
 T = TypeVar("T")
+_WORTH_A_THREAD = 10_000  # jobs in a replication
 _CURE = f"Install tracesim {__version__} with its cluster extra for the scheduler and every worker, and restart them."
 
 
@@ -51,6 +52,7 @@ class Workers:
         self.width = cores
         self._pool = threads(cores)
         self._closed = threading.Event()
+        self._thread = threading.local()
 
     def submit(self, task: Callable[..., T], plan: Plan, on_progress: OnProgress, *arguments: Any) -> Any:
         def listen(count: int) -> None:
@@ -58,7 +60,37 @@ class Workers:
                 raise Stop
             on_progress(count)
 
-        return self._pool.submit(task, plan, listen, *arguments)
+        if not getattr(self._thread, "is_own", False):
+            return self._pool.submit(task, plan, listen, *arguments)
+        listen(0)
+        done = Future[T]()
+        done.set_result(task(plan, listen, *arguments))
+        return done
+
+    @contextlib.contextmanager
+    def side_by_side(self, work: Callable[[Plan], T], plans: Collection[Plan]) -> Iterator[list[Future[T]]]:
+        """Start `work` on each plan. It may submit tasks and wait for them. An error in the context closes all."""
+
+        def here(plan: Plan) -> T:
+            self._thread.is_own = True
+            try:
+                return work(plan)
+            finally:
+                self._thread.is_own = False
+
+        # A single run is not passed to a second thread, which would cost as much as a short one's statistics.
+        are_single = self.is_local and all(plan.options.replications == 1 for plan in plans)
+        with ThreadPoolExecutor(1 if all(map(self.are_idle_for, plans)) else 2 * self.width) as waiters:
+            try:
+                yield [self._pool.submit(here, plan) if are_single else waiters.submit(work, plan) for plan in plans]
+            except BaseException:
+                waiters.shutdown(wait=False, cancel_futures=True)
+                self.close()
+                raise
+
+    def are_idle_for(self, plan: Plan) -> bool:
+        """Whether its replications are so short that threads would only wait for each other's GIL."""
+        return self.is_local and plan.expected_jobs < _WORTH_A_THREAD
 
     def map(self, task: Callable[..., T], plan: Plan, on_progress: OnProgress, arguments: Iterable[Any]) -> Iterator[T]:
         """Only a few results wait at a time."""

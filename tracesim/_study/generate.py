@@ -118,7 +118,7 @@ class Generation(Findings):
         classes = self._workload.labels_of[name]
         cells = {role: as_cells(role, labels_of(source, role)) for role in roles_of(source)}
         cells["job_class"] = as_cells("key", classes)
-        for rows in self._workload.rows_of(name, self._streams):
+        for rows in self._workload.rows_of(name, self._streams, Point()):
             count = len(rows["time"])
             rows.setdefault("job_class", np.zeros(count, np.int64))
             columns = {role: as_column(rows[role]) for role, as_column in cells.items() if role in self._schema.names}

@@ -20,13 +20,6 @@ def lag_one(values: Floats) -> float:
     return float((centred[1:] * centred[:-1]).sum()) / spread if spread > 0 else 0.0
 
 
-def skewed_half_widths(t: Floats, skew_of_mean: Floats) -> tuple[Floats, Floats]:
-    """How many standard errors to go down and up (Willink's correction). Positive skew widens the upper side."""
-    skew = np.where(np.abs(skew_of_mean) < 1e-7, 1e-7, skew_of_mean)  # at 0 the formula has only a limit
-    middle, reach = 1 - skew * skew / 6, skew * t
-    return (np.cbrt(middle + reach) - 1) * 3 / skew, (1 - np.cbrt(middle - reach)) * 3 / skew
-
-
 @functools.lru_cache(maxsize=256)
 def clopper_pearson(successes: int, trials: int, confidence: float) -> tuple[float, float]:
     tail, failures = (1 - confidence) / 2, trials - successes

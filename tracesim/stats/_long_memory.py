@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from .._base.jit import Floats, FloatsOut, Rows, RowsOut, inline, kernel
-from ._survey import moments, regroup
+from ._survey import Facts, moments, regroup
 
 BATCHES = 64
 _SHARES = np.array([0.15, 0.35, 0.55, 0.75, 0.95])  # of the variance, that the part with a memory has
@@ -24,22 +24,13 @@ _KNOTS, _FIRST_KNOT, _KNOT_STEP = 4096, -12.0, 1 / 128  # of the table of Studen
 _u = np.uint64
 
 
-class LongSpreads(NamedTuple):
-    error: Floats  # of the sum
-    t: Floats  # the half-width, as a multiple of that
-    skewness: Floats  # of the batches, less the pattern that would recur
-    worth: Floats  # in independent batches
-    uneven: Floats  # how far the sum moves because some phases occur once more than others
-
-
-def long_spreads(residuals: Rows, count: int, phases: int, degree: int, confidence: float) -> LongSpreads:
+def long_spreads(residuals: Rows, facts: Facts, count: int, phases: int, degree: int, confidence: float) -> None:
     """Each row is taken as `count` batches. What repeats every `phases` batches is no noise, and neither
     is a polynomial of that `degree`."""
-    models, found = _models(count, phases, degree), np.zeros((len(LongSpreads.__annotations__), len(residuals)))
+    models = _models(count, phases, degree)
     scratch = np.empty((4, max(models.rotations.shape[1], len(models.log_factors), count)))
     tails, tail = _log_tails(count - len(models.pattern)), (1 - confidence) / 2
-    _mixtures(residuals, phases, *models, tails, math.log(tail), scratch, found)
-    return LongSpreads(*found)
+    _mixtures(residuals, phases, *models, tails, math.log(tail), scratch, facts)
 
 
 @kernel
@@ -54,7 +45,7 @@ def _mixtures(
     tails: Floats,
     log_tail: float,
     scratch: RowsOut,
-    found: RowsOut,
+    facts: Facts,
 ) -> None:
     count, models = len(rotations), len(log_factors)
     freedom, batches, rotated, weights, log_errors = (
@@ -65,7 +56,7 @@ def _mixtures(
         scratch[3],
     )
     for row in range(len(residuals)):
-        scale, uneven = 1e-300, 0.0
+        scale, uneven = 1e-300, 0.0  # how far the sum moves because some phases occur once more than others
         for batch in range(regroup(residuals[row], residuals.shape[1], count, batches)):
             scale = abs(batches[batch]) if abs(batches[batch]) > scale else scale
             uneven += batches[batch] * count / phases / ((count - 1 - batch % phases) // phases + 1)
@@ -88,9 +79,12 @@ def _mixtures(
                 batches[batch] -= along * pattern[direction, batch]
         if log_error == log_error:  # else nothing varies, and all stay 0
             log_width = _half_width(weights, log_errors, models, tails, log_tail + math.log(total), log_error + 0.7)
-            found[0, row], found[1, row] = scale * math.exp(log_error), math.exp(log_width - log_error)
-            found[2, row], found[3, row] = moments(batches, count)[1], count * math.exp(2 * (log_errors[0] - log_error))
-            found[4, row] = uneven
+            own, error, skewness = facts[row], math.exp(log_error), moments(batches, count)[1]
+            own.error = scale * math.sqrt(error * error + (uneven / scale) * (uneven / scale))
+            own.t, own.lopsided = math.exp(log_width - log_error), abs(skewness) / math.sqrt(count)
+            # Correlated batches are worth fewer independent ones, and their sum is that much more skewed.
+            worth = count * min(math.exp(2 * (log_errors[0] - log_error)), 1.0)
+            own.skew = min(max(skewness / math.sqrt(max(worth, 1.0)), -1.0), 1.0)
 
 
 @inline

@@ -6,7 +6,7 @@ difference are the differences of the pulls, so what both sides share, such as t
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .._base.jit import Floats, FloatsOut, Rows, RowsOut, kernel
 from . import _survey
 from ._batches import ABOUT_MEMORY, CONSTANT, FEWEST_VALUES, Ratios, first_reasons
+from ._bounds import REFUSED
 from ._estimate import Estimate, bare, with_interval, within
 from ._formulas import regroup
 from ._pooled import pooled
@@ -24,71 +25,75 @@ _MARGIN = 0.02  # of a difference: a stretch with less is tied
 _ROUNDING = 1e-6  # of a value: a difference this small may come from the clock's whole nanoseconds
 
 
-Pair = tuple[Estimate, Estimate]
-
-
 def difference(first: Estimate, second: Estimate, scheme: Scheme, relative: bool = False) -> Estimate:
     """`second` less `first`; if `relative`, as a share of `first`."""
-    return differences([(first, second)], scheme)[0][relative]
+    return differences([first, second], scheme)[relative]
 
 
-def differences(pairs: Sequence[Pair], scheme: Scheme, stretch: float | None = None) -> list[Pair]:
-    """For each pair the second less the first, and that as a share of the first. All are worked out together.
+def differences(sides: Sequence[Estimate], scheme: Scheme, stretch: float | None = None) -> list[Estimate]:
+    """Each two neighbours are a pair. In their places come the second less the first, and that as a share of the first.
 
     With a `stretch`, each is no wider than the far ends of its sides' own intervals allow, once those are so many times
     as wide. Under strong skew the correction overshoots on the wide side, even to a saving of more than there was.
     """
-    limits, found = _limits(pairs, stretch), dict[int, Pair]()
+    limits, found = _limits(sides, stretch), list(sides)
     by_blocks: dict[int, list[int]] = {}
-    for index, (first, second) in enumerate(pairs):
+    for at in range(0, len(sides), 2):
+        first, second = sides[at], sides[at + 1]
         if first._fills and second._fills:
-            sides = zip(*differences(_by_fill(first, second), scheme), strict=True)
-            absolute, relative = (
-                within(pooled(side, scheme.confidence), *own) for side, own in zip(sides, limits[index], strict=True)
-            )
-            found[index] = absolute, relative
+            of_fills = differences(_by_fill(first, second), scheme)
+            for kind in (0, 1):
+                found[at + kind] = within(pooled(of_fills[kind::2], scheme.confidence), *limits[at + kind])
         else:
-            by_blocks.setdefault(_blocks(first, second), []).append(index)
+            by_blocks.setdefault(_blocks(first, second), []).extend((at, at + 1))
     if len(by_blocks) > 1 and (without := by_blocks.pop(0, None)):  # having no pulls, they fit anywhere
         next(iter(by_blocks.values())).extend(without)
-    for blocks, indices in by_blocks.items():
-        made = _Paired([pairs[index] for index in indices], blocks, scheme).differences(limits[indices].reshape(-1, 2))
-        found.update(zip(indices, zip(made[::2], made[1::2], strict=True), strict=True))
-    return [found[index] for index in range(len(pairs))]
+    for blocks, places in by_blocks.items():
+        made = _Paired([sides[at] for at in places], blocks, scheme).differences(limits[places])
+        for at, estimate in zip(places, made, strict=True):
+            found[at] = estimate
+    return found
+
+
+def _by_side(values: list[Any]) -> Floats:
+    """By [first or second, pair], with NaN for None."""
+    return np.array(values, np.float64).reshape(-1, 2).T
 
 
 @np.errstate(all="ignore")
-def _limits(pairs: Sequence[Pair], stretch: float | None) -> Floats:
-    """By [pair, absolute or relative, least or most]."""
-    fields = np.array([(each.value, each.low, each.high, each.reliable) for pair in pairs for each in pair], np.float64)
-    values, lows, highs, reliable = fields.reshape(-1, 2, 4).T
-    limits = np.full((len(pairs), 2, 2), (-np.inf, np.inf))
+def _limits(sides: Sequence[Estimate], stretch: float | None) -> Floats:
+    """The least and the most for each of the `differences`."""
+    values, lows = _by_side([each.value for each in sides]), _by_side([each.low for each in sides])
+    limits = np.full((len(sides) // 2, 2, 2), (-np.inf, np.inf))
     is_amount = ~((values < 0) | (lows < 0)).any(axis=0)
     limits[is_amount, 1, 0] = -1
     if stretch:
+        highs, reliable = _by_side([each.high for each in sides]), _by_side([each.reliable for each in sides])
         own_low, low = np.maximum(values + stretch * (lows - values), np.where(is_amount, 0, -np.inf))
         own_high, high = values + stretch * (highs - values)
         is_known = reliable.all(axis=0) & (own_low + low == own_low + low)
         limits[is_known, 0] = np.array([low - own_high, high - own_low]).T[is_known]
         is_known &= (own_low > 0) & (low >= 0)
         limits[is_known, 1] = np.array([low / own_high - 1, high / own_low - 1]).T[is_known]
-    return limits
+    return limits.reshape(-1, 2)
 
 
 class _Paired:
     """Pairs whose pulls are taken in the same number of blocks. Each has two rows: the difference, and the relative."""
 
-    def __init__(self, pairs: Sequence[Pair], blocks: int, scheme: Scheme) -> None:
+    def __init__(self, sides: Sequence[Estimate], blocks: int, scheme: Scheme) -> None:
         blocks = max(blocks, 1)
         if scheme.starts is not None and scheme.starts[-1] >= blocks:
             scheme = scheme.starting_at(scheme.starts[scheme.starts < blocks], blocks)
-        self._sides, self._scheme = [side for pair in pairs for side in pair], scheme
-        fields = np.array([(each.value, each.n, each._blur, each._by_rank) for each in self._sides], np.float64)
-        (self._first, self._second), ns, blurs, (self._by_rank, _) = fields.reshape(-1, 2, 4).T.repeat(2, axis=2)
-        self._ns, self._blur = ns.min(axis=0).astype(np.int64), np.hypot(np.hypot(*blurs), _ROUNDING * self._first)
-        self._sums, found = np.empty((len(fields), blocks)), np.empty((len(_Apart.__annotations__), len(fields)))
-        pulls = np.array([_pulls(side, blocks) for side in self._sides])
-        _subtract(pulls, fields[:, 0].copy(), self._sums, np.empty(blocks), found)
+        self._sides, self._scheme = sides, scheme
+        values = np.array([each.value for each in sides], np.float64)
+        self._ns = _by_side([each.n for each in sides]).min(axis=0).repeat(2).astype(np.int64)
+        self._blur = np.hypot(np.hypot(*_by_side([each._blur for each in sides])), _ROUNDING * values[::2]).repeat(2)
+        self._lacks_value = np.isnan(values[::2] + values[1::2]).repeat(2)
+        self._sums, found = np.empty((len(sides), blocks)), np.empty((len(_Apart.__annotations__), len(sides)))
+        pulls: list[Any] = [_pulls(side, blocks) for side in sides]
+        # They are joined as bytes, since numpy would hand over the GIL for each.
+        _subtract(np.frombuffer(b"".join(pulls)).reshape(-1, blocks), values, self._sums, np.empty(blocks), found)
         self._apart = _Apart(*found)
 
     def is_throughout(self) -> NDArray[np.bool_]:
@@ -98,10 +103,9 @@ class _Paired:
 
     @np.errstate(all="ignore")
     def differences(self, limits: Floats) -> list[Estimate]:
-        apart, scheme, sides = self._apart, self._scheme, self._sides
-        change, ratios = apart.change, Ratios(self._sums, np.ones(self._sums.shape), self._ns, scheme)
-        found = ratios.intervals(by_rank=self._by_rank)
-        low, high = found.low - self._blur / apart.unit, found.high + self._blur / apart.unit
+        apart, scheme, sides, change = self._apart, self._scheme, self._sides, self._apart.change
+        ratios = Ratios(self._sums, np.ones((1, self._sums.shape[1])), self._ns, scheme, pulled=False)
+        low, high = ratios.facts["low"] - self._blur / apart.unit, ratios.facts["high"] + self._blur / apart.unit
         if scheme.long_memory:  # the size of a difference may be in doubt, where its sign is not
             is_sure = self.is_throughout()
             low, high = (
@@ -118,26 +122,29 @@ class _Paired:
 
         refusals = first_reasons(
             [None] * len(change),
-            (np.isnan(self._first + self._second), "one of the two has no value"),
+            (self._lacks_value, "one of the two has no value"),
             (apart.unit == 0, "the baseline is 0"),
             ((change == 0) & (apart.largest == 0), "the two are the same throughout"),
             (apart.largest <= 1e-12 * np.maximum(apart.largest_own / apart.unit, np.abs(change)), why_constant),
         )
+        doubts = ratios.doubts(np.repeat([each._by_rank for each in sides[::2]], 2))
         # Pairing can remove a side's memory, but not its lack of bursts. That matters if it brings much of the noise.
         own = [
             None if each.reliable or each.low is None or each._cause == ABOUT_MEMORY else each.note for each in sides
         ]
         if any(own):
-            matter = np.array([apart.own_squares, apart.other_squares]) >= 0.1 * apart.squares
-            first_reasons(found.doubts, (matter[0], lambda row: own[row & ~1]), (matter[1], lambda row: own[row | 1]))
+            has_doubt = _by_side(list(map(bool, own))).repeat(2, axis=1) > 0
+            matter = has_doubt & (np.array([apart.own_squares, apart.other_squares]) >= 0.1 * apart.squares)
+            first_reasons(doubts, (matter[0], lambda row: own[row & ~1]), (matter[1], lambda row: own[row | 1]))
         estimates, method = [], f"paired {scheme.method}"
-        for row, (value, lower, upper, n) in enumerate(
-            zip(*(each.tolist() for each in (change, low, high, self._ns)), strict=True)
+        numbers = [each.tolist() for each in (change, low, high, self._ns)]
+        for value, lower, upper, n, of_pair, of_ratio, doubt in zip(
+            *numbers, refusals, ratios.reasons(REFUSED), doubts, strict=True
         ):
-            if why := refusals[row] or found.refusals[row]:
+            if why := of_pair or of_ratio:
                 estimates.append(bare(value if math.isfinite(value) else None, n, why))
             else:
-                estimates.append(with_interval(value, lower, upper, method, n, found.doubts[row]))
+                estimates.append(with_interval(value, lower, upper, method, n, doubt))
         return estimates
 
 
@@ -195,26 +202,34 @@ def pairing_gain(first: Estimate, second: Estimate) -> float | None:
 
 
 def is_below(first: Estimate, second: Estimate, scheme: Scheme) -> bool:
-    """Whether the data show that `first` is lower: by a reliable interval, or by its being so in every stretch."""
-    if not float(second) - float(first) > _ROUNDING * abs(float(first)) or scheme.doubt:
-        return False
-    found = difference(first, second, scheme)
-    if found.reliable and found.low is not None and (found.low > 0 or not scheme.long_memory):
-        return found.low > 0
-    if fills := _by_fill(first, second):
-        return all(is_below(*pair, scheme) for pair in fills)
-    return _Paired([(first, second)], _blocks(first, second), scheme).is_throughout().item(0)
+    return are_below([first, second], scheme)[0]
 
 
-def _by_fill(first: Estimate, second: Estimate) -> list[Pair]:
-    return list(zip(first._fills, second._fills, strict=False)) if first._fills else []
+def are_below(sides: Sequence[Estimate], scheme: Scheme) -> list[bool]:
+    """For each two neighbours, whether the data show that the first is lower: by a reliable interval, or by its being
+    so in every stretch."""
+
+    def is_shown(first: Estimate, second: Estimate, found: Estimate) -> bool:
+        if not float(second) - float(first) > _ROUNDING * abs(float(first)) or scheme.doubt:
+            return False
+        if found.reliable and found.low is not None and (found.low > 0 or not scheme.long_memory):
+            return found.low > 0
+        if fills := _by_fill(first, second):
+            return all(are_below(fills, scheme))
+        return _Paired([first, second], _blocks(first, second), scheme).is_throughout().item(0)
+
+    return list(map(is_shown, sides[::2], sides[1::2], differences(sides, scheme)[::2]))
+
+
+def _by_fill(first: Estimate, second: Estimate) -> list[Estimate]:
+    return [side for pair in zip(first._fills, second._fills, strict=False) for side in pair]
 
 
 def _blocks(first: Estimate, second: Estimate) -> int:
     """Closed loops differ in their number of blocks; those are paired by their share of the run."""
-    if first._pulls is None or second._pulls is None:
-        return next((len(each._pulls) for each in (first, second) if each._pulls is not None), 0)
-    return min(len(first._pulls), len(second._pulls))
+    own = 0 if first._pulls is None else len(first._pulls)
+    other = 0 if second._pulls is None else len(second._pulls)
+    return own if 0 < own <= other else other or own
 
 
 def _pulls(estimate: Estimate, blocks: int) -> Floats:

@@ -4,18 +4,22 @@ import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Protocol
+from typing import Annotated, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ._batches import CONSTANT, Ratios, Spreads, first_reasons
+from .._base.jit import FloatsOut, array_type, brief_kernel
+from . import _bounds as bounds
+from ._batches import CONSTANT, Ratios
 from ._estimate import Estimate, bare, doubted, with_interval
 from ._formulas import Floats
 from ._scheme import Scheme
+from ._survey import Facts
 
 Ints = NDArray[np.int64]
+_Ranks = Annotated[Ints, array_type(np.int64, 2)]
 _STEEPER = 2  # a bad day or peak is far worse than the others; chosen by tools/recordings_experiment.py
 _TAIL_STRETCH = 3.5  # chosen by the experiment in tools/coverage_experiment.py
 _NO_VALUES = bare(None, 0, "there are no values")
@@ -71,55 +75,68 @@ def quantile_estimates(
     values: Blocked, ps: Sequence[float], scheme: Scheme, divisors: Sequence[float]
 ) -> list[Estimate]:
     """One for each row of the values, divided by its entry of `divisors`."""
-    ns, is_upper = values.counts.sum(axis=1).astype(np.int64), np.array(ps) >= 0.5
-    if not ns.any():
+    ns = values.counts.sum(axis=1).astype(np.int64).tolist()
+    if not any(ns):
         return [_NO_VALUES] * len(ns)
-    ranks = np.array(list(map(rank_of, ps, ns.tolist())))
+    ranks = np.array(list(map(rank_of, ps, ns)))
     # Tied values count in part, so that the share beyond the estimate is what the rank says, also at an atom.
-    (above, tied), beyond = values.around(ranks), ns - ranks + 0.5
-    tied *= ((beyond - above.sum(axis=1)) / np.maximum(tied.sum(axis=1), 1))[:, None]
-    exceeding = Ratios(above + tied, values.counts, ns, scheme)
-    spreads = exceeding.spreads()
-    down, up = _log_odds(spreads, beyond / ns, is_upper)
-    odds = beyond / (ns - beyond)
-    low_ranks = np.fmin(np.fmax(np.floor(0.5 + ns / (1 + odds * np.exp(down))), 1), ranks)
-    high_ranks = np.fmax(np.fmin(np.ceil(0.5 + ns / (1 + odds * np.exp(-up))), ns), ranks)
-    wanted = np.array([np.ones(len(ns)), low_ranks, ranks, high_ranks, np.maximum(ns, 1)], np.int64).T
-    (least, low, value, high, most), blurs = (each.T / divisors for each in values.smallest(wanted))
+    above, tied = values.around(ranks)
+    tied *= ((ns - ranks + 0.5 - above.sum(axis=1)) / np.maximum(tied.sum(axis=1), 1))[:, None]
+    # Only its own tail must be reached often enough: by bursts for an upper percentile, and by lulls for a lower.
+    least, most = zip(*((0, math.inf) if p >= 0.5 else (-math.inf, 1) for p in ps), strict=True)
+    exceeding = Ratios(above + tied, values.counts, ns, scheme, least, most)
+    wanted, reaches = np.repeat(ranks, 5).reshape(-1, 5), np.empty(len(ns))
+    _find_ranks(exceeding.facts, wanted, reaches)
+    found, blurs = values.smallest(wanted)
+    found /= np.array(divisors)[:, None]
     # A block pulls the percentile by its excess share, times the slope of the percentile over the interval.
-    pulls = exceeding.pulls * ((high - low) / np.maximum(high_ranks - low_ranks, 1) * ns)[:, None]
-    if scheme.long_memory:
-        # The few bursts that were recorded end at some height, and others would not: go on at the slope below.
-        slope = (value - low) / down * (_STEEPER if scheme.unit or scheme.profile else 1)
-        high = np.fmax(high, value + is_upper * slope * up)
+    slopes = (found[:, 3] - found[:, 1]) / np.maximum(wanted[:, 3] - wanted[:, 1], 1) * ns
+    pulls = exceeding.pulls * slopes[:, None]
 
-    is_constant, reaching = (
-        (least == most) & (ns > 1),
-        np.where(is_upper, exceeding.survey.bursts, exceeding.survey.lulls),
-    )
-    refusals = exceeding.refusals(first_reasons([None] * len(ns), (is_constant, scheme.unsteady or CONSTANT)))
-    rare = exceeding.doubt_bursts([scheme.doubt] * len(ns), reaching, "reach this tail")
-    columns = (each.tolist() for each in (value, low, high, blurs[2], ns, exceeding.can_vary & ~is_constant))
-    estimates = []
-    for row, (middle, lower, upper, blur, n, varies) in enumerate(zip(*columns, strict=True)):
-        if why := refusals[row]:
-            estimates.append(bare(middle, n, why, pulls[row] if varies else None) if n else _NO_VALUES)
+    refusals = exceeding.reasons(bounds.UNSTEADY | bounds.ALONE | bounds.DRIFTING)
+    rare = exceeding.reasons(bounds.FEW_BURSTS | bounds.FEW_LULLS, "reach this tail")
+    doubts, estimates = exceeding.doubts_of_spread(), []
+    # The few bursts that were recorded end at some height, and others would not: go on at the slope below.
+    onward = reaches * ((_STEEPER if scheme.unit or scheme.profile else 1) if scheme.long_memory else 0)
+    for row, (n, (lowest, low, value, high, highest), blur, reach) in enumerate(
+        zip(ns, found.tolist(), blurs[:, 2].tolist(), onward.tolist(), strict=True)
+    ):
+        if not n:
+            estimates.append(_NO_VALUES)
+        elif lowest == highest and n > 1:
+            estimates.append(bare(value, n, scheme.unsteady or CONSTANT))
+        elif why := refusals[row]:
+            estimates.append(bare(value, n, why, None if exceeding.faults[row] & bounds.ALONE else pulls[row]))
         else:
-            doubt = rare[row] or spreads.doubts[row]
-            estimates.append(with_interval(middle, lower, upper, scheme.method, n, doubt, pulls[row], blur, True))
+            high, doubt = max(high, value + (value - low) * reach), scheme.doubt or rare[row] or doubts[row]
+            estimates.append(
+                with_interval(value, low, high, scheme.method, n, doubt, pulls[row], blur / divisors[row], True)
+            )
     return estimates
 
 
-def _log_odds(spreads: Spreads, shares: Floats, is_upper: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-    """How far down and up the intervals go.
+@brief_kernel
+def _find_ranks(facts: Facts, ranks: _Ranks, reaches: FloatsOut) -> None:
+    """Each row of `ranks` has its percentile's in the middle. It gets those of the interval's ends on either side, and
+    the first and the last outside those. `reaches` gets an upper percentile's upper arm over its lower, in log odds.
 
     If the true share is k times the one seen, the percentile lies where 1/k of it is seen: hence log odds. A run that
     met few bursts has both a low tail and a low error, so the tail's side grows with the error.
     """
-    error, t = spreads.error / (shares * (1 - shares)), spreads.t
-    lean = error * np.abs(1 - 2 * shares)
-    outward, inward = error * (t + _TAIL_STRETCH * lean), error * np.maximum(t - lean, t / 2)
-    return np.where(is_upper, inward, outward), np.where(is_upper, outward, inward)
+    for row in range(len(facts)):
+        own, rank = facts[row], float(ranks[row, 2])
+        n, is_upper = float(own.n), own.least == 0
+        share, odds = (n - rank + 0.5) / n, (n - rank + 0.5) / (rank - 0.5)
+        error = own.error / own.weight / (share * (1 - share))
+        lean = error * abs(1 - 2 * share)
+        outward, inward = error * (own.t + _TAIL_STRETCH * lean), error * max(own.t - lean, own.t / 2)
+        low = 0.5 + n / (1 + odds * math.exp(inward if is_upper else outward))
+        high = 0.5 + n / (1 + odds * math.exp(-outward if is_upper else -inward))
+        last = max(n, 1.0)
+        ranks[row, 0], ranks[row, 4] = 1, last
+        ranks[row, 1] = math.floor(min(low, rank)) if low > 1 else 1
+        ranks[row, 3] = math.ceil(max(high, rank)) if high < last else last
+        reaches[row] = outward / inward if is_upper and inward > 0 else 0.0
 
 
 def exact_quantile(values: Floats, p: float, confidence: float) -> Estimate:

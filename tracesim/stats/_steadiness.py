@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._base.units import DAY, WEEK
 from ._formulas import Floats, regroup
-from ._survey import LEAST_CHANGE, STRETCHES, surveyed
+from ._survey import LEAST_CHANGE, RATIO, STRETCHES, survey
 
 TRENDS = {1.0: "rises", -1.0: "falls"}
 _CYCLE_P = 0.001
@@ -18,7 +18,9 @@ _COURSES = np.linalg.qr(np.vander(np.linspace(-1, 1, 2 * STRETCHES), PROFILE_DEG
 
 def drift(sums: Floats, weights: Floats) -> str | None:
     """`rises` or `falls`, where a ratio does so from one end of the data to the other."""
-    return TRENDS.get(surveyed(sums[None], weights[None], np.ones(1))[0].trend[0])
+    facts = np.zeros(1, RATIO)
+    survey(sums[None], weights[None], facts, pulled=False)
+    return TRENDS.get(facts["trend"][0])
 
 
 def profile(sums: Floats, weights: Floats) -> str | None:

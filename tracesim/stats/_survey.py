@@ -5,11 +5,12 @@ A row's figures depend on that row alone, to the bit. What they mean for an inte
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base.jit import Floats, FloatsOut, Ints, Rows, RowsOut, helper, inline, kernel
+from .._base.jit import Floats, FloatsOut, Ints, Rows, RowsOut, array_type, helper, inline, kernel
 
 CHECKED_BATCHES = 128  # independence is judged among so many batches
 FEWEST_BATCHES = 32  # merging stops here
@@ -18,49 +19,60 @@ LEAST_CHANGE = 0.1  # of the level: with enough data any trend or cycle is signi
 _TREND_T = 6.0  # a steady series gets past this about once in 30,000 times
 _u = np.uint64
 
+# What is known of one ratio. Each step fills in its own fields.
+RATIO = np.dtype(
+    [
+        # Given.
+        ("n", "i8"),  # the number of its values
+        ("divisor", "f8"),  # which gives it its unit, as from nanoseconds to seconds
+        ("least", "f8"),  # that it can be
+        ("most", "f8"),
+        # From `survey`.
+        ("total", "f8"),
+        ("weight", "f8"),
+        ("largest", "f8"),  # the size of the largest sum; infinite if one is no number
+        ("filled", "f8"),  # the batches that have a weight
+        ("deviation", "f8"),  # the size of the largest batch's residual
+        ("trend", "f8"),  # 1 if it rises throughout, -1 if it falls, and else 0
+        ("bursts", "f8"),  # the stretches with a sum
+        ("lulls", "f8"),  # the stretches in which a sum falls short of its weight
+        # From `short_spreads` or `long_spreads`: how it would vary from one run to the next.
+        ("error", "f8"),  # the standard error of its total
+        ("skew", "f8"),
+        ("t", "f8"),  # its half-width with no skew, as a multiple of the error
+        ("lopsided", "f8"),  # 1 if one batch holds all the variance, and near 0 if all share it
+        ("batches", "f8"),  # that a short memory leaves
+        ("correlations", "f8", (3,)),  # of neighbours: among the batches as given, CHECKED_BATCHES and FEWEST_BATCHES
+        # From `bound`, in its unit.
+        ("value", "f8"),
+        ("low", "f8"),
+        ("high", "f8"),
+        ("faults", "i8"),
+    ]
+)
+Facts = Annotated[NDArray[np.void], array_type(RATIO)]
 
-class RowFacts(NamedTuple):
-    """Each has an entry for each row."""
 
-    total: Floats
-    weight: Floats
-    largest: Floats  # the size of the largest sum; infinite if one is no number
-    filled: Floats  # the batches that have a weight
-    deviation: Floats  # the size of the largest batch's residual
-    trend: Floats  # 1 if it rises throughout, -1 if it falls, and else 0
-    bursts: Floats  # the stretches with a sum
-    lulls: Floats  # the stretches in which a sum falls short of its weight
+def survey(
+    sums: Rows, weights: Rows, facts: Facts, starts: Ints | None = None, are_given: bool = False, pulled: bool = True
+) -> tuple[RowsOut, RowsOut]:
+    """Returns each row's pulls by block, over its divisor, if they are to be `pulled`; and its residuals by batch.
 
-
-class ShortSpreads(NamedTuple):
-    error: Floats  # of the sum
-    skew: Floats
-    batches: Floats  # how many are behind them
-    correlations: Rows  # of neighbours: among the batches as given, among CHECKED_BATCHES, and among FEWEST_BATCHES
-
-
-def surveyed(
-    sums: Rows, weights: Rows, divisors: Floats, starts: Ints | None = None, are_given: bool = False
-) -> tuple[RowFacts, RowsOut, RowsOut]:
-    """Also each row's pulls by block, over its divisor, and its residuals by batch.
-
-    Batches begin at the blocks `starts`, or each block is one. Unless they `are_given`, a burst may span several.
+    One row of `weights` may serve all. Batches begin at the blocks `starts`, or each block is one. Unless they
+    `are_given`, a burst may span several.
     """
-    (rows, blocks), found = sums.shape, np.empty((len(RowFacts.__annotations__), len(sums)))
-    edges = _each_block(blocks) if starts is None else np.append(starts, blocks)
-    pulls, residuals, scratch = np.empty((rows, blocks)), np.empty((rows, len(edges) - 1)), np.empty((4, len(edges)))
+    rows, blocks = sums.shape
+    edges = _each_block(blocks) if starts is None else np.concatenate([[0], starts[1:], [blocks]])
+    pulls, residuals = np.empty((rows, blocks if pulled else 0)), np.empty((rows, len(edges) - 1))
     sums, weights = np.ascontiguousarray(sums, np.float64), np.ascontiguousarray(weights, np.float64)
-    _survey(
-        sums, weights, divisors, edges, len(edges) if are_given else CHECKED_BATCHES, pulls, residuals, scratch, found
-    )
-    return RowFacts(*found), pulls, residuals
+    stretches = len(edges) if are_given else CHECKED_BATCHES
+    _survey(sums, weights, edges, stretches, pulls, residuals, np.empty((4, len(edges))), facts)
+    return pulls, residuals
 
 
-def short_spreads(residuals: Rows, may_merge: bool, are_independent: bool) -> ShortSpreads:
-    """Under a memory that is short beside the batches."""
-    found = np.empty((6, len(residuals)))
-    _short_spreads(residuals, may_merge, are_independent, np.empty(residuals.shape[1]), found)
-    return ShortSpreads(found[0], found[1], found[2], found[3:])
+def short_spreads(residuals: Rows, facts: Facts, may_merge: bool, are_independent: bool) -> None:
+    """Under a memory that is short beside the batches. It leaves `t` to the caller."""
+    _short_spreads(residuals, may_merge, are_independent, np.empty(residuals.shape[1]), facts)
 
 
 @functools.lru_cache(maxsize=8)
@@ -72,42 +84,38 @@ def _each_block(blocks: int) -> Ints:
 def _survey(
     sums: Rows,
     weights: Rows,
-    divisors: Floats,
     starts: Ints,
     stretches: int,
     pulls: RowsOut,
     residuals: RowsOut,
     scratch: RowsOut,
-    found: RowsOut,
+    facts: Facts,
 ) -> None:
     count, tops, bottoms, short = len(starts) - 1, scratch[0], scratch[1], scratch[2]
     for row in range(len(sums)):
-        total = weight = largest = batched_total = batched_weight = filled = deviation = 0.0
-        for block in range(sums.shape[1]):
-            size = abs(sums[row, block])
-            total, weight = total + sums[row, block], weight + weights[row, block]
-            largest = size if size > largest else largest
-        for block in range(sums.shape[1]):
-            pulls[row, block] = (sums[row, block] - total / weight * weights[row, block]) / (weight * divisors[row])
+        own, its_sums, its_weights = facts[row], sums[row], weights[row % len(weights)]
+        total = weight = largest = filled = deviation = 0.0
         for batch in range(count):
             top = bottom = lacks = 0.0
-            for block in range(starts[batch], starts[batch + 1]):
-                own, its_weight = sums[row, _u(block)], weights[row, _u(block)]
-                top, bottom, lacks = top + own, bottom + its_weight, lacks + (its_weight - own > 1e-9 * its_weight)
-            tops[batch], bottoms[batch], short[batch] = top, bottom, lacks
-            batched_total, batched_weight, filled = batched_total + top, batched_weight + bottom, filled + (bottom != 0)
+            for block in range(_u(starts[batch]), _u(starts[batch + 1])):
+                value, its_weight = its_sums[block], its_weights[block]
+                top, bottom, lacks = top + value, bottom + its_weight, lacks + (its_weight - value > 1e-9 * its_weight)
+                total, weight, largest = total + value, weight + its_weight, max(largest, abs(value))
+            tops[batch], bottoms[batch], short[batch], filled = top, bottom, lacks, filled + (bottom != 0)
+        mean, scale = total / weight, weight * own.divisor
+        for block in range(pulls.shape[1]):
+            pulls[row, block] = (its_sums[block] - mean * its_weights[block]) / scale
         for batch in range(count):
-            residuals[row, batch] = residual = tops[batch] - batched_total / batched_weight * bottoms[batch]
-            deviation = abs(residual) if abs(residual) > deviation else deviation
-        bursts = lulls = 0.0
+            residuals[row, batch] = residual = tops[batch] - mean * bottoms[batch]
+            deviation = max(deviation, abs(residual))
         regroup(short, count, stretches, short)
         for stretch in range(regroup(tops, count, stretches, scratch[3])):
-            bursts, lulls = bursts + (scratch[3, stretch] != 0), lulls + (short[stretch] != 0)
+            own.bursts += scratch[3, stretch] != 0
+            own.lulls += short[stretch] != 0
         regroup(tops, count, STRETCHES, tops)
-        trend = _trend(tops, bottoms, regroup(bottoms, count, STRETCHES, bottoms))
-        largest = largest if total == total else math.inf
-        for field, value in enumerate((total, weight, largest, filled, deviation, trend, bursts, lulls)):
-            found[field, row] = value
+        own.trend = _trend(tops, bottoms, regroup(bottoms, count, STRETCHES, bottoms))
+        own.total, own.weight, own.filled, own.deviation = total, weight, filled, deviation
+        own.largest = largest if total == total else math.inf
 
 
 @inline
@@ -134,20 +142,21 @@ def _trend(sums: FloatsOut, weights: FloatsOut, count: int) -> float:
 
 
 @kernel
-def _short_spreads(residuals: Rows, may_merge: bool, are_independent: bool, scratch: FloatsOut, found: RowsOut) -> None:
+def _short_spreads(residuals: Rows, may_merge: bool, are_independent: bool, scratch: FloatsOut, facts: Facts) -> None:
     given = residuals.shape[1]
     for row in range(len(residuals)):
-        own = residuals[row]
-        found[3, row] = _correlation(scratch, regroup(own, given, given, scratch))
+        own, values = facts[row], residuals[row]
+        own.correlations[0] = _correlation(scratch, regroup(values, given, given, scratch))
         # A run's draining is an outlier that would mask a correlation.
-        found[4, row] = _correlation(scratch, regroup(own, given, CHECKED_BATCHES, scratch) - 1)
-        found[5, row] = _correlation(scratch, regroup(own, given, FEWEST_BATCHES, scratch) - 1)
-        count = regroup(own, given, _merged(own, scratch) if may_merge else given, scratch)
+        own.correlations[1] = _correlation(scratch, regroup(values, given, CHECKED_BATCHES, scratch) - 1)
+        own.correlations[2] = _correlation(scratch, regroup(values, given, FEWEST_BATCHES, scratch) - 1)
+        count = regroup(values, given, _merged(values, scratch) if may_merge else given, scratch)
         # A negative correlation is most likely noise, and would narrow the interval.
         correlation = 0.0 if are_independent else min(max(_correlation(scratch, count), 0.0), 0.9)
         deviation, skew = moments(scratch, count)
-        found[0, row] = math.sqrt((1 + correlation) / (1 - correlation) * count) * deviation
-        found[1, row], found[2, row] = skew / math.sqrt(count), count
+        own.error = math.sqrt((1 + correlation) / (1 - correlation) * count) * deviation
+        own.skew, own.batches = skew / math.sqrt(count), count
+        own.lopsided = abs(own.skew) if count >= FEWEST_BATCHES else 0.0
 
 
 @inline

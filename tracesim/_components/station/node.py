@@ -151,7 +151,7 @@ class StationNode(Node[Station], settings=Station):
         )
 
     def adapter(self, wiring: Wiring) -> Handler:
-        wiring.reserve(min(self.settings.servers, int(wiring.engine.record["max_population"])))
+        wiring.reserve(min(self.settings.servers, wiring.engine.record["max_population"]))
         return sharing.resize if self.settings.discipline == "ps" else queueing.adapt
 
     def wire_plain(self, wiring: Wiring, name: str) -> bool:

@@ -22,7 +22,7 @@ _POOL = ("jobs", "visits", "links")
 def captured(engine: Engine, fresh: Engine, twin: Engine) -> tuple[dict[str, Any], Arrays]:
     """`fresh` and `twin` are wired like it, and have not run. Where those two differ, a field holds an address."""
     own = engine.arrays
-    header = {name: int(engine.record[name]) for name in _COUNTS}
+    header = {name: engine.record[name] for name in _COUNTS}
     header |= {"rows_taken": engine.rows_taken}
     names = {"ports": engine.port_names, "gauges": engine.gauge_names, "columns": engine.column_names}
     arrays = {name: own[name] for name in (*_POOL, "columns", "gauges")}

@@ -1,10 +1,10 @@
 """The result of a comparison: paired differences, a ranking, and what the data do and do not single out."""
 
 import dataclasses
+import math
+import statistics
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from ..._base.errors import ModelError, listed, quoted, suggest
 from ..._base.messages import Message, worded
@@ -14,18 +14,18 @@ from ..._trace.data import TraceData
 from ...stats import Estimate
 from ...stats._estimate import unpaired, within
 from ...stats._formulas import student
-from ...stats._paired import Pair, differences, is_below, pairing_gain
+from ...stats._paired import are_below, differences, pairing_gain
 from ...stats._scheme import Scheme
 from ..across_workloads import gather_remarks, mean_of_workloads
 from ..finding import Findings
 from ..periods import Periods
 from ..requirements import Requirement, Verdict, in_long_run, overall
+from .pair_batches import PairBatches
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_UNFINISHED = 5e-4
-_AT_ONCE = 240  # pairs: their pulls then fit in the cache, and numpy keeps the GIL for their figures
 _STARVED = 2  # times the other's value
 
 
@@ -70,12 +70,13 @@ class ComparisonFinding(Findings):
         self.workloads: dict[str, ComparisonFinding] = {}
         self.holds_on_all: bool | None = None
         sign = -1 if question.higher_is_better else 1
-        self.ranking = sorted(summaries, key=lambda name: np.nan_to_num(sign * float(self.ranked_by(name)), nan=np.inf))
+        self.ranking = sorted(summaries, key=lambda name: _number_or(sign * float(self.ranked_by(name)), math.inf))
         leader, *others = self.ranking
-        unbeaten = [name for name in others if not self._beats(leader, name)]
+        beaten = self._beats([(leader, name) for name in others])
+        unbeaten = [name for name, is_beaten in zip(others, beaten, strict=True) if not is_beaten]
         self.best = leader if others and not unbeaten else None
         self.contenders = [leader] + [
-            name for name in unbeaten if not any(self._beats(other, name) for other in others[: others.index(name)])
+            name for name in unbeaten if not any(self._beats([(other, name) for other in others[: others.index(name)]]))
         ]
         found = self._estimates(cores)
         self.policies = {name: each[None] for name, each in found.items()}
@@ -155,56 +156,56 @@ class ComparisonFinding(Findings):
     def _joint_confidence(self) -> float:
         return 1 - (1 - self.question.confidence) / max(len(self.summaries) - 1, 1)
 
-    def _beats(self, winner: str, loser: str) -> bool:
+    def _beats(self, pairs: Sequence[tuple[str, str]]) -> list[bool]:
+        """For each pair of names, whether the first is shown to be better."""
         metric, higher = self.question.metric, self.question.higher_is_better
-        if self.ranked_by(loser).value is None:
-            return self.ranked_by(winner).value is not None
-        if self.summaries[loser].grows(metric) and not higher and not self.summaries[winner].is_overloaded:
-            return float(self.ranked_by(winner)) < float(self.ranked_by(loser))
-        low, high = (loser, winner) if higher else (winner, loser)
-        return is_below(
-            self.ranked_by(low), self.ranked_by(high), self._scheme(low, high, self.is_cut_off(metric, low, high))
-        )
+        found, batches = [False] * len(pairs), PairBatches[int]()
+        for at, (winner, loser) in enumerate(pairs):
+            if self.ranked_by(loser).value is None:
+                found[at] = self.ranked_by(winner).value is not None
+            elif self.summaries[loser].grows(metric) and not higher and not self.summaries[winner].is_overloaded:
+                found[at] = float(self.ranked_by(winner)) < float(self.ranked_by(loser))
+            else:
+                low, high = (loser, winner) if higher else (winner, loser)
+                scheme = self._scheme(low, high, self.is_cut_off(metric, low, high))
+                batches.add(scheme, [at], [self.ranked_by(low)], [self.ranked_by(high)])
+        for scheme, places, sides in batches:
+            for at, is_below in zip(places, are_below(sides, scheme), strict=True):
+                found[at] = is_below
+        return found
 
     def _estimates(self, cores: int) -> dict[str, dict[str | None, PolicyEstimates]]:
-        """By policy: for all jobs, under None, and for each class. Those of one scheme are worked out together."""
-        found = {
-            name: {label: PolicyEstimates(own, {}, {}) for label, own in [(None, each.metrics), *each.classes.items()]}
-            for name, each in self.summaries.items()
-        }
-        wanted: list[tuple[PolicyEstimates, str, Pair]] = []
-        by_scheme: dict[object, tuple[Scheme, list[int]]] = {}
+        """By policy: for all jobs, under None, and for each class."""
+        found: dict[str, dict[str | None, PolicyEstimates]] = {name: {} for name in self.summaries}
+        baseline, batches = self.summaries[self.baseline], PairBatches[tuple[PolicyEstimates, str]]()
         for name, summary in self.summaries.items():
-            cut_off = {metric for metric in summary.units if self.is_cut_off(metric, self.baseline, name)}
-            for label, own in found[name].items():
-                schemes = [
-                    self._scheme(self.baseline, name, each, label is not None)
-                    for each in (False, True)[: 1 + bool(cut_off)]
-                ]
-                members = [by_scheme.setdefault(scheme.key(), (scheme, []))[1] for scheme in schemes]
-                base = found[self.baseline][label].metrics if label in found[self.baseline] else {}
-                for metric in (metric for metric in own.metrics if metric in base):
-                    members[metric in cut_off].append(len(wanted))
-                    wanted.append((own, metric, (base[metric], own.metrics[metric])))
+            has_unfinished = summary.counts["unfinished"] or baseline.counts["unfinished"]
+            cut_off = {each for each in summary.units if has_unfinished and self.is_cut_off(each, self.baseline, name)}
+            for label, own in [(None, summary.metrics), *summary.classes.items()]:
+                base = baseline.metrics if label is None else baseline.classes.get(label, {})
+                shared = {metric: each for metric, each in own.items() if metric in base}
+                # Filled for now with the estimates themselves, which fixes the order.
+                found[name][label] = estimates = PolicyEstimates(own, dict(shared), dict(shared))
+                for is_cut_off in (False, True):
+                    if metrics := [metric for metric in shared if (metric in cut_off) == is_cut_off]:
+                        batches.add(
+                            self._scheme(self.baseline, name, is_cut_off, label is not None),
+                            [(estimates, metric) for metric in metrics],
+                            [base[metric] for metric in metrics],
+                            [own[metric] for metric in metrics],
+                        )
         # A higher confidence stretches a half-width at most as an exponential tail would:
         # by the square of the normal factor.
         stretch = (student(self._joint_confidence, 30) / student(self.question.confidence, 30)) ** 2
-        results: dict[int, Pair] = {}
 
-        def work_out(scheme: Scheme, places: list[int]) -> None:
-            results.update(zip(places, differences([wanted[at][2] for at in places], scheme, stretch), strict=True))
+        def work_out(scheme: Scheme, places: list[tuple[PolicyEstimates, str]], sides: list[Estimate]) -> None:
+            made = differences(sides, scheme, stretch)
+            for (own, metric), absolute, relative in zip(places, made[::2], made[1::2], strict=True):
+                own.difference[metric] = within(absolute, -1, 1) if baseline.units[metric] == "share" else absolute
+                own.relative[metric] = relative
 
-        shares = [
-            (scheme, own[at : at + _AT_ONCE])
-            for scheme, own in by_scheme.values()
-            for at in range(0, len(own), _AT_ONCE)
-        ]
         with threads(cores) as pool:
-            list(pool.map(lambda share: work_out(*share), shares))
-        units = self.summaries[self.baseline].units
-        for at, (own, metric, _) in enumerate(wanted):
-            absolute, own.relative[metric] = results[at]
-            own.difference[metric] = within(absolute, -1, 1) if units[metric] == "share" else absolute
+            list(pool.map(lambda batch: work_out(*batch), batches))
         return found
 
     def _warn(self) -> None:
@@ -244,7 +245,7 @@ class ComparisonFinding(Findings):
             own, other = quick.classes[label]["response.mean"], slow.classes[label]["response.mean"]
             pairs.append((f"the class {quoted(label)}", own, other))
         ratios = [(who, float(own) / float(other)) for who, own, other in pairs if other.value]
-        who, ratio = max(sorted(ratios), key=lambda each: np.nan_to_num(each[1]), default=("", 0.0))
+        who, ratio = max(sorted(ratios), key=lambda each: _number_or(each[1], 0), default=("", 0.0))
         return f"it starves {who}, with {ratio:.1f} times the response time" if ratio >= _STARVED else None
 
     def content(self) -> dict[str, Any]:
@@ -283,6 +284,10 @@ class ComparisonFinding(Findings):
         }
 
 
+def _number_or(value: float, otherwise: float) -> float:
+    return otherwise if math.isnan(value) else value
+
+
 def across(found: Mapping[str, ComparisonFinding]) -> ComparisonFinding:
     """Workloads are the units: each metric is the mean of theirs. A conclusion counts only if it holds on each."""
     first, each_one = next(iter(found.values())), list(found.values())
@@ -308,7 +313,7 @@ def across(found: Mapping[str, ComparisonFinding]) -> ComparisonFinding:
             scheme=scheme,
             meaning="the mean over workloads like these",
             is_overloaded=any(each.is_overloaded for each in own),
-            size=float(np.mean([each.size for each in own])),
+            size=statistics.fmean(each.size for each in own),
             warnings=[],
             periods=[],
         )

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -130,21 +129,14 @@ class Contest:
         }
 
     def _for_each(self, label: str, work: Callable[[Plan], T]) -> dict[str, T]:
-        """These threads only wait for the workers, so that each result is stored as soon as it is there."""
-        waiters = ThreadPoolExecutor(2 * self._workers.width)
-        try:
-            with progress.task(label, len(self.plans)) as advance:
-                futures = {name: waiters.submit(work, plan) for name, plan in self.plans.items()}
-                results = {}
-                for name, future in futures.items():
-                    results[name] = self._guarded(name, future.result)
-                    advance(1)
-        except BaseException:
-            waiters.shutdown(wait=False, cancel_futures=True)
-            self._workers.close()
-            raise
-        finally:
-            waiters.shutdown()
+        results = {}
+        with (
+            progress.task(label, len(self.plans)) as advance,
+            self._workers.side_by_side(work, self.plans.values()) as futures,
+        ):
+            for name, future in zip(self.plans, futures, strict=True):
+                results[name] = self._guarded(name, future.result)
+                advance(1)
         self.plans = {name: plan for name, plan in self.plans.items() if name not in self.failed}
         self._raise_if_all_failed()
         return {name: result for name, result in results.items() if result is not None}

@@ -34,10 +34,10 @@ class ArrivalProcess(Settings):
         raise NotImplementedError
 
 
-def chunks() -> Iterator[tuple[int, int]]:
-    """The first position and the size of each. A short run draws little."""
+def chunks(expected: float = 0) -> Iterator[tuple[int, int]]:
+    """The first position and the size of each. A short run draws little, and once if it is as long as `expected`."""
     first = 0
-    for size in itertools.chain([256, 4096], itertools.repeat(16384)):
+    for size in itertools.chain([int(min(max(expected, 256), 16384)), 4096], itertools.repeat(16384)):
         yield first, size
         first += size
 
