@@ -12,7 +12,9 @@ from tracesim._base import compile_ahead
 
 PROGRAM = """
 import ctypes, os, sys
-from tracesim._base import jit
+from tracesim._base import compile_ahead, jit
+
+compile_ahead.start = lambda: None  # it would add files of its own
 
 def read_only(event, arguments):  # permissions would not stop root
     if event == "open" and str(arguments[0]).startswith(os.environ["TRACESIM_CACHE"]):

@@ -21,6 +21,7 @@ import numba
 import numpy as np
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
 
 from .errors import TracesimError
 from .output import atomic
@@ -45,7 +46,7 @@ class FunctionCache(NullCache):
         checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
         if checksum != _checksum(path, code):
             return None
-        target_context.refresh()
+        rtsys.initialize(target_context)  # Numba itself would import all that it can compile, for 0.2 s
         return compiler.CompileResult._rebuild(target_context, *pickle.loads(code))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -88,6 +89,13 @@ def is_first(name: str) -> bool:
     except OSError:
         return False
     return True
+
+
+def forget(name: str) -> None:
+    """Let `is_first` be true once more."""
+    if folder := _folder():
+        with contextlib.suppress(OSError):
+            (folder / name).unlink()
 
 
 def _checksum(path: Path, code: bytes) -> bytes:

@@ -23,6 +23,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from . import compile_ahead, compile_cache, progress
+from .compilers import PartCompiler, WholeCompiler
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -59,7 +60,9 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
 
 def _callee(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     """Numba would compile it anew for each constant that it is called with. LLVM folds those anyway."""
-    dispatcher: Any = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
+    dispatcher: Any = numba.njit(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=PartCompiler, **options, **_OPTIONS
+    )(function)
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
     return dispatcher
@@ -82,15 +85,20 @@ def _kernel(function: Callable[P, R], nogil: bool) -> Callable[P, R]:
         hints.pop("return")
         scalars = {int: types.int64, float: types.float64, bool: types.boolean}
         signature = tuple(scalars.get(hint) or hint.__metadata__[0] for hint in hints.values())
-        dispatcher = numba.njit(nogil=nogil, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(nogil=nogil, no_cfunc_wrapper=True, pipeline_class=WholeCompiler, **_OPTIONS)(function)
         _load_or_compile(dispatcher, function, signature)
         dispatcher.disable_compile()
         return dispatcher
 
+    ready: Any = None
+
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        with _compiling:
-            ready = compiled()
+        nonlocal ready
+        if ready is None:
+            with _compiling:
+                compile_ahead.finish_before(function)
+                ready = compiled()
         return ready(*args, **kwargs)
 
     call.compiled = compiled  # type: ignore[attr-defined]
@@ -113,7 +121,13 @@ class Handler:
     @functools.cached_property
     def _compiled(self) -> Any:
         signature = (types.int64, types.int64, types.int64), types.void
-        callback = CFunc(self._function, signature, locals={}, options={"forceinline": True, **_OPTIONS})
+        callback = CFunc(
+            self._function,
+            signature,
+            locals={},
+            options={"forceinline": True, **_OPTIONS},
+            pipeline_class=WholeCompiler,
+        )
         _load_or_compile(callback, self._function)
         return callback
 
@@ -161,11 +175,10 @@ def array_at(dtype: np.dtype[Any]) -> Callable[[int, int], Any]:
 def _load_or_compile(target: Any, function: Callable[..., Any], *signature: Any) -> None:
     """`target` is Numba's dispatcher or C callback for `function`. Numba has no public way to give either a cache."""
     target._cache = compile_cache.FunctionCache(function)
-    compile_ahead.wait_if_under_way(function)
     collects = gc.isenabled()
     gc.disable()  # compiling makes so many objects that collecting would take a tenth of its time
     try:
-        with event.install_listener("numba:compile", _Announcer(function)):
+        with event.install_listener("numba:compile", _Announcer()):
             target.compile(*signature)
     finally:
         if collects:
@@ -173,11 +186,7 @@ def _load_or_compile(target: Any, function: Callable[..., Any], *signature: Any)
 
 
 class _Announcer(event.Listener):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
     def on_start(self, _: object) -> None:
-        compile_ahead.start_beside(self._function)
         _announce()
 
     def on_end(self, _: object) -> None:
@@ -186,6 +195,7 @@ class _Announcer(event.Listener):
 
 @functools.cache
 def _announce() -> None:
+    compile_ahead.start()
     is_kept = compile_cache.is_writable()
     later = "later runs skip this" if is_kept else "set TRACESIM_CACHE to a writable folder to keep the result"
     progress.notice(f"Compiling for this machine, which takes some seconds; {later}.")
