@@ -1,7 +1,7 @@
 """The compiled code that reads and merges a ledger's histograms. A series is quantity * groups + group."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,12 +104,22 @@ def count_entries(entries: _Entries, counts: _Counts) -> None:
 
 @brief_kernel
 def merge_bins(bins: _Bins, used: _Used, others: _Bins, others_used: _Used) -> None:
-    for quantity, octave, group in np.ndindex(used.shape):
-        for place in range(BINS if others_used[quantity, octave, group] else 0):
-            own, other = bins[quantity, octave, group, place], others[quantity, octave, group, place]
-            if not used[quantity, octave, group]:
-                own.least, own.greatest, own.repeats, own.count = np.inf, -np.inf, 0.0, 0.0
-            own.repeats = own.repeats * (other.least >= own.least) + other.repeats * (other.least <= own.least)
-            own.least, own.greatest = min(own.least, other.least), max(own.greatest, other.greatest)
-            own.count += other.count
-        used[quantity, octave, group] |= others_used[quantity, octave, group]
+    """Each of the other groups goes to its own, or all to the only one."""
+    for quantity in range(used.shape[0]):
+        for octave in range(used.shape[1]):
+            for group in range(others_used.shape[2]):
+                if others_used[quantity, octave, group]:
+                    goal = group % used.shape[2]
+                    _merge(bins[quantity, octave, goal], used[quantity, octave, goal], others[quantity, octave, group])
+                    used[quantity, octave, goal] = True
+
+
+@inline
+def _merge(bins: NDArray[Any], are_used: bool, others: NDArray[Any]) -> None:
+    for place in range(BINS):
+        own, other = bins[place], others[place]
+        if not are_used:
+            own.least, own.greatest, own.repeats, own.count = np.inf, -np.inf, 0.0, 0.0
+        own.repeats = own.repeats * (other.least >= own.least) + other.repeats * (other.least <= own.least)
+        own.least, own.greatest = min(own.least, other.least), max(own.greatest, other.greatest)
+        own.count += other.count

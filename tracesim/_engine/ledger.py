@@ -24,6 +24,7 @@ from .tally import BIN, BINS, BOOK, ENTRY, OCTAVES, PLACES, QUANTITIES, SCRATCH,
 Floats = NDArray[np.float64]
 _NO_GROUPS = np.empty(0, np.int64)
 _MOST_LISTED = 1024  # for each group and block; its histograms take the memory of about twice as many
+_MOST_IN_HUGE_PAGES = 110_000_000  # bytes of histograms by block, as four groups have
 _MOST_PIECES = 1024  # of the list
 _NO_VALUE = 1  # a bin that no value reaches, in which stored ledgers may count the jobs that have none
 _EMPTY_OCTAVE = np.tile([np.inf, -np.inf, 0, 0], BINS)
@@ -33,10 +34,15 @@ _ENDS = ["least", "greatest", "repeats"]
 def add_jobs(
     jobs: Jobs, slots: Ints, whole: Sequence["Ledger"], grouped: Sequence["Ledger"] = (), groups: Ints = _NO_GROUPS
 ) -> Ints:
-    """Enter the jobs that arrived in the window. Returns the count of each outcome among all of them."""
+    """Enter the jobs that arrived in the window. Returns the count of each outcome among all of them.
+
+    Beside a grouped ledger, a whole one's bins are left for `take_bins`.
+    """
     ledgers, outcomes = [*whole, *grouped], np.zeros(len(OUTCOMES), np.int64)
     lists = [np.empty(len(slots), ENTRY) for _ in ledgers]
     books = np.array([each.book(entries, each in grouped) for each, entries in zip(ledgers, lists, strict=True)], BOOK)
+    if grouped:
+        books["bins"][: len(whole)] = 0
     enter(jobs, slots, groups, books, np.zeros(1, SCRATCH), outcomes)
     for ledger, entries, count in zip(ledgers, lists, books["listed"].tolist(), strict=True):
         ledger.keep(entries[:count])
@@ -158,6 +164,12 @@ class Ledger:
         entries["block"] += block
         self.keep(entries)
 
+    def take_bins(self, grouped: "Ledger") -> None:
+        """Make its own bins anew from those of a ledger that has the same jobs in groups."""
+        self._clear(self._used)
+        self._used[:] = False
+        histograms.merge_bins(self._bins, self._used, grouped._bins, grouped._used)
+
     def at_ranks(self, series: Ints, ranks: Ints) -> NDArray[Any]:
         """A RANKED for each. A series is a quantity's position times `groups`, plus a group."""
         found = np.zeros(len(ranks), histograms.RANKED)
@@ -243,7 +255,9 @@ class Ledger:
 
 
 def _sparse_zeros(shape: tuple[int, ...]) -> NDArray[np.uint32]:
-    """numpy would ask for huge pages, so that one count costs two megabytes of memory and the time to clear them."""
+    """numpy asks for huge pages. They are faster, but among many groups most of each would stay empty."""
+    if 4 * math.prod(shape) <= _MOST_IN_HUGE_PAGES:
+        return np.zeros(shape, np.uint32)
     return np.frombuffer(mmap.mmap(-1, 4 * math.prod(shape), access=mmap.ACCESS_COPY), np.uint32).reshape(shape)
 
 

@@ -228,7 +228,7 @@ class Recorder(Observer):
             self._settle()
             for array in (self._edges, self._areas):
                 array[: room // 2 + 1] = array[0::2].copy()
-            for ledger in self._ledgers.values():
+            for ledger in self._whole_ledgers().values():
                 ledger.merge_neighbours()
             for probe in self._probes:
                 _merge(probe.totals)
@@ -251,7 +251,7 @@ class Recorder(Observer):
     def recording(self) -> Recording:
         """All that was seen up to now, with the jobs in the system as unfinished. It is stale once the run goes on."""
         self._end_block()
-        ledgers = {name: ledger.with_own_sums() for name, ledger in self._ledgers.items()}
+        ledgers = {name: ledger.with_own_sums() for name, ledger in self._whole_ledgers().items()}
         counts = self._counts.copy()
         self._enter(self._engine.unfinished(), ledgers, counts)
         if counts.sum() != self._engine.arrived or counts[-1] != self._sim["population"]:
@@ -276,7 +276,7 @@ class Recorder(Observer):
         own["window"] = np.array([self._first, self._blocks, *(self._sim[name] for name in _OF_THE_WINDOW)])
         return own | {
             f"{name} {part}": array
-            for name, ledger in self._ledgers.items()
+            for name, ledger in self._whole_ledgers().items()
             for part, array in ledger.__getstate__().items()
         }
 
@@ -296,6 +296,12 @@ class Recorder(Observer):
             ledger.__setstate__(
                 {key.removeprefix(f"{name} "): array for key, array in saved.items() if key.startswith(f"{name} ")}
             )
+
+    def _whole_ledgers(self) -> dict[str, Ledger]:
+        """To be read. Where there are classes, only their bins are kept up to date."""
+        if "classes" in self._ledgers:
+            self._ledgers["overall"].take_bins(self._ledgers["classes"])
+        return self._ledgers
 
     def _enter(self, slots: Column, ledgers: dict[str, Ledger], counts: Column) -> None:
         if len(slots):

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.jit import FloatsOut, Ints, IntsOut, Record, array_at, array_type, float_bits, inline, kernel
+from .._base.jit import FloatsOut, Ints, IntsOut, Record, array_at, array_type, float_bits, inline, kernel, prefetch
 from .state import DONE, OUTCOMES, OUTSIDE, Jobs, layout
 
 QUANTITIES = ("wait", "response", "slowdown")
@@ -24,9 +24,11 @@ PLACES = OCTAVES * BINS
 BIN = layout("", "least greatest repeats count")  # `repeats` is how often the least occurred
 ENTRY = np.dtype([("block", "i4"), ("group", "i2"), ("places", "i2", (len(QUANTITIES),))])  # -1 for no value
 # A ledger's shape, and the addresses of its arrays. If it has no `counts` by block, `listed` entries are written.
+# It has no `bins` if those will come from another ledger.
 BOOK = layout("groups blocks fold is_grouped sums bins used entries counts listed")
 
 _HANDFUL = 96
+_BIN_BYTES = BIN.itemsize
 SCRATCH = np.dtype(
     [(name, "i8", (_HANDFUL,)) for name in ("response", "served", "by_block")]
     + [(name, "i4", (_HANDFUL,)) for name in ("group", "block", "left_in", "outcome", "row", "left_row", "cell")]
@@ -124,27 +126,37 @@ def _sum_each(held: Record, size: int, book: Record, sums: FloatsOut) -> None:
 
 @inline
 def _count(held: Record, size: int, quantity: int, book: Record) -> None:
-    """The bins lie by [quantity, octave, group, bin]. An octave's are cleared when its first value comes."""
-    groups, is_grouped = book.groups, book.is_grouped
-    used = _flags_at(book.used, len(QUANTITIES) * OCTAVES * groups)
-    bins = _bins_at(book.bins, len(used) * BINS)
-    has_counts, rows, fold = book.counts != 0, book.blocks + 1, book.fold
-    counts = _counts_at(book.counts, len(bins) * rows)
+    groups, is_grouped, rows, fold = book.groups, book.is_grouped, book.blocks + 1, book.fold
+    counts = _counts_at(book.counts, len(QUANTITIES) * OCTAVES * groups * BINS * rows)
     for index in range(size):
         place = held.places[quantity, index]
         octave = (quantity * OCTAVES + (place >> 7)) * groups + is_grouped * held.group[index]
         held.cell[index] = octave * BINS + (place & 127) if place >= 0 else -1
         held.by_block[index] = (octave * rows + (held.block[index] >> fold)) * BINS + (place & 127)
+    bins = book.bins
+    for index in range(size if groups > 1 else 0):  # the bins of many groups outgrow the cache
+        prefetch(bins + _BIN_BYTES * held.cell[index])
+    for index in range(size if book.counts else 0):
+        if held.cell[index] >= 0:
+            counts[_u(held.by_block[index])] += 1
+    if bins:
+        _put_in_bins(held, size, quantity, book)
+
+
+@inline
+def _put_in_bins(held: Record, size: int, quantity: int, book: Record) -> None:
+    """They lie by [quantity, octave, group, bin]. An octave's are cleared when its first value comes."""
+    used, is_long = _flags_at(book.used, len(QUANTITIES) * OCTAVES * book.groups), book.counts != 0
+    bins = _bins_at(book.bins, len(used) * BINS)
     for index in range(size):
         value, cell = held.values[quantity, index], held.cell[index]
         if cell < 0:
             continue
         own = bins[_u(cell)]
-        if has_counts:  # then all bins are cleared, and nearly all values lie within their bin's ends
-            counts[_u(held.by_block[index])] += 1
-            if (own.least <= value) & (value <= own.greatest):
-                own.repeats, own.count = own.repeats + (value == own.least), own.count + 1
-                continue
+        # In a long run all bins are cleared, and nearly all values lie within their bin's ends.
+        if is_long and (own.least <= value) & (value <= own.greatest):
+            own.repeats, own.count = own.repeats + (value == own.least), own.count + 1
+            continue
         if not used[_u(cell >> 7)]:
             used[_u(cell >> 7)] = True
             for place in range(BINS):

@@ -324,7 +324,8 @@ class Workload:
         rows = {name: given[name] for name in ("time", "row")}
         rows |= {name: given[name] if name in given else constant(value) for name, value in defaults.items()}
         if self.labels:
-            rows |= {"label": constant(codes), "group": constant(np.minimum(codes, MAX_CLASSES - 1))}
+            groups = np.minimum(codes, MAX_CLASSES - 1) if len(self.labels) > MAX_CLASSES else codes
+            rows |= {"label": constant(codes), "group": constant(groups)}
             if "flow" in rows:  # one that has none, as of a synthetic source, goes with its class
                 rows["flow"] = np.where(rows["flow"] == MISSING, ~rows["label"], rows["flow"])
         for need, setting in self.needs.items():
@@ -360,7 +361,7 @@ class Workload:
             codes: Column | int = self._unlabelled_code
             if "job_class" in batch.schema.names:
                 known = np.append(self.labels.positions(batch["job_class"].dictionary), codes)
-                codes = known[filled(batch["job_class"].indices, np.int32, -1)]
+                codes = known.take(filled(batch["job_class"].indices, np.int32, -1))
             yield self._completed(given | {"time": given["time"] - self.trace.rows.first}, codes, synthetic=0)
 
     def _drawn(self, name: str, source: Source, streams: Streams, until: Point) -> Iterator[Rows]:
