@@ -5,6 +5,7 @@ It only leaves things out, by name. If a later Numba names them otherwise, it co
 
 from typing import Any
 
+from llvmlite import ir
 from numba import _dynfunc
 from numba.core import codegen, compiler
 
@@ -26,6 +27,15 @@ _UNUSED_PASSES = frozenset(
 
 class _WholeLibrary(codegen.JITCodeLibrary):
     """Optimised as a whole, and not function by function before that."""
+
+    def add_ir_module(self, module: Any) -> None:
+        """Numba keeps a C callback's wrapper from taking in the function, which costs a twentieth of an event."""
+        for function in module.functions:
+            for block in function.blocks if function.name.startswith("cfunc.") else ():
+                for instruction in block.instructions:
+                    if isinstance(instruction, ir.CallInstr):
+                        instruction.attributes.discard("noinline")
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout

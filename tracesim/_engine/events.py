@@ -10,7 +10,7 @@ go into a binary heap. The start of the list holds the time NEVER.
 
 from .._base.jit import Record, inline, prefetch
 from .._base.units import NEVER
-from .state import EVENT, OUT_OF_RANGE, event_of, keep_room, listed_event_of, stop
+from .state import EVENT, OUT_OF_RANGE, event_at, event_of, keep_room, listed_event_of, stop
 
 COMPLETION, CAPACITY, TIMEOUT, ARRIVAL, REQUEST = (phase << 60 for phase in range(5))
 BEFORE_ALL = -1 << 60
@@ -60,18 +60,21 @@ def insert(sim: Record, time: int, order: int, port: int, job: int) -> None:
         keep_room(sim, sim.events_length - sim.heaped)
         return
     sim.listed = place + 1
-    goal = place + 1
+    goal, events, length = place + 1, sim.listed_events, sim.listed_events_length  # or each move would fetch them anew
     if place > _FEW:
-        while not _before(time, order, listed_event_of(sim, goal - 1)):
-            _move(listed_event_of(sim, goal), listed_event_of(sim, goal - 1))
+        while event_at(events, length, goal - 1).time < time:
+            _move(event_at(events, length, goal), event_at(events, length, goal - 1))
+            goal -= 1
+        while not _before(time, order, event_at(events, length, goal - 1)):  # past those of the same instant
+            _move(event_at(events, length, goal), event_at(events, length, goal - 1))
             goal -= 1
     else:  # each is moved, up or onto itself: that is cheaper than one mispredicted guess of where to stop
         for index in range(place, 0, -1):
-            event = listed_event_of(sim, index)
+            event = event_at(events, length, index)
             is_earlier = not _before(time, order, event)
-            _move(listed_event_of(sim, index + is_earlier), event)
+            _move(event_at(events, length, index + is_earlier), event)
             goal -= is_earlier
-    hole = listed_event_of(sim, goal)
+    hole = event_at(events, length, goal)
     hole.time, hole.order, hole.port, hole.job = time, order, port, job
 
 

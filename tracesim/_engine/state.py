@@ -86,7 +86,7 @@ Jobs = Annotated[NDArray[np.void], array_type(JOB)]
 
 sim_at = record_at(SIM)
 _visit, _link = element_at(VISIT), element_at(LINK)
-_job, _event, _port, _gauge, _change = map(element_at, (JOB, EVENT, PORT, GAUGE, CHANGE))
+_job, event_at, _port, _gauge, _change = map(element_at, (JOB, EVENT, PORT, GAUGE, CHANGE))
 integer, real = element_at(INTEGER), element_at(REAL)
 
 
@@ -124,12 +124,12 @@ def passage_of(sim: Record, index: int) -> Record:
 
 @inline
 def event_of(sim: Record, index: int) -> Record:
-    return _event(sim.events, sim.events_length, index)
+    return event_at(sim.events, sim.events_length, index)
 
 
 @inline
 def listed_event_of(sim: Record, index: int) -> Record:
-    return _event(sim.listed_events, sim.listed_events_length, index)
+    return event_at(sim.listed_events, sim.listed_events_length, index)
 
 
 @inline
