@@ -127,7 +127,9 @@ class Wiring:
         (port,) = self.routes(source, target)
         return port
 
-    def member_addresses(self, name: str) -> list[int]:
+    def watch(self, name: str) -> list[int]:
+        """The address of each member of a component that shows its queue."""
+        self.states[name]["is_watched"] = 1
         return addresses(self.states[name]).tolist()
 
     def need(self, column: str, setting: str) -> int:

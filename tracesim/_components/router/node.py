@@ -60,7 +60,7 @@ class RouterNode(Node[Router], settings=Router):
         are_stations = [target in wiring.nodes and wiring.nodes[target].shows_queue() for target in self._names()]
         targets["station"] = np.concatenate(
             [
-                wiring.member_addresses(target) if station else [0]
+                wiring.watch(target) if station else [0]
                 for target, station in zip(self._names(), are_stations, strict=True)
             ]
         )

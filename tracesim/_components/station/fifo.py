@@ -8,7 +8,7 @@ from ..._engine.core import adjust, count
 from ..._engine.events import COMPLETION, schedule
 from ..._engine.flow import proceed
 from ..._engine.state import job_of, sim_at, visit_of
-from .pool import REFUSED, admitted, settle, station_at
+from .pool import REFUSED, add_work, admitted, settle, station_at
 
 
 @Handler
@@ -17,6 +17,8 @@ def arrive(sim_address: int, station_address: int, slot: int) -> None:
     length = admitted(sim, station, slot)
     if length == REFUSED:
         return
+    if station.is_watched:
+        add_work(sim, station, length)
     if station.busy < station.servers:
         station.busy += 1
         adjust(sim, station.busy_gauge, 1)
@@ -31,7 +33,8 @@ def arrive(sim_address: int, station_address: int, slot: int) -> None:
 @Handler
 def finish(sim_address: int, station_address: int, slot: int) -> None:
     sim, station = sim_at(sim_address), station_at(station_address)
-    settle(sim, station)
+    if station.is_watched:
+        settle(sim, station)
     if station.waiting:
         following = station.queued
         station.queued, station.waiting = job_of(sim, following).next, station.waiting - 1

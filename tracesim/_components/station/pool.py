@@ -11,6 +11,7 @@ STATION = layout(
     "buffer overhead quantum preempts restarts by_remaining tracks"  # tracks: whether it keeps the heap `running`
     " service patience timeout chance"  # the addresses of LENGTHs
     " column"  # what the discipline ranks by
+    " is_watched"  # whether a router may look at its backlog
     " servers wanted billed"  # those that can serve; those asked for; those paid for
     " curve curve_length computed"  # under a cpu_share: the throughput by the jobs present, and the cores' time
     " busy waiting turns since queued running timed"
@@ -42,8 +43,6 @@ def admitted(sim: Record, station: Record, slot: int) -> int:
         lose(sim, station, slot, DROPPED)
         return REFUSED
     count(sim, station.accepted, 1)
-    settle(sim, station)
-    station.backlog += length
     return length
 
 
@@ -53,6 +52,7 @@ def accept(sim: Record, station: Record, slot: int) -> bool:
     length = admitted(sim, station, slot)
     if length == REFUSED:
         return False
+    add_work(sim, station, length)
     station.turns += 1
     visit = visit_of(sim, slot)
     visit.length, visit.remaining, visit.state, link_of(sim, slot).turn = length, length, WAITING, station.turns
@@ -70,6 +70,12 @@ def settle(sim: Record, station: Record) -> None:
     """Book the work done since the last change."""
     work = station.busy * float(sim.now - station.since)
     station.backlog, station.worked, station.since = station.backlog - work, station.worked + work, sim.now
+
+
+@inline
+def add_work(sim: Record, station: Record, length: int) -> None:
+    settle(sim, station)
+    station.backlog += length
 
 
 @inline
