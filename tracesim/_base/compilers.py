@@ -1,14 +1,16 @@
-"""Numba's compiler without the work that this code has no use for, which is half of its time.
+"""Numba's compiler without the work that this code has no use for, which is a third of its time.
 
-It only leaves things out, by name. If a later Numba names them otherwise, it compiles as slowly as it would anyway.
+This reaches into Numba, so it is used only with the versions that it was tested on. The results are the same without.
 """
 
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import _dynfunc
 from numba.core import codegen, compiler
 
+_TESTED = (0, 63) <= numba.version_info.short <= (0, 68)
 # Passes for closures, `with`, array expressions, literals and inlining in Numba's own form.
 _UNUSED_PASSES = frozenset(
     {
@@ -55,7 +57,7 @@ class _PartLibrary(_WholeLibrary):
         self._finalized = True
 
 
-class WholeCompiler(compiler.Compiler):
+class _WholeCompiler(compiler.Compiler):
     library_class: type = _WholeLibrary
 
     def define_pipelines(self) -> list[Any]:
@@ -67,7 +69,7 @@ class WholeCompiler(compiler.Compiler):
         return pipelines
 
 
-class PartCompiler(WholeCompiler):
+class _PartCompiler(_WholeCompiler):
     library_class = _PartLibrary
 
     def define_pipelines(self) -> list[Any]:
@@ -78,3 +80,7 @@ class PartCompiler(WholeCompiler):
 def _without_code(library: Any, description: Any, environment: Any) -> Any:
     """Numba knows a compiled function by such an object, also one that Python cannot call."""
     return _dynfunc.make_function(description.lookup_module(), description.qualname, "", 0, environment, (library,))
+
+
+# For a function that Python or the engine calls, and for one that only becomes a part of such functions.
+FOR_WHOLE, FOR_PART = (_WholeCompiler, _PartCompiler) if _TESTED else (compiler.Compiler, compiler.Compiler)

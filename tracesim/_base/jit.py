@@ -23,7 +23,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from . import compile_ahead, compile_cache, progress
-from .compilers import PartCompiler, WholeCompiler
+from .compilers import FOR_PART, FOR_WHOLE
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -61,7 +61,7 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
 def _callee(function: Callable[P, R], **options: bool) -> Callable[P, R]:
     """Numba would compile it anew for each constant that it is called with. LLVM folds those anyway."""
     dispatcher: Any = numba.njit(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=PartCompiler, **options, **_OPTIONS
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=FOR_PART, **options, **_OPTIONS
     )(function)
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
@@ -85,7 +85,7 @@ def _kernel(function: Callable[P, R], nogil: bool) -> Callable[P, R]:
         hints.pop("return")
         scalars = {int: types.int64, float: types.float64, bool: types.boolean}
         signature = tuple(scalars.get(hint) or hint.__metadata__[0] for hint in hints.values())
-        dispatcher = numba.njit(nogil=nogil, no_cfunc_wrapper=True, pipeline_class=WholeCompiler, **_OPTIONS)(function)
+        dispatcher = numba.njit(nogil=nogil, no_cfunc_wrapper=True, pipeline_class=FOR_WHOLE, **_OPTIONS)(function)
         _load_or_compile(dispatcher, function, signature)
         dispatcher.disable_compile()
         return dispatcher
@@ -126,7 +126,7 @@ class Handler:
             signature,
             locals={},
             options={"forceinline": True, **_OPTIONS},
-            pipeline_class=WholeCompiler,
+            pipeline_class=FOR_WHOLE,
         )
         _load_or_compile(callback, self._function)
         return callback
