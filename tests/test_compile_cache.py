@@ -119,3 +119,23 @@ def test_a_damaged_cache_that_is_read_only_is_passed_over(damaged):
 
 def test_the_kernels_that_are_compiled_ahead_exist():
     assert all(pkgutil.resolve_name(name).compiled().signatures for name in compile_ahead.KERNELS)
+
+
+FIRST_RUN = """
+import sys
+import tracesim as ts
+from tracesim._base import compile_ahead
+
+if "alone" in sys.argv:
+    begin = compile_ahead.start
+    compile_ahead.start = lambda: begin() or [other.kill() for other, _ in compile_ahead._under_way]
+print(ts.run(ts.Model(web=ts.Station()), {"time": [0, 1, 2], "service": [2, 2, 2]})["wait.mean"].value)
+"""
+
+
+@pytest.mark.parametrize("how", ["shared", "alone"])
+def test_a_first_run_answers_whether_or_not_its_helper_lives(how, tmp_path):
+    environment = os.environ | {"TRACESIM_CACHE": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", FIRST_RUN, how], env=environment, capture_output=True, timeout=200)
+    assert done.stdout.strip() == b"1.0", done.stderr
+    assert files(tmp_path).keys() >= {"advance", "enter", "_survey", "_mixtures"}

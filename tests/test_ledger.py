@@ -46,3 +46,13 @@ def test_counts_around_a_rank_are_those_of_the_values(most, monkeypatch):
         for row, value in enumerate(found["value"]):
             assert above[row].tolist() == np.bincount(blocks[own], values[own] > value).tolist()
             assert tied[row].tolist() == np.bincount(blocks[own], values[own] == value).tolist()
+
+
+@pytest.mark.parametrize("most", [0, 1024])
+def test_classes_do_not_change_the_figures_of_all_jobs(most, monkeypatch):
+    """With classes the overall bins are made from theirs. Small batches make it do so whenever blocks are merged."""
+    monkeypatch.setattr(ledger, "_MOST_LISTED", most)
+    model, trace = station(servers=3, buffer=8), jobs()
+    without = {name: trace[name] for name in ("time", "service")}
+    for options in ({}, {"batch_size": 10}):
+        assert ts.run(model, trace, **options).metrics == ts.run(model, without, **options).metrics

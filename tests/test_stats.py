@@ -202,3 +202,12 @@ def test_the_methods_that_measure_memory():
 def test_a_series_that_never_settles_is_too_short(method):
     with pytest.warns(UserWarning, match="too short"):
         stats.warmup(np.arange(1000.0), method)
+
+
+def test_values_at_the_first_instant_count_when_days_are_the_batches():
+    """The first day then begins after some blocks of no length."""
+    rng = np.random.default_rng(1)
+    times = np.append(np.zeros(300), np.linspace(0, 12 * 86400, 12_000))
+    values = 5 + np.sin(times / 86400 * 2 * np.pi) + rng.normal(size=len(times))
+    estimate = ts.stats.mean(values, times=times)
+    assert (estimate.method, estimate.value) == ("whole days as batches", pytest.approx(values.mean(), rel=1e-12))

@@ -1,5 +1,6 @@
 """Wire a model once for many replications. In a short one the set-up would take as long as the jobs."""
 
+import math
 import weakref
 from collections.abc import Callable
 
@@ -31,7 +32,8 @@ class Reuse:
         wiring = wire()
         engine = wiring.engine
         if not wiring.script and not plan.options.start_from:
-            engine.make_room(int(min(plan.expected_jobs, SLICE)))
+            rows = plan.expected_jobs
+            engine.make_room(int(min(rows, SLICE)) if rows < math.inf else 0)  # or each would grow the pool anew
             if engine.size <= _MOST_BYTES:
                 self._kept = wiring, engine.snapshot()
                 weakref.finalize(self, engine.detach).atexit = False
