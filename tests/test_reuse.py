@@ -19,7 +19,14 @@ CASES = {
     "own policy": (station(discipline=oldest_large, patience="9s"), mm1, {"until": "300s"}),
     "network": (
         NETWORK,
-        lambda: ts.Source(arrivals=GAPS, service=GAPS, key="zipf(count=3000, exponent=0.8)", size=700, width=2),
+        lambda: ts.Source(
+            arrivals=GAPS,
+            service=GAPS,
+            key="zipf(count=3000, exponent=0.8)",
+            size=700,
+            width=2,
+            flow="zipf(count=9, exponent=1)",
+        ),
         {"until": "2000jobs"},
     ),
     "trace": (NETWORK, lambda: rows(1500), {"replications": 4}),

@@ -154,12 +154,7 @@ class Runner:
             * step
         )
         shares = (replications[start : start + size] for start in range(0, len(replications), size))
-        if self._workers.are_idle_for(self.plan):
-            reuse = Reuse()
-            done: Iterator[list[Recording]] = (_replicate(self.plan, self._on_progress, each, reuse) for each in shares)
-        else:
-            done = self._workers.map(_replicate, self.plan, self._on_progress, shares)
-        for recordings in done:
+        for recordings in self._workers.replicate(_replicate, self.plan, self._on_progress, shares):
             yield from (recordings[start : start + step] for start in range(0, len(recordings), step))
 
     def _lengthen(self, replay: Replication) -> Recording:

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import os
 import pkgutil
 import threading
@@ -14,6 +15,7 @@ from .._base.errors import ModelError, TracesimError, listed, printable, quoted
 from .._base.messages import names_flags, naming_flags
 from .._plan.plan import Plan
 from .._replication.replication import OnProgress, Stop
+from .._replication.reuse import Reuse
 from .._trace.data import TraceData
 from .._trace.shipping import Files, are_here, files_of, rows_alone
 
@@ -55,11 +57,7 @@ class Workers:
         self._thread = threading.local()
 
     def submit(self, task: Callable[..., T], plan: Plan, on_progress: OnProgress, *arguments: Any) -> Any:
-        def listen(count: int) -> None:
-            if self._closed.is_set():
-                raise Stop
-            on_progress(count)
-
+        listen = functools.partial(self._listen, on_progress)
         if not getattr(self._thread, "is_own", False):
             return self._pool.submit(task, plan, listen, *arguments)
         listen(0)
@@ -80,7 +78,7 @@ class Workers:
 
         # A single run is not passed to a second thread, which would cost as much as a short one's statistics.
         are_single = self.is_local and all(plan.options.replications == 1 for plan in plans)
-        with ThreadPoolExecutor(1 if all(map(self.are_idle_for, plans)) else 2 * self.width) as waiters:
+        with ThreadPoolExecutor(1 if all(map(self._are_short, plans)) else 2 * self.width) as waiters:
             try:
                 yield [self._pool.submit(here, plan) if are_single else waiters.submit(work, plan) for plan in plans]
             except BaseException:
@@ -88,12 +86,17 @@ class Workers:
                 self.close()
                 raise
 
-    def are_idle_for(self, plan: Plan) -> bool:
-        """Whether its replications are so short that threads would only wait for each other's GIL."""
-        return self.is_local and plan.expected_jobs < _WORTH_A_THREAD
+    def replicate(
+        self, task: Callable[..., T], plan: Plan, on_progress: OnProgress, arguments: Iterable[Any]
+    ) -> Iterator[T]:
+        """The task's result for each argument. Only a few wait at a time.
 
-    def map(self, task: Callable[..., T], plan: Plan, on_progress: OnProgress, arguments: Iterable[Any]) -> Iterator[T]:
-        """Only a few results wait at a time."""
+        Short replications run in the caller's thread, on one engine: the task then gets a Reuse too.
+        """
+        if self._are_short(plan):
+            listen, reuse = functools.partial(self._listen, on_progress), Reuse()
+            yield from (task(plan, listen, argument, reuse) for argument in arguments)
+            return
         pending = collections.deque[Any]()
         try:
             for argument in arguments:
@@ -113,6 +116,15 @@ class Workers:
         """Work under way stops at its next look at the progress."""
         self._closed.set()
         self._pool.shutdown(cancel_futures=True)
+
+    def _are_short(self, plan: Plan) -> bool:
+        """Whether its replications are so short that threads would only wait for each other's GIL."""
+        return self.is_local and plan.expected_jobs < _WORTH_A_THREAD
+
+    def _listen(self, on_progress: OnProgress, count: int) -> None:
+        if self._closed.is_set():
+            raise Stop
+        on_progress(count)
 
 
 class _Remote(Workers):

@@ -18,6 +18,7 @@ from ..._estimation.widening import widened
 from ..._plan.options import Point
 from ..._plan.plan import Plan
 from ..._replication.replication import OnProgress, Replication
+from ..._replication.reuse import Reuse
 from ..._runner.result_cache import ResultCache
 from ..._runner.runner import find_warmup_of
 from ..._runner.summaries import start_summary, unheard
@@ -86,7 +87,7 @@ class Contest:
 
     def _values(self, metric: str, replications: range, plan: Plan) -> Any:
         task = functools.partial(_value_of_replication, metric=metric)
-        return np.array(list(self._workers.map(task, plan, unheard, replications)))
+        return np.array(list(self._workers.replicate(task, plan, unheard, replications)))
 
     def _summary(self, plan: Plan) -> Summary:
         fills = [
@@ -156,9 +157,11 @@ class Contest:
             raise self._errors[0]
 
 
-def _value_of_replication(plan: Plan, on_progress: OnProgress, replication: int, metric: str) -> tuple[float, int]:
+def _value_of_replication(
+    plan: Plan, on_progress: OnProgress, replication: int, reuse: Reuse | None = None, *, metric: str
+) -> tuple[float, int]:
     """With the number of jobs that it took."""
-    recording = Replication(plan, replication, on_progress, blocks=1).run()
+    recording = Replication(plan, replication, on_progress, blocks=1, reuse=reuse).run()
     alone = plan.changed(replications=1)
     wanted = next(each for each in plan.metrics if each.name == metric)
     value = Estimator(alone, recording, judge(alone, recording).scheme).estimates(wanted)[metric].value
