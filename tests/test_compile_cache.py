@@ -14,7 +14,7 @@ PROGRAM = """
 import ctypes, os, sys
 from tracesim._base import compile_ahead, jit
 
-compile_ahead.start = lambda: None  # it would add files of its own
+compile_ahead.start_beside = lambda function: None  # it would add files of its own
 
 def read_only(event, arguments):  # permissions would not stop root
     if event == "open" and str(arguments[0]).startswith(os.environ["TRACESIM_CACHE"]):
@@ -127,8 +127,8 @@ import tracesim as ts
 from tracesim._base import compile_ahead
 
 if "alone" in sys.argv:
-    begin = compile_ahead.start
-    compile_ahead.start = lambda: begin() or [other.kill() for other, _ in compile_ahead._under_way]
+    begin = compile_ahead.start_beside
+    compile_ahead.start_beside = lambda function: begin(function) or [other.kill() for other, _ in compile_ahead._under_way]
 print(ts.run(ts.Model(web=ts.Station()), {"time": [0, 1, 2], "service": [2, 2, 2]})["wait.mean"].value)
 """
 

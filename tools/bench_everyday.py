@@ -1,8 +1,10 @@
 """The work that users wait for, beside SimPy or pyarrow in the same run. Needs the `bench` extra.
 
-python tools/bench_everyday.py [small] [compare] [replications] [network] [classes] [logs] [gamma]
+python tools/bench_everyday.py [small] [compare] [replications] [network] [classes] [logs] [gamma] [first]
 """
 
+import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,7 +14,7 @@ import numpy as np
 import peers
 import pyarrow as pa
 import pyarrow.csv
-from timing import race, table
+from timing import race, seconds, table
 
 import tracesim as ts
 
@@ -128,7 +130,30 @@ def gamma() -> Iterator[Row]:
     yield "2 million synthetic jobs with gamma service", slow, f"{slow / fast:.2f} times the time with exponential"
 
 
+def first() -> Iterator[Row]:
+    """Whole processes. Each command finds what those before it have compiled."""
+    commands = {
+        "a first run, with nothing compiled yet": "api.csv --servers 3",
+        "the first use of a station with `sjf`": "api.csv --servers 3 --discipline sjf",
+        "the first use of a cache": "objects.toml",
+        "the first use of a link, on a capture": "uplink.toml",
+    }
+
+    def first_and_second(cache: str, command: str) -> list[float]:
+        call = [sys.executable, "-m", "tracesim", "run", *command.split()]
+        environment = os.environ | {"TRACESIM_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        where = {"cwd": Path(__file__).parents[1] / "traces", "env": environment}
+        return [seconds(lambda: subprocess.run(call, check=True, capture_output=True, **where)) for _ in range(2)]
+
+    rounds = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            rounds.append([first_and_second(cache, each) for each in commands.values()])
+    for work, (cold, warm) in zip(commands, np.median(rounds, axis=0).tolist(), strict=True):
+        yield work, cold, f"{cold / warm:.1f} times the time of the next run"
+
+
 if __name__ == "__main__":
-    known = {each.__name__: each for each in (small, compare, replications, network, classes, logs, gamma)}
+    known = {each.__name__: each for each in (small, compare, replications, network, classes, logs, gamma, first)}
     rows = [row for name in sys.argv[1:] or known for row in known[name]()]
-    table("work | seconds | beside", [[work, f"{seconds:.3g}", beside] for work, seconds, beside in rows])
+    table("work | seconds | beside", [[work, f"{time:.3g}", beside] for work, time, beside in rows])

@@ -54,7 +54,6 @@ def start(azure: Path) -> None:
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"TRACESIM_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""}
         call = functools.partial(subprocess.run, check=True, capture_output=True, env=environment)
-        first = seconds(lambda: call(ours))
         times = race(
             {
                 "tracesim": lambda: call(ours),
@@ -62,7 +61,6 @@ def start(azure: Path) -> None:
             },
             11,
         )
-    times["tracesim's first run, which compiles"] = first
     table(
         "whole process | seconds | over the script's",
         [[name, f"{time:.2f}", f"{time / times['pandas and SimPy']:.2f}"] for name, time in times.items()],

@@ -30,11 +30,11 @@ _PATIENCE = 60  # seconds
 _under_way: list[tuple[subprocess.Popen[bytes], int]] = []  # the other process, and the pipe
 
 
-def start() -> None:
-    """If this is the first run. Should the other process fail, its share is compiled here when it is needed."""
+def start_beside(function: Callable[..., Any]) -> None:
+    """`function` is about to be compiled here. If the other process fails, its share is compiled here too."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     is_python = Path(sys.executable or "").name.startswith("python")  # and no program that embeds it
-    if cores < 2 or not is_python or not compile_cache.is_first(_MARK):
+    if _is_listed(function) or cores < 2 or not is_python or not compile_cache.is_first(_MARK):
         return
     paths = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
     with contextlib.suppress(OSError):
@@ -54,7 +54,7 @@ def start() -> None:
 
 def finish_before(function: Callable[..., Any]) -> None:
     """If `function` is one of the KERNELS, share what is left of them and wait for the rest."""
-    if _under_way and f"{function.__module__}:{function.__name__}" in KERNELS:
+    if _under_way and _is_listed(function):
         other, queue = _under_way.pop()
         _compile_from(queue)
         os.close(queue)
@@ -77,3 +77,7 @@ def _stop(other: subprocess.Popen[bytes]) -> None:
         other.terminate()
         other.wait()
         compile_cache.forget(_MARK)  # the next run may go on with it
+
+
+def _is_listed(function: Callable[..., Any]) -> bool:
+    return f"{function.__module__}:{function.__name__}" in KERNELS

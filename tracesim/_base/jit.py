@@ -178,7 +178,7 @@ def _load_or_compile(target: Any, function: Callable[..., Any], *signature: Any)
     collects = gc.isenabled()
     gc.disable()  # compiling makes so many objects that collecting would take a tenth of its time
     try:
-        with event.install_listener("numba:compile", _Announcer()):
+        with event.install_listener("numba:compile", _Announcer(function)):
             target.compile(*signature)
     finally:
         if collects:
@@ -186,7 +186,11 @@ def _load_or_compile(target: Any, function: Callable[..., Any], *signature: Any)
 
 
 class _Announcer(event.Listener):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
     def on_start(self, _: object) -> None:
+        compile_ahead.start_beside(self._function)
         _announce()
 
     def on_end(self, _: object) -> None:
@@ -195,7 +199,6 @@ class _Announcer(event.Listener):
 
 @functools.cache
 def _announce() -> None:
-    compile_ahead.start()
     is_kept = compile_cache.is_writable()
     later = "later runs skip this" if is_kept else "set TRACESIM_CACHE to a writable folder to keep the result"
     progress.notice(f"Compiling for this machine, which takes some seconds; {later}.")
