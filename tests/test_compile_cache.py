@@ -127,8 +127,8 @@ import tracesim as ts
 from tracesim._base import compile_ahead
 
 if "alone" in sys.argv:
-    begin = compile_ahead.start_beside
-    compile_ahead.start_beside = lambda function: begin(function) or [other.kill() for other, _ in compile_ahead._under_way]
+    begin, under_way = compile_ahead.start_beside, compile_ahead._under_way
+    compile_ahead.start_beside = lambda function: begin(function) or [other.kill() for other, _ in under_way]
 print(ts.run(ts.Model(web=ts.Station()), {"time": [0, 1, 2], "service": [2, 2, 2]})["wait.mean"].value)
 """
 
