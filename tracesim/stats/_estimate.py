@@ -81,7 +81,7 @@ def with_interval(
 ) -> Estimate:
     """Reliable unless there is a doubt."""
     made = _made(value, low, high, not doubt, method, n, doubt and f"{doubt}", pulls)
-    if doubt or by_rank:
+    if doubt or blur or by_rank:  # else the class's defaults serve
         own = made.__dict__
         own["_blur"], own["_by_rank"], own["_cause"] = blur, by_rank, getattr(doubt, "code", "")
     return made
